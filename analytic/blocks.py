@@ -1,0 +1,105 @@
+"""Turn a queue or a block model into a `Chain`."""
+
+import numpy as np
+
+from ..scenarios import Array, BlockModel, DeclinedError, Marked, Model, MultiQBD, Queue, Start
+from .chain import Blocks, Chain, Regime
+from .servers import Servers
+
+
+def why_no_chain(model: Model) -> str | None:
+    """Why `model` is not a QBD of one dimension, or None if it is."""
+    if isinstance(model, MultiQBD):
+        return "the level is a vector"
+    if isinstance(model, Queue) and model.discrete and model.servers > 1:
+        return "several customers can leave in one slot, so the queue is not a QBD"
+    return None
+
+
+def chain_of(model: Model) -> Chain:
+    """The blocks of `model`. A queue's phases are ordered as arrival ⊗ service: see `Servers`."""
+    if reason := why_no_chain(model):
+        raise DeclinedError(reason)
+    assert not isinstance(model, MultiQBD)
+    regimes = _queue_regimes(model) if isinstance(model, Queue) else _block_regimes(model)
+    return Chain(tuple(regimes), model.discrete, model.signed)
+
+
+def start_vector(model: Model, start: Start) -> Array:
+    """The phase vector of `start`, on its level of `chain_of(model)`."""
+    if not isinstance(model, Queue):
+        return start.block_phase()
+    assert isinstance(start.level, int)
+    arrival, service = start.queue_phases(model)
+    return np.kron(arrival, Servers(model).start(start.level, service, start.serving))
+
+
+def _block_regimes(model: BlockModel) -> list[Regime]:
+    # Where a block is left out, the level next to a threshold needs zeros of its neighbour's width.
+    cuts = {0, 1}
+    for below, above in zip(model.levels, model.levels[1:], strict=False):
+        cuts.add(above.first)
+        if len(below.local) != len(above.local):
+            cuts |= {above.first - 1, above.first + 1}
+    return [_block_regime(model, level) for level in sorted(cuts) if model.top is None or level <= model.top]
+
+
+def _block_regime(model: BlockModel, level: int) -> Regime:
+    entry, phases = model.entry(level), model.phases(level)
+
+    def filled(block: Array | None, step: int) -> Array:
+        exists = level + step >= 0 and (model.top is None or level + step <= model.top)
+        return np.zeros((phases, model.phases(level + step) if exists else 0)) if block is None else block
+
+    marked, up = entry.marked or Marked(), filled(entry.up, 1)
+    return Regime(
+        first=level,
+        down=filled(entry.down, -1),
+        local=entry.local - model.discrete * np.eye(phases),
+        up=up,
+        marked=Blocks(down=filled(marked.down, -1), local=filled(marked.local, 0), up=filled(marked.up, 1)),
+        admitted=up.sum(axis=1),
+        lost=np.zeros(phases),
+        labels=np.arange(phases),
+    )
+
+
+def _queue_regimes(queue: Queue) -> list[Regime]:
+    servers, threshold = Servers(queue), queue.n_policy
+    filling = range(min(queue.servers, queue.capacity or queue.servers) + 2)
+    cuts = {*filling, threshold - 1, threshold, threshold + 1}
+    if queue.capacity is not None:
+        cuts = {cut for cut in cuts if cut < queue.capacity} | {queue.capacity}
+    return [_queue_regime(queue, servers, level) for level in sorted(cuts)]
+
+
+def _queue_regime(queue: Queue, servers: Servers, level: int) -> Regime:
+    D0, D1 = queue.arrival.matrices(queue.discrete)
+    progress = servers.progress(level)
+    size, full = len(progress), level == queue.capacity
+    nowhere = np.zeros((size, 0))
+    departure = servers.departure(level) if level else nowhere
+    admission = nowhere if full else servers.arrival(level)
+
+    if queue.discrete:
+        # Service moves first, so a departure makes room for the arrival of the same slot.
+        exchange = departure @ servers.arrival(level - 1) if level else np.zeros((size, size))
+        down, up = np.kron(D0, departure), np.kron(D1, progress @ admission)
+        loss, swap = np.kron(D1, progress) * full, np.kron(D1, exchange)
+        quiet = np.kron(D0, progress) - np.eye(len(D0) * size)
+    else:
+        down, up = np.kron(np.eye(len(D0)), departure), np.kron(D1, admission)
+        loss = np.kron(D1, np.eye(size)) * full
+        swap = np.zeros_like(loss)
+        quiet = np.kron(D0, np.eye(size)) + np.kron(np.eye(len(D0)), progress)
+
+    return Regime(
+        first=level,
+        down=down,
+        local=quiet + swap + loss,
+        up=up,
+        marked=Blocks(down=np.zeros_like(down), local=swap + loss, up=up),
+        admitted=up.sum(axis=1) + swap.sum(axis=1),
+        lost=loss.sum(axis=1),
+        labels=np.repeat(np.arange(len(D0)), size),
+    )

@@ -1,0 +1,96 @@
+"""A model of one dimension as blocks: what the matrix-analytic solvers work on."""
+
+from bisect import bisect_right
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..scenarios import Array, Function, Reward, piece_at
+
+Polynomial = list[tuple[int, Array]]
+"""A function of a chain's state, as pairs (first level, coefficients of shape (3, phases)).
+
+The pairs start at level 0 and include every regime's first level. Row k multiplies level**k.
+"""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Blocks:
+    """The transitions out of a level. A block into a level that does not exist has no columns."""
+
+    down: Array
+    local: Array
+    up: Array
+
+    def row_sums(self) -> Array:
+        return self.down.sum(axis=1) + self.local.sum(axis=1) + self.up.sum(axis=1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Regime(Blocks):
+    """The blocks of each level from `first` up to the next regime's. They are square if it has several."""
+
+    first: int
+    marked: Blocks
+    """The marked part of each block. A queue marks its arrivals, the lost ones included."""
+    admitted: Array
+    """The rate of admitted arrivals in each phase; for a block model, of steps up."""
+    lost: Array
+    """The rate of lost arrivals in each phase."""
+    labels: NDArray[np.intp]
+    """For each phase, the phase that measures see, from 0. For a queue it is the arrival phase."""
+
+    @property
+    def phases(self) -> int:
+        return len(self.local)
+
+
+@dataclass(frozen=True)
+class Chain:
+    """A piecewise homogeneous QBD in generator form: rows sum to 0.
+
+    A discrete chain is held as P - I. That has the same stationary vector, G, R, deviation matrix and mean
+    passage times as P, so only transient methods look at `discrete`. Level 0 is a regime of its own, and so
+    is the top level of a finite chain.
+    """
+
+    regimes: tuple[Regime, ...]
+    discrete: bool = False
+    signed: bool = False
+
+    @cached_property
+    def thresholds(self) -> list[int]:
+        """The first level of each regime."""
+        return [regime.first for regime in self.regimes]
+
+    @property
+    def top(self) -> int | None:
+        """The highest level, or None if there is none."""
+        last = self.regimes[-1]
+        return None if last.up.size else last.first
+
+    def regime(self, level: int) -> Regime:
+        """The regime that holds at `level`."""
+        return self.regimes[bisect_right(self.thresholds, level) - 1]
+
+    def polynomial(self, *functions: Function) -> Polynomial:
+        """The sum of `functions`, on this chain's phases."""
+        cuts = {piece.first for function in functions for piece in function}.union(self.thresholds)
+        pieces = []
+        for level in sorted(cut for cut in cuts if self.top is None or cut <= self.top):
+            labels = self.regime(level).labels
+            total = np.zeros((3, labels.max() + 1))
+            for function in functions:
+                total += piece_at(function, level).coefficients(total.shape[1])
+            pieces.append((level, total[:, labels]))
+        return pieces
+
+    def reward_rate(self, reward: Reward) -> Polynomial:
+        """What `reward` earns per unit of time, or per slot, in each state."""
+        pieces = self.polynomial(*reward.rates())
+        for level, coefficients in pieces:
+            regime = self.regime(level)
+            coefficients[0] += reward.per_arrival * regime.admitted + reward.per_loss * regime.lost
+        return pieces

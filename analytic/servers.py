@@ -1,0 +1,121 @@
+"""The service side of a queue as matrices, level by level."""
+
+from functools import cached_property
+from itertools import combinations_with_replacement
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from ..scenarios import Array, Queue, Renewal
+
+
+class Servers:
+    """How service moves between arrivals, in rates, or in probabilities for a slot.
+
+    The phases of level n are first those with the servers off, if 0 < n < N under an N-policy, then those
+    with the servers on. Several servers are alike, so a phase counts the customers in each service phase.
+    """
+
+    def __init__(self, queue: Queue) -> None:
+        self.queue = queue
+        self.S0, self.S1 = queue.service.matrices(queue.discrete)
+        service = queue.service
+        self.alpha = service.initial() if isinstance(service, Renewal) else None
+        self.idle_phases = len(self.S0) if self.alpha is None else 1
+
+    def progress(self, level: int) -> Array:
+        """Transitions without a departure, with the diagonal."""
+        frozen = np.eye(self.idle_phases) * self.queue.discrete
+        if level == 0:
+            return frozen
+        busy = self._busy(level)
+        working = self.S0 if busy == 1 else self._move(busy, busy, self.S0)
+        return block_diag(frozen, working) if self._may_be_off(level) else working
+
+    def departure(self, level: int) -> Array:
+        """Transitions to the level below, at which the next customer starts service."""
+        busy = self._busy(level)
+        if self.alpha is None:
+            working = self.S1
+        else:
+            working = self._move(busy, busy - 1, self.S1.sum(axis=1, keepdims=True))
+            if level > busy:
+                working = working @ self._seat(busy - 1, self.alpha)
+        rows, columns = (self.idle_phases * self._may_be_off(n) for n in (level, level - 1))
+        return np.pad(working, ((rows, 0), (columns, 0)))
+
+    def arrival(self, level: int) -> Array:
+        """Where an admitted arrival takes each phase, on the level above."""
+        size = self.phases(level + 1)
+        parts = []
+        if level == 0 or self._may_be_off(level):
+            if level + 1 < self.queue.n_policy:
+                parts.append(np.eye(self.idle_phases, size))
+            else:
+                parts.append(self._seat_all(level + 1, self.alpha))
+        if level > 0:
+            busy = self._busy(level)
+            seats = self.alpha is not None and busy < self.queue.servers
+            on = self._seat(busy, self.alpha) if seats else np.eye(self._working_phases(busy))
+            parts.append(np.pad(on, ((0, 0), (size - on.shape[1], 0))))
+        return np.vstack(parts)
+
+    def phases(self, level: int) -> int:
+        if level == 0:
+            return self.idle_phases
+        return self.idle_phases * self._may_be_off(level) + self._working_phases(self._busy(level))
+
+    def start(self, level: int, service_phase: Array, serving: bool) -> Array:
+        """The phase vector at time 0."""
+        if not serving:
+            frozen = service_phase if self.alpha is None else np.ones(1)
+            return np.pad(frozen, (0, self.phases(level) - len(frozen)))
+        working = service_phase if self.alpha is None else self._seat_all(level, service_phase)[0]
+        return np.pad(working, (self.phases(level) - len(working), 0))
+
+    def _may_be_off(self, level: int) -> bool:
+        return 0 < level < self.queue.n_policy
+
+    def _busy(self, level: int) -> int:
+        return min(level, self.queue.servers)
+
+    def _working_phases(self, busy: int) -> int:
+        return len(self._states[busy])
+
+    @cached_property
+    def _states(self) -> list[dict[tuple[int, ...], int]]:
+        """For each number of busy servers, the index of each sorted tuple of service phases."""
+        most = min(self.queue.servers, self.queue.capacity or self.queue.servers)
+        tuples = (combinations_with_replacement(range(len(self.S0)), busy) for busy in range(most + 1))
+        return [{state: index for index, state in enumerate(states)} for states in tuples]
+
+    def _move(self, busy: int, busy_after: int, rates: Array) -> Array:
+        """Any one server moves by `rates`: to another phase, or out of service if `busy_after` is less."""
+        before, after = self._states[busy], self._states[busy_after]
+        matrix = np.zeros((len(before), len(after)))
+        for state, row in before.items():
+            for phase in set(state):
+                others = list(state)
+                others.remove(phase)
+                for target in np.flatnonzero(rates[phase]):
+                    moved = sorted([*others, int(target)]) if busy_after == busy else others
+                    matrix[row, after[tuple(moved)]] += state.count(phase) * rates[phase, target]
+        return matrix
+
+    def _seat(self, busy: int, vector: Array | None) -> Array:
+        """One more customer starts service, in a phase drawn from `vector`."""
+        assert vector is not None
+        before, after = self._states[busy], self._states[busy + 1]
+        matrix = np.zeros((len(before), len(after)))
+        for state, row in before.items():
+            for phase, weight in enumerate(vector):
+                matrix[row, after[tuple(sorted((*state, phase)))]] += weight
+        return matrix
+
+    def _seat_all(self, level: int, vector: Array | None) -> Array:
+        """Idle servers go on at `level`. Without a `vector`, service resumes where it froze."""
+        matrix = np.eye(self.idle_phases)
+        if vector is not None:
+            for busy in range(self._busy(level)):
+                matrix = matrix @ self._seat(busy, vector)
+        return matrix

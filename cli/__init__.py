@@ -1,0 +1,1 @@
+"""The qbdlab command."""

@@ -1,0 +1,1 @@
+"""Intervals, verdicts, the parallel runner, baselines and calibration."""

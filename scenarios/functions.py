@@ -1,0 +1,48 @@
+"""Functions of level and phase, as piecewise quadratics in the level."""
+
+import numpy as np
+from pydantic import Field
+
+from .arrays import Array, Vector
+from .base import Record
+
+_ZERO = np.zeros(1)
+
+
+class Piece(Record):
+    """`constant + linear * level + quadratic * level²`, from level `first` up to the next piece's.
+
+    A coefficient is one number, or one for each phase. With `phase` (counted from 1) the piece is zero in
+    every other phase. A function is a tuple of pieces, and is zero below its first.
+    """
+
+    first: int = Field(default=0, ge=0, validation_alias="from", serialization_alias="from")
+    constant: Vector = Field(default_factory=lambda: _ZERO)
+    linear: Vector = Field(default_factory=lambda: _ZERO)
+    quadratic: Vector = Field(default_factory=lambda: _ZERO)
+    phase: int | None = Field(default=None, ge=1)
+
+    def coefficients(self, phases: int) -> Array:
+        """Shape (3, phases): row k multiplies level**k."""
+        rows = np.array(
+            [np.broadcast_to(row, phases) for row in (self.constant, self.linear, self.quadratic)]
+        )
+        return rows if self.phase is None else rows * (np.arange(1, phases + 1) == self.phase)
+
+
+Function = tuple[Piece, ...]
+
+
+def indicator(level: int, phase: int | None = None) -> Function:
+    """1 at `level` (and `phase`, if given), and 0 elsewhere."""
+    return Piece(first=level, constant=np.ones(1), phase=phase), Piece(first=level + 1)
+
+
+def proportional(factor: float = 1.0) -> Function:
+    """`factor` times the level."""
+    return (Piece(linear=np.array([factor])),)
+
+
+def piece_at(function: Function, level: int) -> Piece:
+    """The piece that holds at `level`."""
+    return next((piece for piece in reversed(function) if piece.first <= level), None) or Piece()

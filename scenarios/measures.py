@@ -1,0 +1,253 @@
+"""Measures: what is asked of a model.
+
+A measure's points form a grid of starts × `ats` × `xs`. An axis that does not apply holds just None.
+"""
+
+from typing import Annotated, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from .arrays import Number
+from .base import Record
+from .functions import Function, Piece, indicator, proportional
+
+Level = Annotated[int, Field(ge=0)]
+VectorLevel = tuple[Level, ...]
+Count = Annotated[int, Field(ge=1)]
+Time = Annotated[Number, Field(ge=0)]
+Tolerance = Annotated[Number, Field(gt=0)]
+X = int | float | str | None
+
+
+class BaseMeasure(Record):
+    """What all measures share.
+
+    Probabilities are judged by `atol` and other quantities by `rtol`. A measure that states only the other
+    of the two is judged by that one.
+    """
+
+    name: str = Field(min_length=1)
+    atol: Tolerance | None = None
+    rtol: Tolerance | None = None
+
+    probability: ClassVar[bool] = False
+
+    @property
+    def ats(self) -> tuple[float | None, ...]:
+        """The column `at`: times, or the numbers of customers or markings."""
+        return (None,)
+
+    @property
+    def xs(self) -> tuple[X, ...]:
+        """The column `x`."""
+        return (None,)
+
+    @property
+    def from_starts(self) -> bool:
+        """Whether the measure is reported for every start."""
+        return self.ats != (None,)
+
+    @property
+    def long_run(self) -> bool:
+        """Whether the measure needs the stationary distribution."""
+        return not self.from_starts
+
+
+class StateMeasure(BaseMeasure):
+    """The expected value of functions of the state: stationary, `at` times, or at the n-th of `markings`.
+
+    Epochs count from time 0, and the state at a marking is the one that the marked transition leaves. With
+    `stages = k` the n-th marking gives way to a random one, negative binomial with min(k, n) stages and
+    mean n. In slots, `at = [t]` is marking t + 1 of a model whose every epoch is marked.
+    """
+
+    at: tuple[Time, ...] | None = Field(default=None, min_length=1)
+    markings: tuple[Count, ...] | None = Field(default=None, min_length=1)
+    stages: Count | None = None
+
+    @property
+    def ats(self) -> tuple[float | None, ...]:
+        return self.at or self.markings or (None,)
+
+    def functions(self) -> list[Function]:
+        """The function behind each of `xs`, for a model of one dimension."""
+        raise NotImplementedError
+
+
+class LevelDistribution(StateMeasure):
+    """P(level = x), or with `phase`, counted from 1, P(level = x and that phase)."""
+
+    kind: Literal["level_distribution"] = "level_distribution"
+    levels: tuple[Level, ...] | tuple[VectorLevel, ...] = Field(min_length=1)
+    phase: Count | None = None
+
+    probability = True
+
+    @property
+    def xs(self) -> tuple[X, ...]:
+        return tuple(level_label(level) for level in self.levels)
+
+    def functions(self) -> list[Function]:
+        return [indicator(int(np.squeeze(level)), self.phase) for level in self.levels]
+
+
+class PhaseDistribution(StateMeasure):
+    """P(phase = x), counted from 1, over all levels. A queue's phase is that of its arrival process."""
+
+    kind: Literal["phase_distribution"] = "phase_distribution"
+    phases: tuple[Count, ...] = Field(min_length=1)
+
+    probability = True
+
+    @property
+    def xs(self) -> tuple[X, ...]:
+        return self.phases
+
+    def functions(self) -> list[Function]:
+        return [(Piece(constant=np.ones(1), phase=phase),) for phase in self.phases]
+
+
+class MeanLevel(StateMeasure):
+    """E[level]. For a vector level the scenario reports each coordinate, counted from 1, in column `x`."""
+
+    kind: Literal["mean_level"] = "mean_level"
+
+    def functions(self) -> list[Function]:
+        return [proportional()]
+
+
+class Expectation(StateMeasure):
+    """E[f(level, phase)] for the user's own `function`."""
+
+    kind: Literal["expectation"] = "expectation"
+    function: Function = Field(min_length=1)
+
+    def functions(self) -> list[Function]:
+        return [self.function]
+
+
+class LossProbability(BaseMeasure):
+    """The long-run share of a queue's arrivals that are lost."""
+
+    kind: Literal["loss_probability"] = "loss_probability"
+
+    probability = True
+
+
+class WaitMeasure(BaseMeasure):
+    """The wait before service: of admitted customers in the long run, or of the n-th arrival after time 0,
+    given that it is admitted. `stages` makes n random, as for a `StateMeasure`."""
+
+    customers: tuple[Count, ...] | None = Field(default=None, min_length=1)
+    stages: Count | None = None
+
+    @property
+    def ats(self) -> tuple[float | None, ...]:
+        return self.customers or (None,)
+
+
+class WaitingTime(WaitMeasure):
+    """P(wait ≤ x)."""
+
+    kind: Literal["waiting_time"] = "waiting_time"
+    x: tuple[Time, ...] = Field(min_length=1)
+
+    probability = True
+
+    @property
+    def xs(self) -> tuple[X, ...]:
+        return self.x
+
+
+class MeanWaitingTime(WaitMeasure):
+    """E[wait]."""
+
+    kind: Literal["mean_waiting_time"] = "mean_waiting_time"
+
+
+class Reward(BaseMeasure):
+    """The expected total over [0, t], or without `at` the long-run rate.
+
+    `per_level` and `function` accrue per unit of time; in slots, for the states at epochs 0 to t - 1.
+    `per_arrival` is earned by each admitted arrival, which in a block model is a step up, and `per_loss` by
+    each lost one.
+    """
+
+    kind: Literal["reward"] = "reward"
+    per_level: Number = 0.0
+    per_arrival: Number = 0.0
+    per_loss: Number = 0.0
+    function: Function = ()
+    at: tuple[Time, ...] | None = Field(default=None, min_length=1)
+
+    @property
+    def ats(self) -> tuple[float | None, ...]:
+        return self.at or (None,)
+
+    def rates(self) -> list[Function]:
+        """The functions whose sum accrues per unit of time."""
+        return [proportional(self.per_level), self.function]
+
+
+class _ToLevels(BaseMeasure):
+    levels: tuple[Level, ...] = Field(min_length=1)
+    phase: Count | None = None
+
+    @property
+    def xs(self) -> tuple[X, ...]:
+        return self.levels
+
+    @property
+    def from_starts(self) -> bool:
+        return True
+
+    def functions(self) -> list[Function]:
+        """The indicator of each target."""
+        return [indicator(level, self.phase) for level in self.levels]
+
+
+class Deviation(_ToLevels):
+    """The integral of P(level(u) = x) - π(x) up to t, or without `at` to infinity.
+
+    In slots it is the sum over epochs 0 to t - 1, and a periodic chain takes the Cesàro limit.
+    """
+
+    kind: Literal["deviation"] = "deviation"
+    at: tuple[Time, ...] | None = Field(default=None, min_length=1)
+
+    @property
+    def ats(self) -> tuple[float | None, ...]:
+        return self.at or (None,)
+
+    @property
+    def long_run(self) -> bool:
+        return True
+
+
+class FirstPassage(_ToLevels):
+    """The mean time until the level is x (and the phase is `phase`, if given). It is 0 from there."""
+
+    kind: Literal["first_passage"] = "first_passage"
+
+
+Measure = Annotated[
+    LevelDistribution
+    | PhaseDistribution
+    | MeanLevel
+    | Expectation
+    | LossProbability
+    | WaitingTime
+    | MeanWaitingTime
+    | Reward
+    | Deviation
+    | FirstPassage,
+    Field(discriminator="kind"),
+]
+
+
+def level_label(level: int | VectorLevel) -> int | str:
+    """A level as it stands in column `x`: 2, or "2:3" for a vector."""
+    if isinstance(level, int):
+        return level
+    return level[0] if len(level) == 1 else ":".join(map(str, level))

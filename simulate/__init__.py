@@ -1,0 +1,1 @@
+"""Simulation engines, which share nothing with the solvers."""
