@@ -1,0 +1,1 @@
+"""Speed and memory of qbdlab beside its peers. Run `python -m benchmarks`."""
