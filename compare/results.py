@@ -1,22 +1,38 @@
 """The results of a run, and their JSON form."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
-from typing import Any, Literal
+import json
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, get_args
+
+import numpy as np
+from pydantic import TypeAdapter, ValidationError
+
+from ..scenarios import InputError
+from .files import write_atomically
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMAT = 1
+"""The version of the JSON form. Keys may be added within a version, and are never removed or changed."""
 
 Verdict = Literal["agree", "disagree", "inconclusive"]
-Status = Literal["agree", "disagree", "inconclusive", "error"]
+Status = Literal["error", "disagree", "inconclusive", "agree", "declined"]
+"""From worst to best. "declined" means that nothing was answered, so it decides only where nothing else can."""
 
 POINT_COLUMNS = ("scenario", "measure", "start", "at", "x")
 SOLVER_COLUMNS = ("solver", "value", "error")
 SIMULATION_COLUMNS = ("engine", "estimate", "low", "high", "low95", "high95")
 COLUMNS = (*POINT_COLUMNS, *SOLVER_COLUMNS, *SIMULATION_COLUMNS, "tolerance", "verdict")
+_TEXT_COLUMNS = ("scenario", "measure", "start", "solver", "engine", "verdict")
 
 
 def worst(statuses: Iterable[Status]) -> Status:
     """The status that decides a group. A group with nothing in it has checked nothing, which is an error."""
-    order: list[Status] = ["error", "disagree", "inconclusive", "agree"]
-    return min(statuses, key=order.index, default="error")
+    return min(statuses, key=get_args(Status).index, default="error")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,7 +41,7 @@ class SolverOutcome:
 
     name: str
     status: Status
-    """The worst verdict of its points, or "error" if it failed."""
+    """The worst verdict of its points, "error" if it failed, or "declined" if it answered nothing."""
     expected: Literal["agree", "disagree"] = "agree"
     answered: int = 0
     declined: int = 0
@@ -72,4 +88,124 @@ class Run:
 
     @property
     def status(self) -> Status:
-        return worst(scenario.status for scenario in self.scenarios)
+        """The worst status of any scenario, or "error" if the run checked nothing."""
+        status = worst(scenario.status for scenario in self.scenarios)
+        return "error" if status == "declined" or (status == "agree" and not self.rows) else status
+
+    @property
+    def exit_code(self) -> int:
+        """0 if all is as expected, 3 if only inconclusive results stand in the way, and otherwise 1."""
+        return {"agree": 0, "inconclusive": 3}.get(self.status, 1)
+
+    @property
+    def table(self) -> "pd.DataFrame":
+        """The rows as a DataFrame."""
+        return rows_to_table(self.rows, COLUMNS)
+
+    def rows_by_scenario(self) -> dict[str, list[dict[str, Any]]]:
+        """The rows of each scenario, by its name."""
+        grouped: dict[str, list[dict[str, Any]]] = {scenario.name: [] for scenario in self.scenarios}
+        for row in self.rows:
+            grouped[row["scenario"]].append(row)
+        return grouped
+
+    def to_json(self) -> str:
+        """The whole run as strict JSON, which `Run.load` reads back."""
+        return rows_to_json(
+            self.rows,
+            status=self.status,
+            started=self.started,
+            seconds=self.seconds,
+            settings=self.settings,
+            versions=self.versions,
+            scenarios=[
+                vars(scenario) | {"solvers": [asdict(solver) for solver in scenario.solvers]}
+                for scenario in self.scenarios
+            ],
+        )
+
+    def save(self, path: str | Path) -> None:
+        """Write the JSON form to `path`, atomically."""
+        write_atomically(path, self.to_json())
+
+    @classmethod
+    def load(cls, path: str | Path) -> "Run":
+        """Read a results file, or the `results.json` in a report folder, of this or an earlier release."""
+        path = Path(path) / "results.json" if Path(path).is_dir() else Path(path)
+        try:
+            return _restored(json.loads(path.read_bytes()))
+        except OSError as error:
+            cause = f"cannot read the results: {error.strerror}"
+        except InputError as error:
+            cause = str(error)
+        except ValidationError as error:
+            finding = error.errors()[0]
+            cause = f"the results are damaged: {'.'.join(map(str, finding['loc']))}: {finding['msg']}"
+        except (ValueError, RecursionError) as error:
+            cause = f"is damaged, or is not the results.json of a run: {error}"
+        raise InputError(f"{path}: {cause}")
+
+    def __repr__(self) -> str:
+        return f"<Run: {self.status}, {len(self.scenarios)} scenarios, {len(self.rows)} rows>"
+
+
+def rows_to_table(rows: Sequence[Mapping[str, Any]], columns: Iterable[str]) -> "pd.DataFrame":
+    """A DataFrame in which column `x` keeps the level 2, the time 2.0 and the vector level "2:3" apart."""
+    import pandas as pd
+
+    def series(column: str) -> pd.Series:
+        kind = object if column in (*_TEXT_COLUMNS, "x") else float
+        return pd.Series([row.get(column) for row in rows], dtype=kind)
+
+    return pd.DataFrame({column: series(column) for column in columns})
+
+
+def rows_to_json(rows: Iterable[Mapping[str, Any]], **extra: Any) -> str:
+    """`{"format": 1, **extra, "rows": [...]}` with one row a line. A number that is not finite is null."""
+    head = {"format": FORMAT, "generator": "qbdlab", **extra}
+    entries = "".join(f"{json.dumps(key)}: {_strict(value)},\n" for key, value in head.items())
+    lines = ",\n".join(map(_strict, rows))
+    return f'{{{entries}"rows": [\n{lines}\n]}}\n'
+
+
+def _strict(value: Any) -> str:
+    try:
+        return json.dumps(value, allow_nan=False, default=_plain)
+    except ValueError:
+        return json.dumps(json.loads(json.dumps(value, default=_plain), parse_constant=lambda _: None))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    raise TypeError(f"a {type(value).__name__} has no JSON form")
+
+
+def _restored(data: Any) -> Run:
+    if not isinstance(data, dict) or type(data.get("format")) is not int or "rows" not in data:
+        raise InputError('is not the results.json of a run, which has the keys "format" and "rows"')
+    if data["format"] > FORMAT:
+        raise InputError(
+            f"has format {data['format']}, but this release reads up to {FORMAT}; upgrade qbdlab"
+        )
+    if "scenarios" not in data:
+        raise InputError("holds no verdicts; give the results.json that `qbdlab validate` writes")
+    run = TypeAdapter(Run).validate_python(data)
+    names = {scenario.name for scenario in run.scenarios}
+    for number, row in enumerate(run.rows, 1):
+        for column in COLUMNS:
+            if column not in row or not _fits(column, row[column]):
+                raise InputError(f"the results are damaged: row {number} has no valid {column!r}")
+        if row["scenario"] not in names:
+            raise InputError(f"the results are damaged: row {number} belongs to no listed scenario")
+    return run
+
+
+def _fits(column: str, cell: Any) -> bool:
+    if cell is None:
+        return column not in ("scenario", "measure")
+    if column == "verdict":
+        return cell in get_args(Verdict)
+    if isinstance(cell, str):
+        return column in (*_TEXT_COLUMNS, "x")
+    return column not in _TEXT_COLUMNS and isinstance(cell, int | float) and math.isfinite(cell)
