@@ -1,0 +1,158 @@
+"""The service side of a queue, built from the service process alone."""
+
+from functools import cached_property, reduce
+from math import comb
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from ...scenarios import Array, Queue, Renewal, Start
+from .work import Budget, Sparse, banded
+
+
+class Crew:
+    """Identical servers with renewal service. A state counts the busy servers in each phase."""
+
+    def __init__(self, service: Renewal, servers: int, discrete: bool) -> None:
+        self.T, self.exit = service.representation()[1], service.exit(discrete)
+        self.discrete = discrete
+        units = np.eye(len(self.T), dtype=int)
+        counts = np.zeros((1, len(units)), dtype=int)
+        # `_joining[b][i]` adds a server in phase i to b others, and `_leaving[b][i]` takes any such away.
+        self._joining: list[list[Sparse]] = []
+        self._leaving: list[list[Sparse]] = []
+        for _ in range(servers):
+            grown, index = np.unique(np.vstack(counts + units[:, None]), axis=0, return_inverse=True)
+            rows, shape = np.arange(len(counts)), (len(counts), len(grown))
+            targets = index.reshape(len(units), -1)
+            self._joining.append([Sparse((np.ones(len(rows)), (rows, to)), shape) for to in targets])
+            self._leaving.append(
+                [Sparse((grown[to, i], (to, rows)), shape[::-1]) for i, to in enumerate(targets)]
+            )
+            counts = grown
+        self._steps: list[dict[int, Array]] = [{0: np.ones((1, 1))}]
+        for others in range(servers):
+            self._steps.append(self._slot(others) if discrete else self._rates(others))
+
+    def step(self, busy: int) -> dict[int, Array]:
+        """For each number of the `busy` servers that are still at work afterwards, the transitions."""
+        return self._steps[busy]
+
+    def seat(self, matrix: Array, busy: int, after: int, phase: Array) -> Array:
+        """`matrix`, followed by customers who start in `phase` until `after` servers are busy."""
+        return reduce(lambda seated, others: seated @ self._join(others, phase), range(busy, after), matrix)
+
+    def _join(self, others: int, phase: Array) -> Sparse:
+        return _combine(phase, self._joining[others])
+
+    def _rates(self, others: int) -> dict[int, Array]:
+        leaving = self._leaving[others]
+        moves = sum(
+            (leave @ self._join(others, row)).toarray() for leave, row in zip(leaving, self.T, strict=True)
+        )
+        return {others + 1: np.asarray(moves), others: _combine(self.exit, leaving).toarray()}
+
+    def _slot(self, others: int) -> dict[int, Array]:
+        # Single out a server at random. It moves on or finishes, whatever the others do.
+        step: dict[int, Array] = {}
+        for phase, leave in enumerate(self._leaving[others]):
+            for working, rest in self._steps[others].items():
+                moved = leave @ rest / (others + 1)
+                step[working] = step.get(working, 0) + moved * self.exit[phase]
+                step[working + 1] = step.get(working + 1, 0) + moved @ self._join(working, self.T[phase])
+        return step
+
+
+def _combine(weights: Array, matrices: list[Sparse]) -> Sparse:
+    terms = (weight * matrix for weight, matrix in zip(weights, matrices, strict=True) if weight)
+    return sum(terms, Sparse(matrices[0].shape))
+
+
+class Service:
+    """The number of customers, up to `top`, with the state of the servers.
+
+    Each level holds its working states first and then, below the N-policy's threshold, its idle ones.
+    """
+
+    def __init__(self, queue: Queue, top: int, budget: Budget) -> None:
+        self.queue, self.top, self.servers = queue, top, min(queue.servers, top)
+        self.S0, self.S1 = queue.service.matrices(queue.discrete)
+        phases, renewal = len(self.S0), isinstance(queue.service, Renewal)
+        working = [0] + [comb(busy + phases - 1, busy) for busy in range(1, self.servers + 1)]
+        budget.allocate(top + sum(size**2 for size in working) / 10 + 300 * self.servers * phases)
+        if queue.discrete:
+            budget.spend(100_000 * self.servers**2 * (self.servers + phases**2))
+
+        self.crew = Crew(queue.service, self.servers, queue.discrete) if renewal else None
+        self.idle_phases = 1 if renewal else phases
+        levels = np.arange(top + 1)
+        self.working = np.array(working)[np.minimum(levels, self.servers)]
+        self.sizes = self.working + self.idle_phases * (levels < queue.n_policy)
+        self.offsets = np.cumsum(self.sizes) - self.sizes
+        filling = 2 * self.servers if queue.discrete else self.servers + 1
+        self.cuts = {*range(filling + 1), queue.n_policy - 1, queue.n_policy, top}
+
+    @cached_property
+    def levels(self) -> Array:
+        """The level of each state."""
+        return np.repeat(np.arange(self.top + 1), self.sizes)
+
+    @cached_property
+    def idle(self) -> Array:
+        """Whether the servers are off, in each state."""
+        return np.arange(len(self.levels)) >= (self.offsets + self.working)[self.levels]
+
+    @cached_property
+    def serve(self) -> Sparse:
+        """What happens without arrivals: rates with their diagonal, or the probabilities of a slot."""
+        return banded(self.sizes, self.cuts, self.serve_blocks)
+
+    @cached_property
+    def admit(self) -> Sparse:
+        """Where an arrival leads. The rows of the top level are zero."""
+        return banded(
+            self.sizes, self.cuts, lambda level: {1: self._admit(level)} if level < self.top else {}
+        )
+
+    @cached_property
+    def resume(self) -> Sparse:
+        """Where each state stands once the servers are on, for the same customers."""
+
+        def blocks(level: int) -> dict[int, Array]:
+            idle = [self._switch_on(level)] if level < self.queue.n_policy else []
+            return {0: np.vstack([np.eye(self.working[level]), *idle])} if level else {}
+
+        return banded(self.sizes, self.cuts, blocks)
+
+    def start(self, start: Start, level: int) -> Array:
+        """The vector of `start` on the states of its level."""
+        phase = start.queue_phases(self.queue)[1]
+        if not start.serving:
+            return np.concatenate([np.zeros(self.working[level]), [1.0] if self.crew else phase])
+        return self.crew.seat(np.ones(1), 0, min(level, self.servers), phase) if self.crew else phase
+
+    def serve_blocks(self, level: int) -> dict[int, Array]:
+        """The blocks of `serve` out of `level`, by jump."""
+        frozen = np.eye(self.sizes[level] - self.working[level]) * self.queue.discrete
+        if level == 0:
+            return {0: frozen}
+        busy = min(level, self.servers)
+        step = self.crew.step(busy) if self.crew else {1: self.S0, 0: self.S1}
+        blocks = {left - busy: self._seat(block, left, level - busy + left) for left, block in step.items()}
+        return blocks | {0: block_diag(blocks[0], frozen)}
+
+    def _admit(self, level: int) -> Array:
+        working = self._seat(np.eye(self.working[level]), level, level + 1) if level else None
+        if level + 1 < self.queue.n_policy:
+            working = np.zeros((0, self.working[1])) if working is None else working
+            return block_diag(working, np.eye(self.idle_phases))
+        idle = self._switch_on(level + 1) if level < self.queue.n_policy else None
+        return np.vstack([part for part in (working, idle) if part is not None])
+
+    def _switch_on(self, level: int) -> Array:
+        return self._seat(np.eye(self.idle_phases), 0, level)
+
+    def _seat(self, matrix: Array, busy: int, level: int) -> Array:
+        if self.crew is None:
+            return matrix
+        return self.crew.seat(matrix, busy, min(level, self.servers), self.queue.service.initial())
