@@ -108,7 +108,7 @@ def _solve(solver: PythonSolver, scenario: Scenario) -> Solution:
                 declined[measure.name] = reason
     if problem.changed():
         raise SolverError("changed its input; work on a copy")
-    caveats = {solver.name: f"It warned: {warning.message}" for warning in warned[:1]}
+    caveats = {solver.name: f"It warned: {warned[0].message}"} if warned else {}
     return Solution(rows, declined, caveats, seconds)
 
 
