@@ -2,7 +2,16 @@
 
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
+
+
+def count(text: str) -> int:
+    """A whole number, which may be written as 1e9."""
+    try:
+        return int(float(text))
+    except (ValueError, OverflowError):
+        raise BadParameter(f"{text!r} is not a number") from None
+
 
 _SOURCES_HELP = "Scenario files, folders or catalogue names."
 
@@ -19,7 +28,13 @@ Json = Annotated[bool, Option("--json", help="Print the results as JSON, and not
 Seed = Annotated[int, Option("--seed", help="The root of all random streams.")]
 Jobs = Annotated[
     int | None,
-    Option("--jobs", "-j", min=1, metavar="N", help="Worker processes. Default: one for each core."),
+    Option(
+        "--jobs",
+        "-j",
+        min=1,
+        metavar="N",
+        help="Worker processes. Default: one for each core, if the job is large.",
+    ),
 ]
 Engine = Annotated[
     str,
@@ -31,13 +46,13 @@ Rtol = Annotated[
 ]
 Alpha = Annotated[float, Option("--alpha", help="The chance that any interval of a scenario misses.")]
 Budget = Annotated[
-    float | None,
-    Option("--budget", metavar="EVENTS", help="The most events to simulate for a scenario, as 1e9."),
+    int | None,
+    Option("--budget", parser=count, metavar="EVENTS", help="The most events for one scenario, such as 1e9."),
 ]
 Timeout = Annotated[
     float, Option("--timeout", metavar="SECONDS", help="How long your solver may take on one scenario.")
 ]
-NoCache = Annotated[bool, Option("--no-cache", help="Neither read nor store simulations.")]
+NoCache = Annotated[bool, Option("--no-cache", help="Neither read nor store finished work.")]
 Scheduler = Annotated[
     str | None, Option("--scheduler", metavar="tcp://HOST:PORT", help="Run the tasks on this Dask cluster.")
 ]

@@ -1,6 +1,5 @@
 """Terminal output. Everything is printed as text, so that no user's name is taken for markup."""
 
-import json
 import re
 import sys
 from collections.abc import Iterable, Sequence
@@ -31,7 +30,9 @@ def complain(text: str) -> None:
 
 def print_json(rows: list[dict[str, Any]], **more: Any) -> None:
     """Print the JSON form of a table of results."""
-    typer.echo(json.dumps({"format": 1, **more, "rows": rows}, allow_nan=False))
+    from ..compare.results import rows_to_json
+
+    typer.echo(rows_to_json(rows, **more), nl=False)
 
 
 def print_table(rows: Sequence[dict[str, Any]], columns: Iterable[str] | None = None) -> None:
