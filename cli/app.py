@@ -10,12 +10,16 @@ from typing import Annotated, Any
 
 import typer
 
+from .diff import diff
+from .report import report
 from .solve import solve
 
 COMMANDS: tuple[Callable[..., None], ...] = (
     # the main job
     solve,
     # everything else
+    report,
+    diff,
 )
 
 

@@ -21,13 +21,13 @@ FORMAT = 1
 
 Verdict = Literal["agree", "disagree", "inconclusive"]
 Status = Literal["error", "disagree", "inconclusive", "agree", "declined"]
-"""From worst to best. "declined" means that nothing was answered, so it decides only where nothing else can."""
+"""From worst to best. "declined" means that nothing was answered, which is neither a pass nor a failure."""
 
 POINT_COLUMNS = ("scenario", "measure", "start", "at", "x")
 SOLVER_COLUMNS = ("solver", "value", "error")
 SIMULATION_COLUMNS = ("engine", "estimate", "low", "high", "low95", "high95")
 COLUMNS = (*POINT_COLUMNS, *SOLVER_COLUMNS, *SIMULATION_COLUMNS, "tolerance", "verdict")
-_TEXT_COLUMNS = ("scenario", "measure", "start", "solver", "engine", "verdict")
+_TEXT_COLUMNS = ("scenario", "measure", "start", "solver", "engine", "verdict", "caveat")
 
 
 def worst(statuses: Iterable[Status]) -> Status:
@@ -73,6 +73,15 @@ class ScenarioOutcome:
     notes: tuple[str, ...] = ()
     """What else a reader should know, such as repaired rows."""
 
+    @property
+    def caveats(self) -> dict[str, str]:
+        """The caveat of each solver that has one."""
+        return {solver.name: solver.caveat for solver in self.solvers if solver.caveat}
+
+    def defined(self, key: Literal["start", "measure"]) -> dict[str, dict[str, Any]]:
+        """The definitions of the starts or of the measures, by name."""
+        return {entry["name"]: entry for entry in self.definition.get(key, ())}
+
 
 @dataclass(frozen=True, kw_only=True)
 class Run:
@@ -99,8 +108,21 @@ class Run:
 
     @property
     def table(self) -> "pd.DataFrame":
-        """The rows as a DataFrame."""
-        return rows_to_table(self.rows, COLUMNS)
+        """The rows as a DataFrame, with a column `caveat` if an inexact solver took part."""
+        return rows_to_table(self.rows_with_caveats(), self.columns)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The columns of `table`."""
+        return (*COLUMNS, "caveat") if any(scenario.caveats for scenario in self.scenarios) else COLUMNS
+
+    def rows_with_caveats(self) -> list[dict[str, Any]]:
+        """The rows, where those of an inexact solver also have the key `caveat`."""
+        caveats = {scenario.name: scenario.caveats for scenario in self.scenarios}
+        return [
+            row | {"caveat": caveat} if (caveat := caveats[row["scenario"]].get(row["solver"])) else row
+            for row in self.rows
+        ]
 
     def rows_by_scenario(self) -> dict[str, list[dict[str, Any]]]:
         """The rows of each scenario, by its name."""
@@ -112,7 +134,7 @@ class Run:
     def to_json(self) -> str:
         """The whole run as strict JSON, which `Run.load` reads back."""
         return rows_to_json(
-            self.rows,
+            self.rows_with_caveats(),
             status=self.status,
             started=self.started,
             seconds=self.seconds,
@@ -141,7 +163,7 @@ class Run:
         except ValidationError as error:
             finding = error.errors()[0]
             cause = f"the results are damaged: {'.'.join(map(str, finding['loc']))}: {finding['msg']}"
-        except (ValueError, RecursionError) as error:
+        except (ValueError, OverflowError, RecursionError) as error:
             cause = f"is damaged, or is not the results.json of a run: {error}"
         raise InputError(f"{path}: {cause}")
 
@@ -191,8 +213,15 @@ def _restored(data: Any) -> Run:
     if "scenarios" not in data:
         raise InputError("holds no verdicts; give the results.json that `qbdlab validate` writes")
     run = TypeAdapter(Run).validate_python(data)
+    for scenario in run.scenarios:
+        try:
+            scenario.defined("start")
+            scenario.defined("measure")
+        except (KeyError, TypeError):
+            raise InputError(f"the results are damaged: the definition of {scenario.name!r}") from None
     names = {scenario.name for scenario in run.scenarios}
     for number, row in enumerate(run.rows, 1):
+        row.pop("caveat", None)
         for column in COLUMNS:
             if column not in row or not _fits(column, row[column]):
                 raise InputError(f"the results are damaged: row {number} has no valid {column!r}")

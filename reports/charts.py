@@ -1,0 +1,195 @@
+"""The geometry of the figures, in the units of an SVG that is 400 wide. templates/charts.html draws them.
+
+A report holds hundreds of figures. Drawn like this, each takes about a hundredth of matplotlib's time.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+from .outline import Row, in_tolerances
+from .scales import Scale, horizontal, linear
+from .text import signed
+
+LEFT, RIGHT = 52, 392
+
+
+class Trace(NamedTuple):
+    """One series of a `Curves`. All but `label` are SVG paths."""
+
+    label: str
+    line: str
+    intervals: str
+    estimates: str
+    difference_intervals: str
+    differences: str
+
+
+@dataclass(frozen=True)
+class Curves:
+    """Values over the simulation's intervals and, below, their differences against the tolerance band."""
+
+    x_name: str
+    x: Scale
+    y: Scale
+    difference: Scale
+    traces: list[Trace]
+    crosses: str
+    banded: bool
+    kind: ClassVar[str] = "curves"
+
+
+class Bar(NamedTuple):
+    """One row of a `Forest`, with its place on the page."""
+
+    label: str
+    row: Row
+    low: float
+    middle: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Forest:
+    """A few values that lie on no axis, each with its difference against the tolerance band."""
+
+    difference: Scale
+    bars: list[Bar]
+    kind: ClassVar[str] = "forest"
+
+
+class Cell(NamedTuple):
+    """One square of a `HeatMap`. `shade` runs from -1 to 1."""
+
+    x: float
+    y: float
+    shade: float
+    text: str
+    row: Row
+
+
+@dataclass(frozen=True)
+class HeatMap:
+    """A joint distribution on two coordinates, or its difference from simulation."""
+
+    x_ticks: list[tuple[float, str]]
+    y_ticks: list[tuple[float, str]]
+    width: float
+    height: float
+    cells: list[Cell]
+    key: list[tuple[float, str]]
+    of_differences: bool
+    kind: ClassVar[str] = "heat_map"
+
+
+def curves(series: dict[str, list[tuple[float, Row]]], x_name: str, *, banded: bool) -> Curves:
+    """Lay out each series of positions and rows. `banded` joins the intervals, as suits a continuous axis."""
+    rows = [row for marks in series.values() for _, row in marks]
+    x = horizontal((position for marks in series.values() for position, _ in marks), LEFT, RIGHT)
+    y = linear(_heights(rows), 178, 6)
+    difference = _difference_scale(rows, 282, 210)
+    traces, crosses = [], []
+    for index, (label, marks) in enumerate(series.items()):
+        # Side by side, so that the series' differences at one position do not hide one another.
+        shift = (index - (len(series) - 1) / 2) * min(4, 200 / len(marks) / len(series))
+        values = [(x(at), y(row["value"])) for at, row in marks]
+        spans = [(x(at), *map(y, _interval(row))) for at, row in marks]
+        gaps = [(round(x(at) + shift, 1), *map(difference, _differences(row))) for at, row in marks]
+        outline = [(at, low) for at, low, _, _ in spans] + [(at, high) for at, _, _, high in reversed(spans)]
+        traces.append(
+            Trace(
+                label,
+                line=_line(values),
+                intervals=_line(outline) + "z" if banded else _whiskers(spans),
+                estimates=_dots(spans),
+                difference_intervals=_whiskers(gaps),
+                differences=_dots(gaps),
+            )
+        )
+        crosses += [gap for gap, (_, row) in zip(gaps, marks, strict=True) if row["verdict"] == "disagree"]
+    path = "".join(f"M{at:g} {middle:g}m-3.5-3.5l7 7m0-7l-7 7" for at, _, middle, _ in crosses)
+    return Curves(x_name, x, y, difference, traces, path, banded)
+
+
+def forest(rows: list[tuple[str, Row]]) -> Forest:
+    """Lay out labelled rows, one below the other."""
+    difference = _difference_scale([row for _, row in rows], 8, RIGHT)
+    return Forest(difference, [Bar(label, row, *map(difference, _differences(row))) for label, row in rows])
+
+
+def heat_map(grid: dict[tuple[int, int], Row], *, of_differences: bool) -> HeatMap:
+    """Lay out rows by two coordinates. Only the coordinates that occur get a column or a row."""
+    xs, ys = (sorted({key[axis] for key in grid}) for axis in (0, 1))
+    width, height = (RIGHT - LEFT) / len(xs), 250 / len(ys)
+    lefts = {x: round(LEFT + index * width, 1) for index, x in enumerate(xs)}
+    tops = {y: round(256 - (index + 1) * height, 1) for index, y in enumerate(ys)}
+    if of_differences:
+        amounts = {key: row["value"] - row["estimate"] for key, row in grid.items()}
+        top = max(max(abs(amounts[key]), row["tolerance"] or 0) for key, row in grid.items()) or 1.0
+        power, shades = 1, (-1, -0.5, 0, 0.5, 1)
+    else:
+        amounts = {key: row["value"] for key, row in grid.items()}
+        top = max(map(abs, amounts.values())) or 1.0
+        power, shades = 2, (0, 0.25, 0.5, 0.75, 1)  # a square-root scale keeps the tail in sight
+    cells = [
+        Cell(
+            lefts[x],
+            tops[y],
+            round(math.copysign(abs(amount / top) ** (1 / power), amount), 2),
+            signed(amount, 2) if width > 48 and height > 18 else "",
+            grid[x, y],
+        )
+        for (x, y), amount in amounts.items()
+    ]
+    return HeatMap(
+        [(round(lefts[x] + width / 2, 1), str(x)) for x in xs[:: math.ceil(len(xs) / 12)]],
+        [(round(tops[y] + height / 2, 1), str(y)) for y in ys[:: math.ceil(len(ys) / 12)]],
+        round(width - 1, 1),
+        round(height - 1, 1),
+        cells,
+        [(shade, signed(top * shade**power, 2)) for shade in shades],
+        of_differences,
+    )
+
+
+def _interval(row: Row) -> tuple[float, float, float]:
+    low, high = row["low"], row["high"]
+    return -math.inf if low is None else low, row["estimate"], math.inf if high is None else high
+
+
+def _differences(row: Row) -> tuple[float, float, float]:
+    low = -math.inf if row["high"] is None else in_tolerances(row, "high")
+    high = math.inf if row["low"] is None else in_tolerances(row, "low")
+    return low, in_tolerances(row), high
+
+
+def _heights(rows: list[Row]) -> list[float]:
+    """What the vertical axis must cover. A very wide interval may run off it, and not flatten the curve."""
+    heights = [row[column] for row in rows for column in ("value", "estimate")]
+    low, high = min(heights), max(heights)
+    reach = max(high - low, 0.1 * abs(high))
+    ends = (end for row in rows for end in (row["low"], row["high"]) if end is not None)
+    return heights + [min(max(end, low - reach), high + reach) for end in ends]
+
+
+def _difference_scale(rows: list[Row], start: float, end: float) -> Scale:
+    """Symmetric, in tolerances. It covers the band, every estimate, and intervals up to four."""
+    reach = 1.0
+    for low, middle, high in map(_differences, rows):
+        reach = max(reach, min(abs(middle), 1e6), min(max(-low, high), 4))
+    mark = float(f"{reach:.1g}") if reach > 2 else 1.0
+    limit = 1.25 * max(reach, mark)
+    return Scale(-limit, limit, start, end, (-mark, 0, mark))
+
+
+def _line(points: Iterable[tuple[float, float]]) -> str:
+    return "M" + " ".join(f"{x:g} {y:g}" for x, y in points)
+
+
+def _whiskers(spans: Iterable[tuple[float, ...]]) -> str:
+    return "".join(f"M{at:g} {low:g}V{high:g}" for at, low, _, high in spans)
+
+
+def _dots(spans: Iterable[tuple[float, ...]]) -> str:
+    return "".join(f"M{at:g} {middle:g}h0" for at, _, middle, _ in spans)

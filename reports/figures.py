@@ -1,0 +1,208 @@
+"""Which figures show a measure or a sweep best."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from . import charts
+from .models import start_details
+from .outline import MeasureView, Row, ScenarioView, fails, grouped, point_of, thinned, verdict_of
+from .text import signed
+
+SERIES = 6
+PANELS = 3
+POSITIONS = 120
+BARS = 8
+SIDE = 24
+
+Label = Callable[[Row], str]
+_VECTOR_LEVEL = re.compile(r"\d{1,18}(:\d{1,18})+", re.ASCII)
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A chart of one measure, as answered by solvers that cannot be told apart in it."""
+
+    measure: MeasureView
+    solvers: list[str]
+    caveat: str | None
+    status: str
+    chart: charts.Curves | charts.Forest | charts.HeatMap
+    panel: str = ""
+    """Which part of the measure it shows."""
+    partial: bool = False
+    """Whether the measure's figures leave points out."""
+
+    @property
+    def expected(self) -> bool:
+        """Whether it shows a disagreement that the scenario asks for."""
+        return self.status == "disagree" and self.solvers[0] in self.measure.scenario.refuted
+
+
+Drawn = tuple[str, list[Row], charts.Curves | charts.Forest | charts.HeatMap]
+"""A panel's label, the rows that it shows, and its chart."""
+
+
+def scenario_figures(scenario: ScenarioView) -> list[Figure]:
+    """The figures of every measure, those of single numbers last."""
+    caveats = scenario.outcome.caveats
+    figures = [
+        one for measure in scenario.measures for one in _figures(measure, measure.rows, caveats, _draw)
+    ]
+    return sorted(figures, key=lambda figure: isinstance(figure.chart, charts.Forest))
+
+
+def sweep_figures(members: list[ScenarioView]) -> list[Figure]:
+    """Every measure of a sweep over the parameter that takes the most values."""
+    parameters = {member.outcome.name: member.sweep[1] for member in members}
+    names = [name for name in members[0].sweep[1] if all(name in one for one in parameters.values())]
+    sizes = {name: len({one[name] for one in parameters.values()}) for name in names}
+    if max(sizes.values(), default=0) < 2:
+        return []
+    across = max(names, key=lambda name: sizes[name])
+    others = [name for name in names if name != across and sizes[name] > 1]
+
+    def setting(row: Row) -> str:
+        return ", ".join(f"{name} = {signed(parameters[row['scenario']][name])}" for name in others)
+
+    def draw(measure: MeasureView, rows: list[Row]) -> Iterator[Drawn]:
+        labels = [setting, _label(measure, *measure.axes)]
+        return _curves(rows, lambda row: parameters[row["scenario"]][across], across, labels, banded=True)
+
+    caveats = {name: caveat for member in members for name, caveat in member.outcome.caveats.items()}
+    measures = grouped((measure for member in members for measure in member.measures), lambda one: one.name)
+    return [
+        figure
+        for same in measures.values()
+        for figure in _figures(same[0], [row for measure in same for row in measure.rows], caveats, draw)
+    ]
+
+
+def _figures(
+    measure: MeasureView,
+    rows: list[Row],
+    caveats: dict[str, str],
+    draw: Callable[[MeasureView, list[Row]], Iterator[Drawn]],
+) -> list[Figure]:
+    """The panels of each distinct answer, one after the other."""
+    figures = []
+    drawable = [row for row in rows if row["value"] is not None and row["estimate"] is not None]
+    for solvers, answer in _distinct_answers(drawable, caveats):
+        panels = list(draw(measure, answer))
+        partial = len({id(row) for _, shown, _ in panels for row in shown}) < len(answer)
+        figures += [
+            Figure(measure, solvers, caveats.get(solvers[0]), verdict_of(shown), chart, label, partial)
+            for label, shown, chart in panels
+        ]
+    return figures
+
+
+def _distinct_answers(rows: list[Row], caveats: dict[str, str]) -> list[tuple[list[str], list[Row]]]:
+    """The names and the rows of each set of solvers whose curves and verdicts coincide."""
+
+    def coincide(row: Row, other: Row | None) -> bool:
+        return (
+            other is not None
+            and row["verdict"] == other["verdict"]
+            and caveats.get(row["solver"]) == caveats.get(other["solver"])
+            and abs(row["value"] - other["value"]) <= 0.01 * (row["tolerance"] or 0)
+        )
+
+    answers: list[tuple[list[str], dict[Any, Row]]] = []
+    for solver, own in sorted(grouped(rows, lambda row: row["solver"]).items(), key=lambda one: -len(one[1])):
+        for names, points in answers:
+            if all(coincide(row, points.get(point_of(row))) for row in own):
+                names.append(solver if len(own) == len(points) else f"{solver} (in part)")
+                break
+        else:
+            answers.append(([solver], {point_of(row): row for row in own}))
+    return [(names, list(points.values())) for names, points in answers]
+
+
+def _draw(measure: MeasureView, rows: list[Row]) -> Iterator[Drawn]:
+    """Curves along the longest of the measure's numeric axes; heat maps if that is a vector level."""
+    starts = measure.scenario.outcome.defined("start")
+    positions: dict[str, Callable[[Row], Any]] = {
+        "at": lambda row: row["at"],
+        "x": lambda row: None if measure.kind == "mean_level" else row["x"],
+        "start": lambda row: starts.get(row["start"], {}).get("level"),
+    }
+    lengths = {}
+    for axis in measure.axes:
+        found = [positions[axis](row) for row in rows]
+        if all(isinstance(one, int | float) for one in found) or all(map(_is_vector, found)):
+            lengths[axis] = len(set(found))
+    if lengths.get("start", 0) < 5 and len(rows) > lengths.get("start", 0):
+        lengths.pop("start", None)
+    axis = max(
+        (axis for axis in positions if lengths.get(axis, 0) > 1), key=lambda one: lengths[one], default=None
+    )
+    if axis is None or (axis == "start" and lengths[axis] < 3):
+        label = _label(measure, *measure.axes)
+        shown = thinned(rows, BARS, fails)
+        return iter([("", shown, charts.forest([(label(row), row) for row in shown]))])
+    labels = [_label(measure, other) for other in measure.axes if other != axis]
+    if _is_vector(rows[0][axis]) and axis == "x":
+        return _heat_maps(rows, _joined(labels))
+    if axis == "start":
+        if len({row["start"] for row in rows}) > lengths[axis]:
+            labels.append(lambda row: start_details(starts[row["start"]], "level"))
+        return _curves(rows, positions[axis], "start level", labels, banded=False)
+    banded = axis == "at" or measure.kind == "waiting_time"
+    return _curves(rows, positions[axis], measure.axes[axis], labels, banded=banded)
+
+
+def _curves(
+    rows: list[Row], position: Callable[[Row], float], x_name: str, labels: list[Label], *, banded: bool
+) -> Iterator[Drawn]:
+    """One colour for each combination of `labels`. If that is too many, the shorter ones make panels."""
+    sizes = {label: len(set(map(label, rows))) for label in labels}
+    fixed = [label for label in labels if sizes[label] == 1]
+    coloured = sorted((label for label in labels if sizes[label] > 1), key=lambda label: sizes[label])
+    while len(coloured) > 1 and len(set(map(_joined(coloured), rows))) > SERIES:
+        fixed.append(coloured.pop(0))
+    for panel, inside in _some(grouped(rows, _joined(fixed)), PANELS).items():
+        series = {
+            name: [(position(row), row) for row in thinned(sorted(own, key=position), POSITIONS, fails)]
+            for name, own in _some(grouped(inside, _joined(coloured)), SERIES).items()
+        }
+        shown = [row for marks in series.values() for _, row in marks]
+        yield panel, shown, charts.curves(series, x_name, banded=banded)
+
+
+def _heat_maps(rows: list[Row], label: Label) -> Iterator[Drawn]:
+    """The first two coordinates, in the slice that disagrees or else holds the most probability."""
+    for panel, inside in _some(grouped(rows, label), PANELS).items():
+        slices = grouped(inside, lambda row: _level(row)[2:])
+        rest, shown = max(
+            slices.items(), key=lambda one: (any(map(fails, one[1])), sum(row["value"] for row in one[1]))
+        )
+        for axis in 0, 1:
+            lines = grouped(sorted(shown, key=_level), lambda row, axis=axis: _level(row)[axis])
+            shown = [row for line in _some(dict(sorted(lines.items())), SIDE).values() for row in line]
+        grid = {(_level(row)[0], _level(row)[1]): row for row in shown}
+        where = [panel, *(f"coordinate {index} = {value}" for index, value in enumerate(rest, 3))]
+        for of_differences in False, True:
+            yield ", ".join(filter(None, where)), shown, charts.heat_map(grid, of_differences=of_differences)
+
+
+def _some(groups: dict[Any, list[Row]], limit: int) -> dict[Any, list[Row]]:
+    return dict(thinned(list(groups.items()), limit, lambda group: any(map(fails, group[1]))))
+
+
+def _label(measure: MeasureView, *axes: str) -> Label:
+    prefixes = {axis: "from" if axis == "start" else f"{measure.axes[axis]} =" for axis in axes}
+    return lambda row: ", ".join(f"{prefix} {signed(row[axis])}" for axis, prefix in prefixes.items())
+
+
+def _joined(labels: list[Label]) -> Label:
+    return lambda row: ", ".join(filter(None, (label(row) for label in labels)))
+
+
+def _is_vector(x: Any) -> bool:
+    return isinstance(x, str) and _VECTOR_LEVEL.fullmatch(x) is not None
+
+
+def _level(row: Row) -> tuple[int, ...]:
+    return tuple(map(int, row["x"].split(":")))

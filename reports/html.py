@@ -1,0 +1,62 @@
+"""The report as one HTML file that needs nothing else."""
+
+from functools import cache
+from typing import TYPE_CHECKING
+
+from ..compare.baseline import Diff
+from ..compare.results import Run
+from . import text
+from .figures import scenario_figures, sweep_figures
+from .models import model_parts, start_details
+from .outline import Outline, ScenarioView, grouped
+
+if TYPE_CHECKING:
+    from jinja2 import Template
+
+IN_FULL = 150
+"""How many scenarios get figures and a model. The rest keep their verdicts and numbers."""
+ROWS = 20_000
+"""About how many rows all tables of numbers hold together."""
+
+
+def to_html(run: Run, diff: Diff | None = None) -> str:
+    """A page with the verdict, a table of scenarios, and each one's model, figures and numbers."""
+    outline = Outline(run, diff)
+    sweeps = grouped((one for one in outline.scenarios if one.sweep[0]), lambda one: one.sweep[0])
+    page = _template().render(
+        outline=outline,
+        run=run,
+        diff=diff,
+        sweeps=[(name, members, sweep_figures(members)) for name, members in sweeps.items()],
+        in_full=_in_full(outline.scenarios, sweeps),
+        row_limit=outline.row_limit(ROWS),
+    )
+    return text.printable(page)
+
+
+def _in_full(scenarios: list[ScenarioView], sweeps: dict[str, list[ScenarioView]]) -> set[str]:
+    """The scenarios that earn the most room: failures, then those that no sweep's figure shows."""
+
+    def redundant(scenario: ScenarioView) -> bool:
+        name = scenario.sweep[0]
+        return bool(name) and scenario.outcome.status == "agree" and sweeps[name][0] is not scenario
+
+    return {scenario.outcome.name for scenario in sorted(scenarios, key=redundant)[:IN_FULL]}
+
+
+@cache
+def _template() -> "Template":
+    from jinja2 import Environment, PackageLoader, StrictUndefined
+
+    environment = Environment(
+        loader=PackageLoader(__name__.rpartition(".")[0]),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    for function in text.abbreviated, text.counted, text.duration, text.signed:
+        environment.filters[function.__name__] = function
+    for function in model_parts, scenario_figures, start_details:
+        environment.filters[function.__name__] = function
+    return environment.get_template("report.html")

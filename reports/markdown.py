@@ -1,0 +1,92 @@
+"""The report as Markdown, for a pull request or a CI summary."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from ..compare.baseline import Diff
+from ..compare.results import Run
+from .outline import Outline, ScenarioView
+from .text import duration, number
+from .text import markdown_text as escaped
+
+ROWS = 4000
+"""About how many rows all tables of numbers hold together, so that a CI summary can take the page."""
+
+
+def to_markdown(run: Run, diff: Diff | None = None) -> str:
+    """The verdict, a table of scenarios, and each one's problems, solvers and numbers."""
+    outline = Outline(run, diff)
+    overview = (
+        (one.outcome.status, one.outcome.name, str(one.points), "; ".join(one.remarks))
+        for one in outline.scenarios
+    )
+    blocks = [
+        "<!-- Written by qbdlab -->",
+        f"# {outline.headline}",
+        outline.totals,
+        _table(("Verdict", "Scenario", "Points", "Remarks"), overview),
+    ]
+    if diff is not None:
+        changes = [("yes" * one.regression, one.kind, one.scenario, str(one)) for one in diff.digest()]
+        blocks += ["## Against the baseline", diff.headline]
+        blocks += [_table(("Regression", "Change", "Scenario", "What changed"), changes)] if changes else []
+    limit = outline.row_limit(ROWS)
+    for scenario in outline.scenarios:
+        blocks += filter(None, _section(scenario, limit))
+    return "\n\n".join(blocks) + "\n"
+
+
+def _section(scenario: ScenarioView, limit: int) -> Iterator[str]:
+    outcome, caveats = scenario.outcome, scenario.outcome.caveats
+    yield f"## {escaped(outcome.name)}: {outcome.status}"
+    yield escaped(scenario.prose("description"))
+    yield scenario.prose("source") and f"Source: {escaped(scenario.prose('source'))}"
+    yield "\n".join(f"- {escaped(line)}" for line in (*outcome.problems, *outcome.notes, *scenario.widenings))
+    solvers = [
+        (
+            solver.name,
+            solver.status + " (expected to disagree)" * (solver.expected == "disagree"),
+            str(solver.answered),
+            str(solver.declined),
+            duration(solver.seconds),
+            number(solver.distance, 2),
+            solver.caveat or "",
+        )
+        for solver in outcome.solvers
+    ]
+    yield _table(("Solver", "Verdict", "Answered", "Declined", "Time", "Distance", "Caveat"), solvers)
+    rows = [row for measure in scenario.measures for point in measure.sample(limit) for row in point]
+    numbers = [
+        (
+            row["measure"],
+            *(number(row[axis], 10) for axis in ("start", "at", "x")),
+            f"{row['solver']}{' (inexact)' * (row['solver'] in caveats)}",
+            number(row["value"], 8),
+            number(row["estimate"]),
+            f"{number(row['low']) or '−∞'} to {number(row['high']) or '∞'}",
+            number(row["tolerance"], 3),
+            row["verdict"] or "not judged",
+        )
+        for row in rows
+    ]
+    header = (
+        "Measure",
+        "Start",
+        "at",
+        "x",
+        "Solver",
+        "Value",
+        "Simulation",
+        "Interval",
+        "Tolerance",
+        "Verdict",
+    )
+    yield _table(header, numbers)
+    if len(rows) < len(scenario.rows):
+        yield f"{len(rows):,} of {len(scenario.rows):,} rows, failing ones first. results.csv has them all."
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """A table without its empty columns, or nothing if it has no rows."""
+    columns = [column for column in zip(header, *rows, strict=True) if any(column[1:])]
+    lines = [f"| {' | '.join(map(escaped, line))} |" for line in zip(*columns, strict=True)]
+    return "\n".join([lines[0], "|" + " --- |" * len(columns), *lines[1:]]) if lines else ""

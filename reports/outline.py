@@ -1,0 +1,278 @@
+"""A run arranged for reading: what every format says, in the order in which it says it."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeVar, get_args
+
+from ..compare.baseline import Diff
+from ..compare.results import POINT_COLUMNS, Run, ScenarioOutcome, Status, worst
+from ..compare.settings import ATOL, RTOL
+from .text import counted, number
+
+Row = dict[str, Any]
+Item = TypeVar("Item")
+Key = TypeVar("Key", bound=Hashable)
+
+_PROBABILITIES = ("level_distribution", "phase_distribution", "loss_probability", "waiting_time")
+_QUANTITIES = {
+    "level_distribution": "P(level = x)",
+    "phase_distribution": "P(phase = x)",
+    "mean_level": "E[level]",
+    "expectation": "E[f(level, phase)]",
+    "loss_probability": "share of arrivals lost",
+    "waiting_time": "P(wait ≤ x)",
+    "mean_waiting_time": "E[wait]",
+    "reward": "expected reward",
+    "deviation": "deviation from the long run",
+    "first_passage": "mean first passage time",
+}
+_X_NAMES = {"phase_distribution": "phase", "mean_level": "coordinate", "waiting_time": "x"}
+_PARAMETERS = ("per_level", "per_arrival", "per_loss", "phase", "stages")
+
+
+def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
+    """The items under each key, in the order in which the keys first appear."""
+    groups: dict[Key, list[Item]] = {}
+    for item in items:
+        groups.setdefault(key(item), []).append(item)
+    return groups
+
+
+def thinned(items: Sequence[Item], limit: int, failing: Callable[[Item], bool]) -> list[Item]:
+    """At most `limit` of the items, in order and evenly spread. Failing ones are the last to go."""
+    if len(items) <= limit:
+        return list(items)
+    by_failure = grouped(range(len(items)), lambda index: failing(items[index]))
+    kept: list[int] = []
+    for pool in by_failure.get(True, []), by_failure.get(False, []):
+        room = min(limit - len(kept), len(pool))
+        kept += [pool[step * (len(pool) - 1) // max(room - 1, 1)] for step in range(room)]
+    return [items[index] for index in sorted(kept)]
+
+
+def point_of(row: Row) -> tuple[Any, ...]:
+    """What the rows of one point share."""
+    return tuple(row[column] for column in POINT_COLUMNS)
+
+
+def fails(row: Row) -> bool:
+    """Whether a row did not agree."""
+    return row["verdict"] != "agree"
+
+
+def verdict_of(rows: Iterable[Row]) -> Status:
+    """The worst verdict of some rows. A row that was never judged is an error."""
+    return worst({row["verdict"] or "error" for row in rows})
+
+
+def in_tolerances(row: Row, column: str = "estimate") -> float:
+    """A row's value less its `column`, in units of its tolerance."""
+    difference = row["value"] - row[column]
+    if row["tolerance"]:
+        return difference / row["tolerance"]
+    return math.copysign(math.inf, difference) if difference else 0.0
+
+
+@dataclass(frozen=True)
+class MeasureView:
+    """One measure of a scenario, with its rows."""
+
+    name: str
+    definition: dict[str, Any]
+    rows: list[Row]
+    scenario: "ScenarioView"
+
+    @property
+    def kind(self) -> str:
+        return str(self.definition.get("kind", ""))
+
+    @property
+    def quantity(self) -> str:
+        """What is measured, as "expected reward, per_loss = 2, in the long run"."""
+        parts = [_QUANTITIES.get(self.kind, self.kind)]
+        parts += [
+            f"{key} = {number(self.definition[key])}" for key in _PARAMETERS if self.definition.get(key)
+        ]
+        if self.rows[0]["start"] is None:
+            parts.append("long-run rate" if self.kind == "reward" else "stationary")
+        return ", ".join(filter(None, parts))
+
+    @cached_property
+    def axes(self) -> dict[str, str]:
+        """Those of the columns `start`, `at` and `x` that apply, each with its name for a reader."""
+        at = next((key[:-1] for key in ("customers", "markings") if key in self.definition), "t")
+        names = {"start": "start", "at": at, "x": _X_NAMES.get(self.kind, "level")}
+        return {column: name for column, name in names.items() if self.rows[0][column] is not None}
+
+    @cached_property
+    def points(self) -> list[list[Row]]:
+        """The rows of each point."""
+        return list(grouped(self.rows, point_of).values())
+
+    @cached_property
+    def status(self) -> Status:
+        return verdict_of(self.scenario.counting(self.rows) or self.rows)
+
+    @cached_property
+    def tolerance(self) -> tuple[str, bool]:
+        """The tolerance in words, and whether it is wider than the default."""
+        probability = self.kind in _PROBABILITIES
+        largest = max(row["tolerance"] or 0.0 for row in self.rows)
+        own = [key for key in ("atol", "rtol") if self.definition.get(key)]
+        if own == ["atol"] or (probability and own != ["rtol"]):
+            default = ATOL if probability else RTOL * max(abs(row["value"] or 0) for row in self.rows)
+            return f"±{number(largest)}", largest > default
+        stated = (self.scenario.settings, self.definition, self.scenario.outcome.definition)
+        rtol = next((source["rtol"] for source in stated if source.get("rtol")), RTOL)
+        return f"±{number(100.0 * rtol)}%", largest > ATOL if probability else rtol > RTOL
+
+    def sample(self, limit: int) -> list[list[Row]]:
+        """Whole points with about `limit` rows in all."""
+        points = max(1, limit * len(self.points) // len(self.rows))
+        return thinned(self.points, points, lambda rows: any(map(fails, rows)))
+
+
+@dataclass(frozen=True)
+class ScenarioView:
+    """One scenario, with its rows."""
+
+    outcome: ScenarioOutcome
+    rows: list[Row]
+    settings: dict[str, Any]
+
+    @cached_property
+    def measures(self) -> list[MeasureView]:
+        defined = self.outcome.defined("measure")
+        rows = grouped(self.rows, lambda row: row["measure"])
+        return [
+            MeasureView(name, defined.get(name, {}), rows[name], self)
+            for name in defined | rows
+            if name in rows
+        ]
+
+    @property
+    def points(self) -> int:
+        return sum(len(measure.points) for measure in self.measures)
+
+    @cached_property
+    def refuted(self) -> set[str]:
+        """The solvers that are expected to disagree."""
+        return {solver.name for solver in self.outcome.solvers if solver.expected == "disagree"}
+
+    def counting(self, rows: list[Row]) -> list[Row]:
+        """Those of the rows that are meant to agree."""
+        return [row for row in rows if row["solver"] not in self.refuted]
+
+    @cached_property
+    def largest_difference(self) -> float | None:
+        """How far, in tolerances, a value that is meant to agree lies from the simulation's estimate."""
+        judged = (row for row in self.counting(self.rows) if None not in (row["value"], row["estimate"]))
+        return max((abs(in_tolerances(row)) for row in judged), default=None)
+
+    @property
+    def widenings(self) -> list[str]:
+        """A sentence for each tolerance that is wider than the default."""
+        widened = grouped((one for one in self.measures if one.tolerance[1]), lambda one: one.tolerance[0])
+        return [
+            f"The tolerance of {', '.join(measure.name for measure in measures)} is widened to {words}."
+            for words, measures in widened.items()
+        ]
+
+    @property
+    def remarks(self) -> list[str]:
+        """What qualifies the scenario's status, in a few words each."""
+        remarks = {
+            "wider tolerance": self.widenings,
+            "expects a disagreement": self.refuted,
+            "inexact solver": self.outcome.caveats and not self.refuted,
+            "points unanswered": self.unanswered,
+        }
+        return [remark for remark, applies in remarks.items() if applies]
+
+    @property
+    def unanswered(self) -> int:
+        """How many points no solver answered."""
+        asked = max((solver.answered + solver.declined for solver in self.outcome.solvers), default=0)
+        return max(asked - self.points, 0)
+
+    @property
+    def sweep(self) -> tuple[str, dict[str, float]]:
+        """The name of the scenario's sweep and its parameters there. Both are empty outside a sweep."""
+        match self.outcome.definition.get("swept"):
+            case {"name": str(name), "parameters": dict(parameters)}:
+                return name, {
+                    key: value for key, value in parameters.items() if isinstance(value, int | float)
+                }
+        return "", {}
+
+    def prose(self, key: str) -> str:
+        """The scenario's `description` or `source`."""
+        return str(self.outcome.definition.get(key, ""))
+
+
+@dataclass(frozen=True)
+class Outline:
+    """A whole run, and its differences from a baseline if it had one."""
+
+    run: Run
+    diff: Diff | None = None
+
+    @cached_property
+    def scenarios(self) -> list[ScenarioView]:
+        """Failures first, and otherwise in the order of the run."""
+        rows = self.run.rows_by_scenario()
+        outcomes = sorted(self.run.scenarios, key=lambda outcome: get_args(Status).index(outcome.status))
+        return [ScenarioView(outcome, rows[outcome.name], self.run.settings) for outcome in outcomes]
+
+    @cached_property
+    def counts(self) -> Counter[Status]:
+        """How many scenarios have each status, worst first."""
+        return Counter(scenario.outcome.status for scenario in self.scenarios)
+
+    @property
+    def status(self) -> str:
+        """The run's status, or "regression" if that is the worst of it."""
+        regressed = self.diff is not None and self.diff.regressed
+        return "regression" if regressed and self.run.exit_code != 1 else self.run.status
+
+    @property
+    def headline(self) -> str:
+        """The overall verdict in one sentence."""
+        counts, total = self.counts, len(self.scenarios)
+        if self.status == "regression":
+            return "Results regressed against the baseline"
+        if self.status == "error" and not counts["error"]:
+            return "Nothing was checked"
+        count = counts[self.run.status]
+        one, several = {
+            "agree": ("agrees with simulation", "agree with simulation"),
+            "disagree": ("disagrees", "disagree"),
+            "inconclusive": ("is inconclusive", "are inconclusive"),
+            "error": ("ended in an error", "ended in an error"),
+        }[self.run.status]
+        whole = "The scenario" if total == 1 else f"All {total:,} scenarios"
+        subject = whole if count == total else f"{count:,} of {total:,} scenarios"
+        return f"{subject} {one if count == 1 else several}"
+
+    @property
+    def totals(self) -> str:
+        """How much was checked, in one sentence."""
+        points = sum(scenario.points for scenario in self.scenarios)
+        solvers = len({row["solver"] for row in self.run.rows})
+        unanswered = sum(scenario.unanswered for scenario in self.scenarios)
+        values = f"{counted(len(self.run.rows), 'value')} from {counted(solvers, 'solver')}"
+        rest = f"; {counted(unanswered, 'more point')} went unanswered" if unanswered else ""
+        return f"{values} at {counted(points, 'point')}{rest}."
+
+    def row_limit(self, budget: int) -> int:
+        """The most rows that a measure may show, if all together are to stay near `budget`."""
+        sizes = sorted(len(measure.rows) for scenario in self.scenarios for measure in scenario.measures)
+        for index, size in enumerate(sizes):
+            share = budget // (len(sizes) - index)
+            if size > share:
+                return max(share, 1)
+            budget -= size
+        return max(sizes, default=1)

@@ -1,0 +1,63 @@
+"""Axes: where a number lands on the page, and which numbers are labelled."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from .text import signed
+
+_HUGE = 1e300
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Maps `low`..`high` to the page's `start`..`end`. What lies outside lands on the edge."""
+
+    low: float
+    high: float
+    start: float
+    end: float
+    marks: tuple[float, ...]
+    logarithmic: bool = False
+
+    def __call__(self, value: float) -> float:
+        value, low, high = min(max(value, self.low), self.high), self.low, self.high
+        if self.logarithmic:
+            value, low, high = math.log(value), math.log(low), math.log(high)
+        return round(self.start + (value - low) / (high - low) * (self.end - self.start), 1)
+
+    @property
+    def ticks(self) -> list[tuple[float, str]]:
+        """The position and label of each mark."""
+        return [(self(mark), signed(float(mark), 5)) for mark in self.marks]
+
+
+def linear(values: Iterable[float], start: float, end: float, *, whole: bool = False) -> Scale:
+    """A scale that just covers `values`, with about five round marks: `whole` numbers if asked."""
+    bounded = [min(max(value, -_HUGE), _HUGE) for value in values]
+    low, high = min(bounded), max(bounded)
+    # Marks are labelled to five digits, so a narrower range would repeat its labels.
+    size = max(abs(low), abs(high))
+    margin = max(0.04 * (high - low), 1e-3 * size) if size > 1 / _HUGE else 1.0
+    low, high = low - margin, high + margin
+    rough = (high - low) / 6
+    unit = 10.0 ** math.floor(math.log10(rough))
+    step = max(next(unit * factor for factor in (1, 2, 5, 10, 20) if unit * factor >= rough), whole)
+    marks = tuple(index * step for index in range(math.ceil(low / step), math.floor(high / step) + 1))
+    return Scale(low, high, start, end, marks)
+
+
+def horizontal(positions: Iterable[float], start: float, end: float) -> Scale:
+    """A linear scale, or a logarithmic one if most positions would crowd its left end."""
+    values = sorted(set(positions))
+    positive = [value for value in values if value > 0]
+    crowded = len(positive) > 2 and positive[(len(positive) - 1) // 2] < 0.12 * positive[-1]
+    if not crowded or values[0] < 0 or positive[-1] < 50 * positive[0]:
+        return linear(values, start, end, whole=all(value == round(value) for value in values))
+    first, last = math.log10(positive[0]), math.log10(positive[-1])
+    powers = range(math.ceil(first), math.floor(last) + 1, math.ceil((last - first) / 5))
+    # Zero has no logarithm, so it takes the left edge, well apart from the rest.
+    zero = (0.0,) if values[0] == 0 else ()
+    low = 10 ** (first - (0.15 if zero else 0.04) * (last - first))
+    high = 10 ** (last + 0.04 * (last - first))
+    return Scale(low, high, start, end, (*zero, *(10.0**power for power in powers)), logarithmic=True)

@@ -1,0 +1,28 @@
+const form = document.querySelector(".filter");
+const entries = [...document.querySelectorAll(".overview tbody tr")].map((row) => ({
+  row,
+  section: document.querySelector(row.querySelector("a").hash),
+  text: `${row.textContent} ${row.dataset.words}`.toLowerCase(),
+}));
+
+function filter() {
+  const words = form.elements.words.value.toLowerCase().split(/\s+/);
+  const status = form.elements.status.value;
+  for (const { row, section, text } of entries) {
+    const matches = (!status || row.dataset.status === status) && words.every((word) => text.includes(word));
+    row.hidden = section.hidden = !matches;
+  }
+  const shown = new Set(entries.filter(({ row }) => !row.hidden).map(({ section }) => section.dataset.sweep));
+  for (const sweep of document.querySelectorAll(".sweep")) sweep.hidden = !shown.has(sweep.dataset.members);
+  document.getElementById("no-match").hidden = shown.size > 0;
+}
+
+function reveal() {
+  const target = document.getElementById(location.hash.slice(1));
+  if (target) target.open = true;
+}
+
+form.addEventListener("input", filter);
+form.addEventListener("submit", (event) => event.preventDefault());
+addEventListener("hashchange", reveal);
+reveal();
