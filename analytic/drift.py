@@ -1,0 +1,52 @@
+"""The long-run motion of the level under one set of blocks."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ..scenarios import Array
+
+SINGULAR = 1e-14
+"""The reciprocal condition number below which a phase process counts as reducible."""
+
+
+class PhaseClass(NamedTuple):
+    """A closed class of the phase process down + local + up."""
+
+    stationary: Array
+    """Its stationary vector."""
+    absorption: Array
+    """The probability of ending in it, from each phase."""
+    rise: float
+    """The long-run rate of steps up."""
+    fall: float
+    """The long-run rate of steps down."""
+
+
+def phase_classes(*, down: Array, local: Array, up: Array) -> list[PhaseClass]:
+    """The closed classes of blocks whose rows sum to 0. Classes of equal drift may come mixed."""
+    # Each row in its own unit of time, so that slow phases are not taken for closed ones.
+    scale = np.abs(local).max(axis=1)
+    scale[scale == 0] = 1
+    generator = (down + local + up) / scale[:, None]
+    ones = np.ones(len(local))
+    factors, _, vector, failed = lapack.dgesv((generator + 1 / len(ones)).T, ones)
+    if failed or lapack.dgecon(factors, 1.0)[0] < SINGULAR:
+        pairs = _null_vectors(generator, scale, up - down)
+    else:
+        vector /= scale
+        pairs = [(vector / vector.sum(), ones)]
+    return [PhaseClass(left, right, left @ up @ right, left @ down @ right) for left, right in pairs]
+
+
+def _null_vectors(generator: Array, scale: Array, net: Array) -> list[tuple[Array, Array]]:
+    """Pairs of left and right null vectors that diagonalise the drift `net`. No signs are assumed."""
+    left, values, right = np.linalg.svd(generator)
+    count = max(1, np.count_nonzero(values < SINGULAR * len(values)))
+    left, right = left[:, -count:].T / scale, right[-count:].T
+    left = np.linalg.solve(left @ right, left)
+    basis = np.linalg.eig(left @ net @ right).eigenvectors
+    # Rounding can split a repeated drift into a complex pair, whose two parts span the same plane.
+    basis = basis.real + basis.imag
+    return list(zip(np.linalg.solve(basis, left), (right @ basis).T, strict=True))

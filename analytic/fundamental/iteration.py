@@ -1,0 +1,31 @@
+"""Methods that improve a guess of G."""
+
+import numpy as np
+
+from .equation import EPS, Equation, Stack, largest, left_divide
+from .reduction import Iterate
+
+MAX_NEWTON_STEPS = 100
+MAX_SUBSTITUTIONS = 20_000
+
+
+def newton(equation: Equation, G: Stack) -> Iterate:
+    """Newton's method from `G`, until rounding stops the steps from shrinking."""
+    previous = np.inf
+    for iteration in range(1, MAX_NEWTON_STEPS + 1):
+        step = equation.newton_step(G)
+        size = largest(step).max()
+        if size <= EPS or previous <= size < 1e-6 or not np.isfinite(size):
+            return Iterate(G, iteration)
+        G, previous = G + step, size
+    return Iterate(G, MAX_NEWTON_STEPS)
+
+
+def functional_iteration(equation: Equation, G: Stack) -> Iterate:
+    """G ← (-local - up G)⁻¹ down from `G`. A small step proves little, so the caller checks the error."""
+    down, local, up = equation
+    for iteration in range(1, MAX_SUBSTITUTIONS + 1):
+        G, previous = left_divide(-local - up @ G, down), G
+        if not (largest(G - previous) > 4 * EPS * largest(G)).any():
+            return Iterate(G, iteration)
+    return Iterate(G, MAX_SUBSTITUTIONS)

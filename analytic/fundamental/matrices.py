@@ -1,0 +1,185 @@
+"""The entry point: check the blocks, shift them, run a method, and vouch for the result."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal, NamedTuple, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...scenarios import ConvergenceError, DeclinedError, InputError
+from ..drift import phase_classes
+from .equation import EPS, Equation, Stack, largest, left_divide
+from .iteration import functional_iteration, newton
+from .reduction import Iterate, cyclic_reduction, logarithmic_reduction
+
+Method = Literal["cyclic-reduction", "logarithmic-reduction", "newton", "functional-iteration", "rank-one"]
+
+WORST_ERROR = 1e-6
+"""Above this error, relative to G, a method has failed. A double root that no shift removes costs 1e-8."""
+
+
+class _Problem(NamedTuple):
+    """An equation in generator form, and its shifted twin, which G - `offset` solves."""
+
+    plain: Equation
+    shifted: Equation
+    offset: Stack | float
+    discrete: bool
+
+
+@dataclass(frozen=True, eq=False)
+class FundamentalMatrices:
+    """G, R and U, with the shape of the blocks. All but G are computed when first read."""
+
+    G: Stack
+    """The phase at the first visit to the level below: the minimal root of down + local G + up G² = 0."""
+    method: Method
+    iterations: int
+    _problem: _Problem = field(repr=False)
+    _reversed_sojourn: Stack | None = field(repr=False)
+
+    @cached_property
+    def U(self) -> Stack:
+        """local + up G: the level's own process, watched until it first goes down."""
+        return self._generator + self._problem.discrete * np.eye(self.G.shape[-1])
+
+    @cached_property
+    def R(self) -> Stack:
+        """The minimal root of up + R local + R² down = 0. It is up (-U)⁻¹, or up (I - U)⁻¹ in slots."""
+        return left_divide(-self._generator.mT, self._problem.plain.up.mT).mT
+
+    @cached_property
+    def residual(self) -> float:
+        """The largest entry of down + local G + up G², relative to the largest of local."""
+        equation = self._problem.plain
+        return float((largest(equation.residual(self.G)) / largest(equation.local)).max())
+
+    @cached_property
+    def error(self) -> float:
+        """An estimate of the largest absolute error in G. Near load 1 it can far exceed the residual."""
+        bound = self._problem.shifted.error(self.G - self._problem.offset)
+        return float((bound + 4 * EPS * largest(self.G)).max())
+
+    @cached_property
+    def reversed(self) -> "FundamentalMatrices":
+        """The same with down and up swapped, so that its G leads to the level above.
+
+        Cyclic reduction of non-conservative blocks has already done the work.
+        """
+        down, local, up = self._problem.plain
+        equation, discrete = Equation(up, local, down), self._problem.discrete
+        if self._reversed_sojourn is None:
+            return _solve(_shift(equation, discrete), "cyclic-reduction")
+        G = left_divide(self._reversed_sojourn, up)
+        problem = _Problem(equation, equation, 0.0, discrete)
+        return FundamentalMatrices(G, self.method, self.iterations, problem, None)
+
+    @cached_property
+    def _generator(self) -> Stack:
+        return self._problem.plain.local + self._problem.plain.up @ self.G
+
+
+def fundamental_matrices(
+    *,
+    down: ArrayLike,
+    local: ArrayLike,
+    up: ArrayLike,
+    method: Method = "cyclic-reduction",
+    discrete: bool = False,
+) -> FundamentalMatrices:
+    """G, R and U of a QBD, whether positive recurrent, null recurrent or transient.
+
+    The blocks have shape (..., m, m), and leading axes broadcast. They hold rates, with the diagonal in
+    `local`, or probabilities if `discrete`. They may be signed or complex, and need not be conservative:
+    `local - s I` gives the transforms G(s), R(s) and U(s). "rank-one" is the closed form G = 1 β of a
+    recurrent QBD with down = b β. A method that does not reach the minimal solution raises
+    `ConvergenceError`.
+    """
+    if method not in get_args(Method):
+        raise InputError(f"no method is named {method!r}; choose from {', '.join(get_args(Method))}")
+    return _solve(_shift(_equation(down, local, up, discrete), discrete), method)
+
+
+def _equation(down: ArrayLike, local: ArrayLike, up: ArrayLike, discrete: bool) -> Equation:
+    blocks = [np.asarray(block) for block in (down, local, up)]
+    square = blocks[1].shape[-1:] * 2
+    if not square or not square[0] or any(block.shape[-2:] != square for block in blocks):
+        shapes = ", ".join(str(block.shape) for block in blocks)
+        raise InputError(f"down, local and up must be square and of one size, but have shapes {shapes}")
+    if not blocks[0].shape == blocks[1].shape == blocks[2].shape:
+        blocks = np.broadcast_arrays(*blocks)
+    stack = np.array(blocks, dtype=np.result_type(*blocks, float))
+    if not np.isfinite(stack).all():
+        raise InputError("down, local and up must be finite")
+    if discrete:
+        stack[1] -= np.eye(square[0])
+    return Equation(*stack)
+
+
+def _shift(equation: Equation, discrete: bool) -> _Problem:
+    """Move the roots at 1 away, in each set of blocks that is real and conservative."""
+    down, local, up = equation
+    rounding = 16 * EPS * (np.abs(local).sum(axis=-1) + discrete)
+    conservative = (np.abs((down + local + up).sum(axis=-1)) <= rounding).all(axis=-1)
+    if local.dtype.kind == "c":
+        conservative &= ~(down.imag.any(axis=(-2, -1)) | local.imag.any(axis=(-2, -1)))
+        conservative &= ~up.imag.any(axis=(-2, -1))
+    if not conservative.any():
+        return _Problem(equation, equation, 0.0, discrete)
+    falling, rising = np.zeros((2, *local.shape))
+    for index in map(tuple, np.argwhere(conservative)) if conservative.ndim else [()]:
+        for one in phase_classes(down=down[index].real, local=local[index].real, up=up[index].real):
+            (rising if one.rise > one.fall else falling)[index] += one.absorption[:, None] * one.stationary
+    shifted = equation.shifted(falling if falling.any() else None, rising if rising.any() else None)
+    return _Problem(equation, shifted, falling, discrete)
+
+
+def _solve(problem: _Problem, method: Method) -> FundamentalMatrices:
+    advice = "check that the blocks are those of a QBD whose level can move"
+    if method != "cyclic-reduction":
+        advice = "try cyclic-reduction"
+    with np.errstate(over="ignore", invalid="ignore"):
+        try:
+            G, iterations, certain, reversed_sojourn = _run(problem, method)
+            reusable = reversed_sojourn if certain and problem.shifted is problem.plain else None
+            result = FundamentalMatrices(G + problem.offset, method, iterations, problem, reusable)
+            if certain or result.error <= WORST_ERROR * largest(result.G).max() < np.inf:
+                return result
+        except np.linalg.LinAlgError as error:
+            raise ConvergenceError(f"{method} met a singular matrix; {advice}") from error
+    raise ConvergenceError(
+        f"{method} left an error of {result.error:.1e} in G after {iterations} iterations; {advice}"
+    )
+
+
+def _run(problem: _Problem, method: Method) -> Iterate:
+    """Solve the shifted equation."""
+    plain, shifted, offset, _ = problem
+    zero = np.zeros_like(plain.local)
+    match method:
+        case "cyclic-reduction":
+            return cyclic_reduction(shifted)
+        case "logarithmic-reduction":
+            return logarithmic_reduction(shifted)
+        case "newton":
+            # Only the plain equation is sure to converge from 0, and only the shifted one to all digits.
+            rough = newton(plain, zero)
+            polished = newton(shifted, rough.G - offset)
+            return Iterate(polished.G, rough.iterations + polished.iterations)
+        case "functional-iteration":
+            found = functional_iteration(plain, zero + offset)
+            return Iterate(found.G - offset, found.iterations)
+        case "rank-one":
+            return Iterate(_rank_one(plain, zero + offset) - offset, 0)
+
+
+def _rank_one(equation: Equation, falling: Stack) -> Stack:
+    """G = 1 β: every step down lands in β, and one is sure to come."""
+    down = equation.down
+    if (np.linalg.matrix_rank(down) != 1).any():
+        raise DeclinedError("rank-one needs a down block of rank one; try cyclic-reduction")
+    if not np.allclose(falling.sum(axis=-1), 1):
+        raise DeclinedError("rank-one needs conservative blocks with load at most 1; try cyclic-reduction")
+    landing = down.sum(axis=-1)[..., None, :].conj() @ down
+    return np.broadcast_to(landing / landing.sum(axis=-1, keepdims=True), down.shape)
