@@ -10,14 +10,25 @@ from typing import Annotated, Any
 
 import typer
 
+from .cache import cache
 from .diff import diff
+from .interrupts import enforce_interrupts
 from .report import report
+from .scenarios import list_, new, schema
+from .simulate import simulate
 from .solve import solve
+from .validate import validate
 
 COMMANDS: tuple[Callable[..., None], ...] = (
     # the main job
+    validate,
     solve,
+    simulate,
     # everything else
+    list_,
+    new,
+    schema,
+    cache,
     report,
     diff,
 )
@@ -77,4 +88,5 @@ for _command in COMMANDS:
 
 def main() -> None:
     """Run the command line."""
+    enforce_interrupts()
     app(prog_name="qbdlab")

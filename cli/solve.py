@@ -17,22 +17,28 @@ def solve(
 ) -> None:
     """Run the analytic side alone."""
     from .. import analytic
-    from ..scenarios import SolverError, load_all
+    from ..compare.selection import refuse_bad, select
+    from ..scenarios import SolverError
 
-    rows, caveats = [], {}
-    for scenario in load_all(*sources):
-        solution = analytic.solve(scenario, solver)
-        for reason in solution.declined.values():
-            complain(f"{scenario.name}: {reason}")
+    scenarios = select(sources)
+    refuse_bad(scenarios)
+    rows, remarks = [], {}
+    for scenario in scenarios:
+        try:
+            solution = analytic.solve(scenario, solver)
+        except SolverError as error:
+            raise SolverError(f"{scenario.name}: {error}") from None
+        for note in (*scenario.repairs, *solution.declined.values()):
+            complain(f"{scenario.name}: {note}")
         for row in solution.rows:
             caveat = solution.caveats.get(row["solver"])
             rows.append(row | {"caveat": caveat} if caveat else row)
-        caveats |= dict.fromkeys(f"{name}: {caveat}" for name, caveat in solution.caveats.items())
+        remarks |= dict.fromkeys(f"{name}: {caveat}" for name, caveat in solution.caveats.items())
     if not rows:
         raise SolverError(f"{solver} answers none of these measures")
     if json:
         print_json(rows)
         return
     print_table(rows, [column for column in rows[0] if column != "caveat"])
-    for caveat in caveats:
-        say(caveat)
+    for remark in remarks:
+        say(remark)

@@ -1,0 +1,24 @@
+"""qbdlab cache."""
+
+from enum import StrEnum
+from typing import Annotated
+
+from typer import Argument
+
+from .output import say
+
+
+class Action(StrEnum):
+    INFO = "info"
+    CLEAR = "clear"
+
+
+def cache(action: Annotated[Action, Argument(metavar="[info|clear]")] = Action.INFO) -> None:
+    """Show where the cache is and what it holds, or clear it."""
+    from ..compare.cache import Cache
+
+    store = Cache()
+    if action is Action.CLEAR:
+        store.clear()
+    entries, megabytes = store.usage()
+    say(f"{store.folder}: {entries} entries, {megabytes:.1f} of {store.megabytes:g} MB")

@@ -1,0 +1,30 @@
+"""A deadline for Ctrl-C.
+
+Python notices an interrupt only between bytecodes, so a long factorisation delays it, and the compiler's
+callbacks can swallow it. A thread of its own learns of the signal at once.
+"""
+
+import signal
+import socket
+import threading
+import time
+
+GRACE_SECONDS = 1.0
+INTERRUPTED = 130
+
+
+def enforce_interrupts() -> None:
+    """From now on, end this process and its workers if they outlast Ctrl-C by `GRACE_SECONDS`."""
+    reader, writer = socket.socketpair()
+    writer.setblocking(False)
+    signal.set_wakeup_fd(writer.detach())
+    threading.Thread(target=_watch, args=(reader,), daemon=True).start()
+
+
+def _watch(signals: socket.socket) -> None:
+    while signal.SIGINT not in signals.recv(64):
+        pass
+    time.sleep(GRACE_SECONDS)
+    from ..compare.workers import exit_with_children
+
+    exit_with_children(INTERRUPTED)

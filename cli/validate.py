@@ -1,0 +1,127 @@
+"""qbdlab validate."""
+
+import sys
+from collections import Counter
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Exit, Option, echo
+
+from . import options
+from .output import complain, print_table, say
+
+if TYPE_CHECKING:
+    from ..compare.results import Run, ScenarioOutcome
+
+
+def validate(
+    sources: options.SourcesOrCatalogue = None,
+    out: Annotated[Path, Option(metavar="DIR", help="Where to write the reports.")] = Path("qbdlab-report"),
+    solver: Annotated[
+        str | None,
+        Option(
+            metavar="NAME|FILE.py:FUNCTION",
+            help="Judge this solver alone: a built-in one, or yours. Default: all built-in ones that apply.",
+        ),
+    ] = None,
+    values: Annotated[Path | None, Option(metavar="CSV", help="Judge the values in this file alone.")] = None,
+    max_distance: Annotated[
+        float | None,
+        Option(metavar="D", help="Fail a value further than D (relative above 1) from the exact solvers."),
+    ] = None,
+    timeout: options.Timeout = 60.0,
+    baseline: Annotated[
+        Path | None,
+        Option(metavar="JSON", help="Show what changed since these results; fail on a regression."),
+    ] = None,
+    tag: options.Tags = None,
+    seed: options.Seed = 0,
+    engine: options.Engine = "compiled",
+    atol: options.Atol = None,
+    rtol: options.Rtol = None,
+    alpha: options.Alpha = 1e-4,
+    budget: options.Budget = None,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
+    no_cache: options.NoCache = False,
+    json: options.Json = False,
+) -> None:
+    """Solve, simulate, compare and report."""
+    from .. import compare
+    from ..compare.baseline import diff
+    from ..reports import check_folder, write_reports
+
+    check_folder(out)
+    before = None if baseline is None else compare.Run.load(baseline)
+    with redirect_stdout(sys.stderr):  # a user's SimPy model may print
+        run = compare.validate(
+            *sources or (),
+            solver=solver,
+            values=values,
+            max_distance=max_distance,
+            timeout=timeout,
+            tags=tag or (),
+            jobs=jobs,
+            scheduler=scheduler,
+            cache=not no_cache,
+            progress=sys.stderr.isatty(),
+            seed=seed,
+            engine=engine,
+            atol=atol,
+            rtol=rtol,
+            alpha=alpha,
+            budget=budget,
+        )
+    changes = None if before is None else diff(before, run)
+    page = write_reports(run, out, diff=changes)
+    if json:
+        echo(run.to_json(), nl=False)
+    else:
+        _print_summary(run)
+    tell = complain if json else say
+    if changes is not None:
+        tell(f"\n{changes}")
+    tell(f"Report: {page}")
+    raise Exit(1 if changes is not None and changes.regressed else run.exit_code)
+
+
+def _print_summary(run: "Run") -> None:
+    print_table([_summary_row(scenario) for scenario in run.scenarios])
+    remarks = [f"{scenario.name}: {remark}" for scenario in run.scenarios for remark in _remarks(scenario)]
+    if remarks or run.notes:
+        say("\n".join(["", *remarks, *run.notes]))
+    counts = Counter(scenario.status for scenario in run.scenarios)
+    tally = ", ".join(f"{count} {status}" for status, count in counts.most_common())
+    say(f"\nScenarios: {tally}. {len(run.rows)} values checked in {run.seconds:.1f} s.")
+    if not run.rows:
+        say("Nothing was checked, so the run fails.")
+    elif run.status == "inconclusive":
+        say("A larger --budget or a wider tolerance may settle what is inconclusive.")
+
+
+def _summary_row(scenario: "ScenarioOutcome") -> dict[str, Any]:
+    solvers = scenario.solvers
+    alone = solvers[0] if len(solvers) == 1 else None
+    return {
+        "scenario": scenario.name,
+        "status": scenario.status,
+        "values": sum(solver.answered for solver in solvers),
+        # Where several solvers share the work, what one of them declines is no gap.
+        "declined": (alone and alone.declined) or None,
+        "distance": alone and alone.distance,
+        "solving": f"{sum(solver.seconds for solver in solvers):.2f} s",
+        "events": f"{scenario.events:.1e}" if scenario.events else None,
+        "simulating": "cached" if scenario.cached else f"{scenario.simulation_seconds:.2f} s",
+        "solvers": ", ".join(solver.name for solver in solvers if solver.status != "declined"),
+    }
+
+
+def _remarks(scenario: "ScenarioOutcome") -> list[str]:
+    remarks = [*scenario.problems, *scenario.notes]
+    for solver in scenario.solvers:
+        if solver.expected == solver.status == "disagree":
+            remarks.append(f"{solver.name} disagrees, as expected.")
+        if solver.caveat:
+            remarks.append(f"{solver.name}: {solver.caveat}")
+    return remarks
