@@ -94,6 +94,8 @@ class Run:
     versions: dict[str, str] = field(default_factory=dict)
     started: str = ""
     seconds: float = 0.0
+    notes: tuple[str, ...] = ()
+    """What a reader should know of the run as a whole, such as points that a file of values lacks."""
 
     @property
     def status(self) -> Status:
@@ -138,6 +140,7 @@ class Run:
             status=self.status,
             started=self.started,
             seconds=self.seconds,
+            notes=self.notes,
             settings=self.settings,
             versions=self.versions,
             scenarios=[

@@ -1,6 +1,6 @@
 """The geometry of the figures, in the units of an SVG that is 400 wide. templates/charts.html draws them.
 
-A report holds hundreds of figures. Drawn like this, each takes about a hundredth of matplotlib's time.
+A report holds hundreds of figures. They are drawn by hand because matplotlib needs 0.1 s for each.
 """
 
 import math
@@ -13,6 +13,7 @@ from .scales import Scale, horizontal, linear
 from .text import signed
 
 LEFT, RIGHT = 52, 392
+MAP_WIDTH, MAP_HEIGHT = 280, 170
 
 
 class Trace(NamedTuple):
@@ -60,7 +61,7 @@ class Forest:
 
 
 class Cell(NamedTuple):
-    """One square of a `HeatMap`. `shade` runs from -1 to 1."""
+    """One square of a `Sheet`. `shade` runs from -1 to 1."""
 
     x: float
     y: float
@@ -69,17 +70,23 @@ class Cell(NamedTuple):
     row: Row
 
 
+class Sheet(NamedTuple):
+    """One map of a `HeatMap`, with the shades and labels of its key."""
+
+    cells: list[Cell]
+    key: list[tuple[float, str]]
+
+
 @dataclass(frozen=True)
 class HeatMap:
-    """A joint distribution on two coordinates, or its difference from simulation."""
+    """A joint distribution on two coordinates and, below, its difference from simulation."""
 
     x_ticks: list[tuple[float, str]]
     y_ticks: list[tuple[float, str]]
     width: float
     height: float
-    cells: list[Cell]
-    key: list[tuple[float, str]]
-    of_differences: bool
+    values: Sheet
+    differences: Sheet
     kind: ClassVar[str] = "heat_map"
 
 
@@ -118,38 +125,32 @@ def forest(rows: list[tuple[str, Row]]) -> Forest:
     return Forest(difference, [Bar(label, row, *map(difference, _differences(row))) for label, row in rows])
 
 
-def heat_map(grid: dict[tuple[int, int], Row], *, of_differences: bool) -> HeatMap:
+def heat_map(grid: dict[tuple[int, int], Row]) -> HeatMap:
     """Lay out rows by two coordinates. Only the coordinates that occur get a column or a row."""
     xs, ys = (sorted({key[axis] for key in grid}) for axis in (0, 1))
-    width, height = (RIGHT - LEFT) / len(xs), 250 / len(ys)
-    lefts = {x: round(LEFT + index * width, 1) for index, x in enumerate(xs)}
-    tops = {y: round(256 - (index + 1) * height, 1) for index, y in enumerate(ys)}
-    if of_differences:
-        amounts = {key: row["value"] - row["estimate"] for key, row in grid.items()}
-        top = max(max(abs(amounts[key]), row["tolerance"] or 0) for key, row in grid.items()) or 1.0
-        power, shades = 1, (-1, -0.5, 0, 0.5, 1)
-    else:
-        amounts = {key: row["value"] for key, row in grid.items()}
-        top = max(map(abs, amounts.values())) or 1.0
-        power, shades = 2, (0, 0.25, 0.5, 0.75, 1)  # a square-root scale keeps the tail in sight
-    cells = [
-        Cell(
-            lefts[x],
-            tops[y],
-            round(math.copysign(abs(amount / top) ** (1 / power), amount), 2),
-            signed(amount, 2) if width > 48 and height > 18 else "",
-            grid[x, y],
-        )
-        for (x, y), amount in amounts.items()
-    ]
+    width, height = MAP_WIDTH / len(xs), MAP_HEIGHT / len(ys)
+    lefts = {x: round(index * width, 1) for index, x in enumerate(xs)}
+    tops = {y: round(index * height, 1) for index, y in enumerate(reversed(ys))}
+    roomy = width > 56 and height > 16
+
+    def sheet(amounts: list[float], least: float, power: int, shades: tuple[float, ...]) -> Sheet:
+        top = max(least, *map(abs, amounts)) or 1.0
+        cells = []
+        for ((x, y), row), amount in zip(grid.items(), amounts, strict=True):
+            shade = math.copysign(abs(amount / top) ** (1 / power), amount)
+            cells.append(Cell(lefts[x], tops[y], shade, signed(amount, 2) * roomy, row))
+        return Sheet(cells, [(shade, signed(top * shade**power, 2)) for shade in shades])
+
+    rows = grid.values()
+    tolerance = max(row["tolerance"] or 0 for row in rows)
     return HeatMap(
         [(round(lefts[x] + width / 2, 1), str(x)) for x in xs[:: math.ceil(len(xs) / 12)]],
-        [(round(tops[y] + height / 2, 1), str(y)) for y in ys[:: math.ceil(len(ys) / 12)]],
+        [(round(tops[y] + height / 2, 1), str(y)) for y in ys[:: math.ceil(len(ys) / 10)]],
         round(width - 1, 1),
         round(height - 1, 1),
-        cells,
-        [(shade, signed(top * shade**power, 2)) for shade in shades],
-        of_differences,
+        # A square-root scale keeps the tail in sight.
+        sheet([row["value"] for row in rows], 0, 2, (1, 0.75, 0.5, 0.25, 0)),
+        sheet([row["value"] - row["estimate"] for row in rows], tolerance, 1, (1, 0.5, 0, -0.5, -1)),
     )
 
 

@@ -183,8 +183,7 @@ def _heat_maps(rows: list[Row], label: Label) -> Iterator[Drawn]:
             shown = [row for line in _some(dict(sorted(lines.items())), SIDE).values() for row in line]
         grid = {(_level(row)[0], _level(row)[1]): row for row in shown}
         where = [panel, *(f"coordinate {index} = {value}" for index, value in enumerate(rest, 3))]
-        for of_differences in False, True:
-            yield ", ".join(filter(None, where)), shown, charts.heat_map(grid, of_differences=of_differences)
+        yield ", ".join(filter(None, where)), shown, charts.heat_map(grid)
 
 
 def _some(groups: dict[Any, list[Row]], limit: int) -> dict[Any, list[Row]]:

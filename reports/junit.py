@@ -32,6 +32,8 @@ def to_junit(run: Run, diff: Diff | None = None) -> str:
     if diff is not None:
         status = "regression" if diff.regressed else "agree"
         _case(suite, "baseline", status, "\n".join(reversed(str(diff).rsplit("\n", 1))), group="run")
+    if run.notes:
+        SubElement(suite, "system-out").text = "\n".join(run.notes)
     totals = {"tests": "testcase", "failures": "*/failure", "errors": "*/error", "skipped": "*/skipped"}
     for element in root, suite:
         element.attrib |= {name: str(len(suite.findall(path))) for name, path in totals.items()}

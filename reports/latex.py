@@ -107,6 +107,7 @@ def _caption(scenario: ScenarioView) -> str:
         scenario.prose("source")[:300] and f"After {scenario.prose('source')[:300]}",
         f"Values from {solvers}{', all in agreement with simulation' * agreed}",
         *scenario.widenings,
+        outcome.status != "agree" and f"The scenario's verdict is: {outcome.status}",
     ]
     caption = [escaped(sentence.rstrip(".")) + "." for sentence in sentences if sentence]
     caption += [

@@ -23,6 +23,7 @@ def to_markdown(run: Run, diff: Diff | None = None) -> str:
         "<!-- Written by qbdlab -->",
         f"# {outline.headline}",
         outline.totals,
+        *map(escaped, run.notes),
         _table(("Verdict", "Scenario", "Points", "Remarks"), overview),
     ]
     if diff is not None:
@@ -82,7 +83,7 @@ def _section(scenario: ScenarioView, limit: int) -> Iterator[str]:
     )
     yield _table(header, numbers)
     if len(rows) < len(scenario.rows):
-        yield f"{len(rows):,} of {len(scenario.rows):,} rows, failing ones first. results.csv has them all."
+        yield f"{len(rows):,} of {len(scenario.rows):,} rows, chosen to show any failures. results.csv has all."
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

@@ -48,7 +48,9 @@ def model_parts(model: Any) -> list[Part]:
             f"steps where the empty coordinates are {inline(face['empty'])}" if "empty" in face else "steps"
         )
         steps = _tables(face.get("steps"))
-        parts.append(Part(where, [_term(inline(step.get("move")), step.get("block")) for step in steps]))
+        parts.append(
+            Part(where, [_term(f"move {inline(step.get('move'))}", step.get("block")) for step in steps])
+        )
     defaults = [key for key in ("servers", "n_policy") if rest.get(key) == 1]
     return [Part(title, list(_terms(rest, *defaults))), *parts]
 
@@ -89,6 +91,8 @@ def _terms(table: dict[str, Any], *omitted: str) -> Iterator[Term]:
 def _term(name: str, value: Any) -> Term:
     if not (isinstance(value, list) and value and all(isinstance(row, list) for row in value)):
         return Term(name, inline(value))
+    if len(value) == len(value[0]) == 1:
+        return Term(name, inline(value[0][0]))
     if max(len(value), len(value[0])) <= LARGEST_SIDE:
         return Term(name, cells=[[inline(entry) for entry in row] for row in value])
     entries = [entry for row in value for entry in row if entry and isinstance(entry, int | float)]
