@@ -1,6 +1,7 @@
 """What is asked: processes, models, measures and scenario files."""
 
 from .arrays import Array
+from .entries import Levels, Marked
 from .errors import (
     ConvergenceError,
     DeclinedError,
@@ -28,7 +29,7 @@ from .measures import (
     WaitingTime,
     WaitMeasure,
 )
-from .models import QBD, BlockModel, Face, Levels, Marked, MarkedQBD, Model, MultiQBD, Queue, RapQBD, Step
+from .models import QBD, BlockModel, Face, MarkedQBD, Model, MultiQBD, Queue, RapQBD, Step
 from .processes import (
     MAP,
     ME,
@@ -43,8 +44,12 @@ from .processes import (
     Process,
     Renewal,
 )
-from .reading import load, load_all
-from .scenario import Point, Scenario, Start, Sweep
+from .reading import catalogue, load, load_all
+from .scenario import Point, Scenario, Sweep
+from .schema import json_schema
+from .starts import Start
+from .tabulation import function_of
+from .writing import save, template, to_toml
 
 __all__ = [
     "MAP",
@@ -99,9 +104,15 @@ __all__ = [
     "UnstableModelError",
     "WaitMeasure",
     "WaitingTime",
+    "catalogue",
+    "function_of",
     "indicator",
+    "json_schema",
     "load",
     "load_all",
     "piece_at",
     "proportional",
+    "save",
+    "template",
+    "to_toml",
 ]

@@ -1,12 +1,17 @@
 """Functions of level and phase, as piecewise quadratics in the level."""
 
+from bisect import bisect_right
+from itertools import pairwise
+from typing import Annotated
+
 import numpy as np
-from pydantic import Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
-from .arrays import Array, Vector
-from .base import Record
+from .arrays import Array, Count, Level, Vector, frozen
+from .base import Record, one_or_more
+from .errors import ScenarioError
 
-_ZERO = np.zeros(1)
+_ZERO = frozen(np.zeros(1))
 
 
 class Piece(Record):
@@ -16,11 +21,16 @@ class Piece(Record):
     every other phase. A function is a tuple of pieces, and is zero below its first.
     """
 
-    first: int = Field(default=0, ge=0, validation_alias="from", serialization_alias="from")
+    first: Level = Field(default=0, validation_alias="from", serialization_alias="from")
     constant: Vector = Field(default_factory=lambda: _ZERO)
     linear: Vector = Field(default_factory=lambda: _ZERO)
     quadratic: Vector = Field(default_factory=lambda: _ZERO)
-    phase: int | None = Field(default=None, ge=1)
+    phase: Count | None = None
+
+    @property
+    def widths(self) -> set[int]:
+        """The lengths of the coefficients that are given for each phase."""
+        return {len(self.constant), len(self.linear), len(self.quadratic)} - {1}
 
     def coefficients(self, phases: int) -> Array:
         """Shape (3, phases): row k multiplies level**k."""
@@ -31,6 +41,16 @@ class Piece(Record):
 
 
 Function = tuple[Piece, ...]
+
+
+def _rising(function: Function) -> Function:
+    for number, (below, piece) in enumerate(pairwise(function), 2):
+        if piece.first <= below.first:
+            raise ScenarioError(f"[{number}].from: must be above {below.first}, but is {piece.first}")
+    return function
+
+
+Pieces = Annotated[Function, BeforeValidator(one_or_more), AfterValidator(_rising)]
 
 
 def indicator(level: int, phase: int | None = None) -> Function:
@@ -45,4 +65,5 @@ def proportional(factor: float = 1.0) -> Function:
 
 def piece_at(function: Function, level: int) -> Piece:
     """The piece that holds at `level`."""
-    return next((piece for piece in reversed(function) if piece.first <= level), None) or Piece()
+    count = bisect_right(function, level, key=lambda piece: piece.first)
+    return function[count - 1] if count else Piece()

@@ -8,15 +8,12 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from .arrays import Number
-from .base import Record
-from .functions import Function, Piece, indicator, proportional
+from .arrays import Count, Name, Number, Positive
+from .base import Record, by_kind
+from .errors import ScenarioError
+from .functions import Function, Piece, Pieces, indicator, proportional
+from .lists import AnyLevels, Counts, PlainLevels, Times, VectorLevel
 
-Level = Annotated[int, Field(ge=0)]
-VectorLevel = tuple[Level, ...]
-Count = Annotated[int, Field(ge=1)]
-Time = Annotated[Number, Field(ge=0)]
-Tolerance = Annotated[Number, Field(gt=0)]
 X = int | float | str | None
 
 
@@ -27,9 +24,9 @@ class BaseMeasure(Record):
     of the two is judged by that one.
     """
 
-    name: str = Field(min_length=1)
-    atol: Tolerance | None = None
-    rtol: Tolerance | None = None
+    name: Name
+    atol: Positive | None = None
+    rtol: Positive | None = None
 
     probability: ClassVar[bool] = False
 
@@ -62,9 +59,15 @@ class StateMeasure(BaseMeasure):
     mean n. In slots, `at = [t]` is marking t + 1 of a model whose every epoch is marked.
     """
 
-    at: tuple[Time, ...] | None = Field(default=None, min_length=1)
-    markings: tuple[Count, ...] | None = Field(default=None, min_length=1)
+    at: Times | None = None
+    markings: Counts | None = None
     stages: Count | None = None
+
+    def _check(self) -> None:
+        if self.at and self.markings:
+            raise ScenarioError("takes at or markings, not both")
+        if self.stages and not self.from_starts:
+            raise ScenarioError("stages: needs markings, or at in discrete time")
 
     @property
     def ats(self) -> tuple[float | None, ...]:
@@ -79,7 +82,7 @@ class LevelDistribution(StateMeasure):
     """P(level = x), or with `phase`, counted from 1, P(level = x and that phase)."""
 
     kind: Literal["level_distribution"] = "level_distribution"
-    levels: tuple[Level, ...] | tuple[VectorLevel, ...] = Field(min_length=1)
+    levels: AnyLevels
     phase: Count | None = None
 
     probability = True
@@ -96,7 +99,7 @@ class PhaseDistribution(StateMeasure):
     """P(phase = x), counted from 1, over all levels. A queue's phase is that of its arrival process."""
 
     kind: Literal["phase_distribution"] = "phase_distribution"
-    phases: tuple[Count, ...] = Field(min_length=1)
+    phases: Counts
 
     probability = True
 
@@ -121,7 +124,7 @@ class Expectation(StateMeasure):
     """E[f(level, phase)] for the user's own `function`."""
 
     kind: Literal["expectation"] = "expectation"
-    function: Function = Field(min_length=1)
+    function: Pieces = Field(min_length=1)
 
     def functions(self) -> list[Function]:
         return [self.function]
@@ -139,8 +142,12 @@ class WaitMeasure(BaseMeasure):
     """The wait before service: of admitted customers in the long run, or of the n-th arrival after time 0,
     given that it is admitted. `stages` makes n random, as for a `StateMeasure`."""
 
-    customers: tuple[Count, ...] | None = Field(default=None, min_length=1)
+    customers: Counts | None = None
     stages: Count | None = None
+
+    def _check(self) -> None:
+        if self.stages and not self.customers:
+            raise ScenarioError("stages: needs customers")
 
     @property
     def ats(self) -> tuple[float | None, ...]:
@@ -151,7 +158,7 @@ class WaitingTime(WaitMeasure):
     """P(wait ≤ x)."""
 
     kind: Literal["waiting_time"] = "waiting_time"
-    x: tuple[Time, ...] = Field(min_length=1)
+    x: Times
 
     probability = True
 
@@ -178,8 +185,8 @@ class Reward(BaseMeasure):
     per_level: Number = 0.0
     per_arrival: Number = 0.0
     per_loss: Number = 0.0
-    function: Function = ()
-    at: tuple[Time, ...] | None = Field(default=None, min_length=1)
+    function: Pieces = ()
+    at: Times | None = None
 
     @property
     def ats(self) -> tuple[float | None, ...]:
@@ -191,7 +198,7 @@ class Reward(BaseMeasure):
 
 
 class _ToLevels(BaseMeasure):
-    levels: tuple[Level, ...] = Field(min_length=1)
+    levels: PlainLevels
     phase: Count | None = None
 
     @property
@@ -214,7 +221,7 @@ class Deviation(_ToLevels):
     """
 
     kind: Literal["deviation"] = "deviation"
-    at: tuple[Time, ...] | None = Field(default=None, min_length=1)
+    at: Times | None = None
 
     @property
     def ats(self) -> tuple[float | None, ...]:
@@ -231,7 +238,7 @@ class FirstPassage(_ToLevels):
     kind: Literal["first_passage"] = "first_passage"
 
 
-Measure = Annotated[
+_AnyMeasure = (
     LevelDistribution
     | PhaseDistribution
     | MeanLevel
@@ -241,9 +248,9 @@ Measure = Annotated[
     | MeanWaitingTime
     | Reward
     | Deviation
-    | FirstPassage,
-    Field(discriminator="kind"),
-]
+    | FirstPassage
+)
+Measure = Annotated[_AnyMeasure, Field(discriminator="kind"), by_kind(_AnyMeasure)]
 
 
 def level_label(level: int | VectorLevel) -> int | str:

@@ -2,49 +2,24 @@
 
 import hashlib
 import json
+import math
+from collections.abc import Mapping
 from itertools import product
-from typing import Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
-import numpy as np
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
-from .arrays import Array, Number, Vector
-from .base import Record
-from .measures import BaseMeasure, Level, MeanLevel, Measure, Tolerance, VectorLevel, X
+from . import limits
+from .arrays import Name, Number, Positive, between, form
+from .base import Record, one_or_more, require_distinct
+from .classes import require_one_class
+from .errors import ScenarioError
+from .faults import within
+from .fitting import measure_in
+from .measures import BaseMeasure, MeanLevel, Measure, X
 from .models import Model, MultiQBD, Queue
-
-
-class Start(Record):
-    """The state at time 0.
-
-    Block models take `phase`, which may be left out where the level has one phase. Queues take the rest.
-    `service_phase` is drawn independently for each customer in service, and is also where frozen MAP or
-    RAP service stands. The server is off at level 0 whatever `server` says.
-    """
-
-    name: str = Field(min_length=1)
-    level: Level | VectorLevel
-    phase: Vector | None = None
-    arrival_phase: Vector | None = None
-    service_phase: Vector | None = None
-    server: Literal["on", "off"] = "on"
-
-    def block_phase(self) -> Array:
-        """The phase vector of a block model."""
-        return np.ones(1) if self.phase is None else self.phase
-
-    def queue_phases(self, queue: Queue) -> tuple[Array, Array]:
-        """The arrival and service phase vectors, with their defaults filled in."""
-        arrival, service = self.arrival_phase, self.service_phase
-        return (
-            queue.arrival.initial(queue.discrete) if arrival is None else arrival,
-            queue.service.initial(queue.discrete) if service is None else service,
-        )
-
-    @property
-    def serving(self) -> bool:
-        """Whether a queue's servers are on at time 0."""
-        return self.server == "on" and self.level != 0
+from .starts import Starts
+from .text import quoted
 
 
 class Point(NamedTuple):
@@ -72,25 +47,65 @@ class Scenario(Record):
     """
 
     format: Literal[1] = 1
-    name: str = Field(default="scenario", min_length=1)
+    name: Name = "scenario"
     description: str = ""
     source: str = ""
-    tags: tuple[str, ...] = ()
+    tags: tuple[Name, ...] = ()
     model: Model
-    starts: tuple[Start, ...] = Field(default=(), validation_alias="start", serialization_alias="start")
-    measures: tuple[Measure, ...] = Field(
+    starts: Starts = Field(default=(), validation_alias="start", serialization_alias="start")
+    measures: Annotated[tuple[Measure, ...], BeforeValidator(one_or_more)] = Field(
         min_length=1, validation_alias="measure", serialization_alias="measure"
     )
-    atol: Tolerance | None = None
-    rtol: Tolerance | None = None
-    budget: int | None = Field(default=None, ge=1)
+    atol: Positive | None = None
+    rtol: Positive | None = None
+    budget: Annotated[int, between(1, limits.EVENTS), form("whole")] | None = None
     expect: dict[str, Literal["agree", "disagree"]] = Field(default_factory=dict)
     swept: Sweep | None = None
 
-    @property
-    def repairs(self) -> tuple[str, ...]:
-        """One sentence for each row whose sum was mended for the rounding of its printed digits."""
-        return ()
+    @classmethod
+    def _expand(cls, fields: dict[str, Any]) -> dict[str, Any]:
+        if isinstance(fields.get("tags"), str):
+            fields["tags"] = (fields["tags"],)
+        if isinstance(expect := fields.get("expect"), Mapping):
+            fields["expect"] = {str(name).strip(): str(word).strip().lower() for name, word in expect.items()}
+        if isinstance(measures := fields.get("measure"), list | tuple) and len(measures) > limits.MEASURES:
+            raise ScenarioError(f"measure: there are more than the limit of {limits.MEASURES:,}")
+        return fields
+
+    def _check(self) -> None:
+        for key, records in (("start", self.starts), ("measure", self.measures)):
+            with within(key):
+                require_distinct((record.name for record in records), "the name")
+        starts, measures = [], []
+        for start in self.starts:
+            with within(f"start[{quoted(start.name)}]"):
+                starts.append(start.in_model(self.model))
+        for measure in self.measures:
+            with within(f"measure[{quoted(measure.name)}]"):
+                measures.append(measure_in(self.model, measure))
+                if measure.from_starts and not starts:
+                    raise ScenarioError("is reported for every start, and there is none: add a [[start]]")
+        self._amend(starts=tuple(starts), measures=tuple(measures))
+        points = sum(math.prod(self.shape(measure)) for measure in measures)
+        if points > limits.POINTS:
+            raise ScenarioError(f"measure: asks for {points:,} points, above the limit of {limits.POINTS:,}")
+        self._require_one_class()
+
+    def _require_one_class(self) -> None:
+        """Refuse several closed classes where a stationary vector is needed."""
+        model, need = self.model, ""
+        try:
+            if measure := next((measure for measure in self.measures if measure.long_run), None):
+                need = f"the long-run measure {quoted(measure.name)} needs a single class"
+                with within("model"):
+                    require_one_class(model)
+            for key in ("arrival", "service") if isinstance(model, Queue) else ():
+                if start := next((one for one in self.starts if getattr(one, f"{key}_phase") is None), None):
+                    need = f"give the start {quoted(start.name)} its own {key}_phase"
+                    with within(f"model.{key}"):
+                        getattr(model, key).initial(model.discrete)
+        except ScenarioError as error:
+            raise ScenarioError(f"{error}; {need}") from None
 
     def axes(
         self, measure: BaseMeasure

@@ -93,7 +93,7 @@ def split_rows(text: str, delimiter: str) -> Iterator[Row]:
 def read_table(text: str, required: Collection[str]) -> Table:
     """The rows under the first line that names all `required` columns. What stands above it is a title.
 
-    That line also shows the delimiter. Comment lines, which start with #, and repeats of the header are left out.
+    That line also shows the delimiter. Comments, which start with #, and repeats of the header are left out.
     """
     lines = text.split("\n")
     wanted = {plain_key(name) for name in required}
