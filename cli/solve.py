@@ -17,11 +17,11 @@ def solve(
 ) -> None:
     """Run the analytic side alone."""
     from .. import analytic
-    from ..compare.selection import refuse_bad, select
+    from ..compare.selection import check_intensities, refuse_bad, select
     from ..scenarios import SolverError
 
     scenarios = select(sources)
-    refuse_bad(scenarios)
+    refuse_bad(scenarios, check_intensities)
     rows, remarks = [], {}
     for scenario in scenarios:
         try:

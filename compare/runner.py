@@ -28,8 +28,7 @@ DEATHS = 3
 """A job fails once its worker has died this often."""
 # Workers are worth their start when the work done and waiting passes about this many seconds.
 _WORTH_WORKERS = 2.0
-_EVENTS_PER_SECOND = 5e7
-_SECONDS_PER_JOB = 0.1
+_UNKNOWN_SECONDS = 0.1
 
 
 @dataclass(frozen=True)
@@ -37,8 +36,8 @@ class Job:
     """A picklable call. With a `key`, its result must be plain JSON data, and is cached."""
 
     call: Callable[[], Any]
-    events: float = math.inf
-    """The expected cost. The dearest jobs go first, and those of unknown cost before all."""
+    seconds: float = math.inf
+    """A guess at its time. The longest jobs go first, and those of unknown length before all."""
     key: str | None = None
 
 
@@ -131,7 +130,7 @@ class Runner:
             elif self._cache and step.key and (stored := self._cache.get(step.key)) is not None:
                 self._deliver((round_, index), stored)
             else:
-                ticket = _Ticket((-step.events, next(self._serial)), step, (round_, index))
+                ticket = _Ticket((-step.seconds, next(self._serial)), step, (round_, index))
                 heapq.heappush(self._waiting, ticket)
 
     def _deliver(self, slot: _Slot | int, result: Any) -> None:
@@ -162,8 +161,8 @@ class Runner:
     def _workers_needed(self) -> int:
         if self._jobs is not None:
             return self._jobs
-        costs = [ticket.job.events / _EVENTS_PER_SECOND for ticket in self._waiting]
-        ahead = sum(_SECONDS_PER_JOB if math.isinf(cost) else cost for cost in costs)
+        costs = [ticket.job.seconds for ticket in self._waiting]
+        ahead = sum(_UNKNOWN_SECONDS if math.isinf(cost) else cost for cost in costs)
         if len(costs) < 2 or time.perf_counter() - self._began + ahead < _WORTH_WORKERS:
             return 1
         from joblib import cpu_count

@@ -54,3 +54,11 @@ def refuse_bad(scenarios: Iterable[Scenario], *checks: Callable[[Scenario], obje
         kinds = {type(error) for _, error in faults}
         message = "\n".join(f"{scenario.name}: {error}" for scenario, error in faults)
         raise (kinds.pop() if len(kinds) == 1 else InputError)(message)
+
+
+def check_intensities(scenario: Scenario) -> None:
+    """Raise `InputError` if a RAP or ME is no valid process, which only following its orbit can show."""
+    if scenario.model.signed:
+        from ..simulate import check_model
+
+        check_model(scenario)

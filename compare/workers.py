@@ -21,6 +21,8 @@ CONNECT_SECONDS = 10
 PATIENCE_SECONDS = 60
 """How long a cluster may be without workers."""
 _PACKAGES = ("scenarios", "analytic", "simulate", "compare")
+_one_at_a_time = threading.Lock()
+"""The threads of a Dask worker would share the simulator's state."""
 
 
 class Pool(ABC):
@@ -210,4 +212,5 @@ def _attempt_remotely(call: Callable[[], Any], code: str) -> Any:
     # Other code would give other numbers, and they would be cached as ours.
     if code != code_digest(*_PACKAGES):
         return InputError("a worker has another version of qbdlab, Python, numpy, scipy, numba or simpy")
-    return attempt(call)
+    with _one_at_a_time:
+        return attempt(call)

@@ -62,6 +62,12 @@ def test_each_package_states_its_names_and_is_typed(package):
     assert (ROOT / package / "py.typed").is_file()
 
 
+def test_heavy_imports_wait_until_needed():
+    code = "import sys, qbdlab.compare, qbdlab.reports; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+    assert not set(loaded.split()) & {"numba", "pandas", "matplotlib", "dask", "scipy.stats"}
+
+
 def test_the_wheel_holds_every_source_and_data_file(tmp_path):
     # A copy, since leftovers of an earlier build would put back what the configuration misses.
     for package in MAY_IMPORT:

@@ -22,7 +22,7 @@ def caught(*steps):
 
 
 def powers(base):
-    squares = yield [Job(partial(pow, base + shift, 2), events=shift) for shift in range(3)]
+    squares = yield [Job(partial(pow, base + shift, 2), seconds=shift) for shift in range(3)]
     assert (yield []) == []
     ((total,),) = yield [gather(Job(partial(sum, squares)))]
     return squares, total
@@ -32,9 +32,9 @@ def test_results_keep_the_order_of_plans_and_steps():
     assert Runner(jobs=1).run([powers(1), powers(2)]) == [([1, 4, 9], 14), ([4, 9, 16], 29)]
 
 
-def test_the_dearest_jobs_go_first():
+def test_the_longest_jobs_go_first():
     order = []
-    jobs = [Job(partial(order.append, events), events) for events in (1, 30, 2, 20)]
+    jobs = [Job(partial(order.append, seconds), seconds) for seconds in (1, 30, 2, 20)]
     Runner(jobs=1).run([gather(*jobs[:2]), gather(*jobs[2:])])
     assert order == [30, 20, 2, 1]
 
@@ -70,13 +70,13 @@ def test_an_uncaught_error_ends_the_run_and_finished_work_is_kept(tmp_path):
 
 
 def test_a_small_job_starts_no_worker(monkeypatch):
-    monkeypatch.setattr(runner, "_WORTH_WORKERS", 1e6)
-    assert Runner().run([gather(Job(os.getpid, 1e6), Job(os.getpid, 1e6))]) == [[os.getpid()] * 2]
+    monkeypatch.setattr("time.perf_counter", lambda: 0.0)
+    assert Runner().run([gather(Job(os.getpid, 0.1), Job(os.getpid))]) == [[os.getpid()] * 2]
 
 
 def test_a_large_job_starts_workers_and_leaves_none(monkeypatch):
     monkeypatch.setattr("joblib.cpu_count", lambda: 2)
-    (workers,) = Runner().run([gather(Job(os.getpid, 1e10), Job(os.getpid, 1e10))])
+    (workers,) = Runner().run([gather(Job(os.getpid, 10), Job(os.getpid, 10))])
     assert not any(map(psutil.pid_exists, workers))
 
 

@@ -1,0 +1,140 @@
+"""The plans that the runner carries out: simulate a scenario, solve it, and do both and compare."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from ..analytic import Solution, applicable_solvers, solve, solver_names
+from ..scenarios import InputError, QbdlabError, Scenario
+from .cache import Cache
+from .digests import code_digest, digest
+from .outcome import Attempt, Checked, conclude
+from .outside import OutsideSolver
+from .runner import Job, Plan
+from .settings import Settings
+from .values import Values
+
+if TYPE_CHECKING:
+    from .simulation import Simulated
+
+T = TypeVar("T")
+
+
+def simulating(scenario: Scenario, settings: Settings, cache: Cache | None) -> Plan[tuple["Simulated", bool]]:
+    """The simulation side, and whether it came whole from the cache."""
+    from .simulation import Simulated, Simulation
+
+    simulation = Simulation(scenario, settings)
+    if cache and simulation.key and (stored := cache.get(simulation.key)):
+        return Simulated(**_renamed(stored, scenario)), True
+    keys = []
+    while tasks := simulation.tasks():
+        keys += [task.key for task in tasks]
+        try:
+            results = yield [Job(task, task.seconds, task.key) for task in tasks]
+        except InputError as error:
+            raise type(error)(f"{scenario.name}: {error}") from None
+        simulation.absorb(results)
+    simulated = simulation.result()
+    if cache and simulation.key:
+        cache.put(simulation.key, vars(simulated))
+        for key in filter(None, keys):
+            cache.discard(key)
+    return simulated, False
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """How to check each scenario of a run. Without a `solver`, all that apply are checked."""
+
+    settings: Settings
+    cache: Cache | None
+    solver: str | OutsideSolver | None
+    timeout: float | None
+    max_distance: float | None
+
+    def plan(self, scenario: Scenario) -> Plan[Checked]:
+        """Solve, simulate and judge one scenario."""
+        simulation = _surviving(simulating(scenario, self.settings, self.cache))
+        reference = None
+        if self.solver is None:
+            names = dict.fromkeys([*applicable_solvers(scenario), *scenario.expect])
+            result, *attempts = yield [simulation, *(_built_in(scenario, name) for name in names)]
+        else:
+            # The solver goes first, since a scenario that it does not answer needs no simulation.
+            attempt = yield from self._chosen(self.solver, scenario)
+            attempts, result = [replace(attempt, exact=False)], None
+            if attempt.solution.rows and attempt.exact and self.max_distance is None:
+                (result,) = yield [simulation]
+            elif attempt.solution.rows:
+                result, reference = yield [simulation, _built_in(scenario, None)]
+        simulated, cached = result if isinstance(result, tuple) else (result, False)
+        return conclude(
+            scenario,
+            self.settings,
+            attempts,
+            simulated,
+            complete=self.solver is None,
+            reference=reference,
+            max_distance=self.max_distance,
+            cached=cached,
+        )
+
+    def _chosen(self, solver: str | OutsideSolver, scenario: Scenario) -> Plan[Attempt]:
+        if isinstance(solver, str):
+            return _built_in(scenario, solver)
+        if isinstance(solver, Values):
+            return _looked_up(solver, scenario)
+        return _attempting(
+            solver.name, scenario, Job(partial(_outside_answer, solver, scenario, self.timeout))
+        )
+
+
+def _surviving(plan: Plan[T]) -> Plan[T | QbdlabError]:
+    """A failure becomes the result, so that the run goes on. Bad input still ends it."""
+    try:
+        return (yield from plan)
+    except InputError:
+        raise
+    except QbdlabError as error:
+        return error
+
+
+def _built_in(scenario: Scenario, name: str | None) -> Plan[Attempt]:
+    """The named solver's attempt, or that of the best one for each measure."""
+    key = digest("solution", scenario.content_hash(), name, code_digest("scenarios", "analytic"))
+    job = Job(partial(_built_in_answer, scenario, name), key=key)
+    attempt = yield from _attempting(name or "default", scenario, job)
+    expected = scenario.expect.get(attempt.name, "agree")
+    exact = expected == "agree" and name in solver_names(automatic=True)
+    return replace(attempt, expected=expected, exact=exact)
+
+
+def _looked_up(values: Values, scenario: Scenario) -> Plan[Attempt]:
+    yield []  # no job, which would carry the whole file to a worker for each scenario
+    notes = tuple(values.unknown_in(scenario.name))
+    try:
+        return Attempt(values.name, values.solve(scenario), notes=notes)
+    except QbdlabError as error:
+        return Attempt(values.name, Solution([]), failure=str(error), notes=notes)
+
+
+def _attempting(name: str, scenario: Scenario, job: Job) -> Plan[Attempt]:
+    try:
+        (answer,) = yield [job]
+    except QbdlabError as error:
+        return Attempt(name, Solution([]), failure=str(error) or type(error).__name__)
+    return Attempt(name, Solution(**_renamed(answer, scenario)))
+
+
+def _built_in_answer(scenario: Scenario, name: str | None) -> dict[str, Any]:
+    return vars(solve(scenario, name))
+
+
+def _outside_answer(solver: OutsideSolver, scenario: Scenario, timeout: float | None) -> dict[str, Any]:
+    return vars(solver.solve(scenario, timeout))
+
+
+def _renamed(result: dict[str, Any], scenario: Scenario) -> dict[str, Any]:
+    """Cached rows may stem from the same scenario under another name."""
+    return result | {"rows": [row | {"scenario": scenario.name} for row in result["rows"]]}

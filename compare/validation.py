@@ -1,0 +1,177 @@
+"""The main job: solve, simulate and compare."""
+
+import math
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..analytic import solver_names
+from ..scenarios import InputError, Scenario
+from ..scenarios.text import suggestion
+from .cache import Cache
+from .digests import versions
+from .loading import entry_point_names, load_function
+from .outside import TIMEOUT, OutsideSolver, outside_solver
+from .plans import Comparison, simulating
+from .results import Run
+from .runner import Runner
+from .selection import Source, refuse_bad, select
+from .settings import Settings
+from .values import Values, read_values
+
+if TYPE_CHECKING:
+    from .simulation import Simulated
+
+
+def validate(
+    *sources: Source,
+    solver: str | Callable[..., Any] | OutsideSolver | None = None,
+    values: str | Path | None = None,
+    max_distance: float | None = None,
+    timeout: float | None = TIMEOUT,
+    tags: Iterable[str] = (),
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    cache: bool | str | Path = True,
+    progress: bool = False,
+    **settings: Any,
+) -> Run:
+    """Compare solvers with simulation on scenarios, files, folders or catalogue names; with none, on all.
+
+    By default every built-in solver that applies is judged, and they must also match one another.
+
+    Args:
+        solver: Judge this one alone: a built-in solver's name, or anything that `outside_solver` takes.
+        values: Judge the values in this CSV file alone.
+        max_distance: How far their values may lie from those of the exact solvers, relative above 1.
+        timeout: The seconds that a user's solver has for one scenario.
+        tags: Keep only the scenarios that have all of these.
+        jobs: Worker processes. By default a small job has none, and a large one has one for each core.
+        scheduler: The address of a Dask scheduler, whose workers then do the work.
+        cache: Whether to keep finished work, or the folder to keep it in.
+        progress: Whether to show a progress bar on standard error.
+        settings: The fields of `Settings`: `seed`, `engine`, `atol`, `rtol`, `alpha` and `budget`.
+
+    Bad input raises `InputError`. A solver's failure does not raise: it is part of the `Run`.
+    """
+    started, began = datetime.now(UTC), time.perf_counter()
+    chosen, store = _settings(settings), _cache(cache)
+    runner = Runner(jobs=jobs, scheduler=scheduler, cache=store)
+    for name, limit in (("max_distance", max_distance), ("timeout", timeout)):
+        if limit is not None and not 0 < limit < math.inf:
+            raise InputError(f"{name} must be a positive number, but is {limit}")
+    if solver is not None and values is not None:
+        raise InputError("give either a solver or a file of values, not both")
+    if max_distance is not None and solver is None and values is None:
+        raise InputError("max_distance needs a solver or a file of values to measure")
+    scenarios = select(sources, tags)
+    judged = _solver(solver) if values is None else read_values(values, scenarios)
+    checks = [_check_expectations] if judged is None else []
+    refuse_bad(scenarios, *checks, partial(_check_model, chosen, store))
+
+    comparison = Comparison(chosen, store, judged, timeout, max_distance)
+    with _progress_bar(len(scenarios), shown=progress) as advance:
+        checked = runner.run(map(comparison.plan, scenarios), advance)
+    return Run(
+        rows=[row for one in checked for row in one.rows],
+        scenarios=tuple(one.outcome for one in checked),
+        settings=vars(chosen)
+        | {"engine": _name(chosen.engine), "solver": _name(judged), "max_distance": max_distance},
+        versions=dict(versions()),
+        started=started.isoformat(timespec="seconds"),
+        seconds=time.perf_counter() - began,
+        notes=tuple(judged.notes) if isinstance(judged, Values) else (),
+    )
+
+
+def simulate(
+    *sources: Source,
+    tags: Iterable[str] = (),
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    cache: bool | str | Path = True,
+    progress: bool = False,
+    **settings: Any,
+) -> "Simulated":
+    """The simulation side alone, with the intervals that `validate` would use for the same arguments."""
+    from .simulation import Simulated
+
+    chosen, store = _settings(settings), _cache(cache)
+    runner = Runner(jobs=jobs, scheduler=scheduler, cache=store)
+    scenarios = select(sources, tags)
+    refuse_bad(scenarios, partial(_check_model, chosen, store))
+    with _progress_bar(len(scenarios), shown=progress) as advance:
+        plans = (simulating(scenario, chosen, store) for scenario in scenarios)
+        parts = [simulated for simulated, _ in runner.run(plans, advance)]
+    return Simulated(
+        rows=[row for part in parts for row in part.rows],
+        events=sum(part.events for part in parts),
+        seconds=sum(part.seconds for part in parts),
+        notes=[
+            f"{scenario.name}: {note}"
+            for scenario, part in zip(scenarios, parts, strict=True)
+            for note in (*scenario.repairs, *part.notes)
+        ],
+    )
+
+
+def _settings(fields: dict[str, Any]) -> Settings:
+    engine = fields.get("engine", "")
+    if callable(engine) or ":" in engine or engine.endswith(".py"):
+        fields = fields | {"engine": load_function(engine, group="qbdlab.engines")}
+    return Settings(**fields)
+
+
+def _cache(choice: bool | str | Path) -> Cache | None:
+    return Cache(None if choice is True else choice) if choice else None
+
+
+def _solver(choice: str | Callable[..., Any] | OutsideSolver | None) -> str | OutsideSolver | None:
+    if choice is None or (isinstance(choice, str) and choice in solver_names()):
+        return choice
+    if isinstance(choice, str) and not (":" in choice or choice.endswith(".py")):
+        _check_name(choice, [*solver_names(), *entry_point_names()])
+    return outside_solver(choice)
+
+
+def _name(thing: Any) -> str | None:
+    return getattr(thing, "name", thing)
+
+
+def _check_name(name: str, known: list[str]) -> None:
+    if name not in known:
+        hint = suggestion(name, known) or f"; choose from {', '.join(known)}"
+        raise InputError(f"no solver is named {name!r}{hint}")
+
+
+def _check_expectations(scenario: Scenario) -> None:
+    for name in scenario.expect:
+        _check_name(name, solver_names())
+
+
+def _check_model(settings: Settings, cache: Cache | None, scenario: Scenario) -> None:
+    from ..simulate import check_model
+    from .simulation import Simulation
+
+    # A cached simulation has passed this check, which can take a compilation.
+    if not (cache and (key := Simulation(scenario, settings).key) and cache.get(key)):
+        check_model(scenario, settings.engine)
+
+
+@contextmanager
+def _progress_bar(total: int, *, shown: bool) -> Iterator[Callable[[Any], None]]:
+    """Gives the function to call for each finished scenario."""
+    if not shown:
+        yield lambda _: None
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
+
+    columns = ("scenarios", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
+    with Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=2) as bar:
+        task = bar.add_task("", total=total)
+        yield lambda _: bar.advance(task)
