@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 from .outline import Row, in_tolerances
-from .scales import Scale, horizontal, linear
+from .scales import Scale, bounded, horizontal, linear
 from .text import signed
 
 LEFT, RIGHT = 52, 392
@@ -150,7 +150,7 @@ def heat_map(grid: dict[tuple[int, int], Row]) -> HeatMap:
         round(height - 1, 1),
         # A square-root scale keeps the tail in sight.
         sheet([row["value"] for row in rows], 0, 2, (1, 0.75, 0.5, 0.25, 0)),
-        sheet([row["value"] - row["estimate"] for row in rows], tolerance, 1, (1, 0.5, 0, -0.5, -1)),
+        sheet([bounded(row["value"] - row["estimate"]) for row in rows], tolerance, 1, (1, 0.5, 0, -0.5, -1)),
     )
 
 

@@ -45,12 +45,9 @@ Drawn = tuple[str, list[Row], charts.Curves | charts.Forest | charts.HeatMap]
 
 
 def scenario_figures(scenario: ScenarioView) -> list[Figure]:
-    """The figures of every measure, those of single numbers last."""
+    """The figures of every measure."""
     caveats = scenario.outcome.caveats
-    figures = [
-        one for measure in scenario.measures for one in _figures(measure, measure.rows, caveats, _draw)
-    ]
-    return sorted(figures, key=lambda figure: isinstance(figure.chart, charts.Forest))
+    return [one for measure in scenario.measures for one in _figures(measure, measure.rows, caveats, _draw)]
 
 
 def sweep_figures(members: list[ScenarioView]) -> list[Figure]:

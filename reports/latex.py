@@ -8,8 +8,8 @@ from .outline import MeasureView, Outline, Row, ScenarioView
 from .text import latex_text as escaped
 from .text import number
 
-FLOAT_ROWS = 36
-"""A table with more rows runs over several pages."""
+FLOATS, FLOAT_ROWS = 10, 36
+"""More tables or longer ones than this would overfill LaTeX's queue of floats, or a page."""
 
 _PREAMBLE = "% Written by qbdlab. Needs \\usepackage{booktabs,longtable}."
 _HEADER = "Measure", "Start", "at", "$x$", "Solver", "Value", "Simulation", r"95\% interval", "Verdict"
@@ -18,12 +18,16 @@ _ALIGNMENT = "llrrlrrcl"
 
 def to_latex(run: Run) -> str:
     """Tables to `\\input` or copy into a paper. Solvers that print the same value share a row."""
-    tables = [_table(scenario) for scenario in Outline(run).scenarios if scenario.rows]
-    return "\n\n".join([_PREAMBLE, *tables]) + "\n"
+    tables = [
+        (scenario, [line for measure in scenario.measures for line in _lines(measure)])
+        for scenario in Outline(run).scenarios
+        if scenario.rows
+    ]
+    floating = len(tables) <= FLOATS and all(len(lines) <= FLOAT_ROWS for _, lines in tables)
+    return "\n\n".join([_PREAMBLE, *(_table(*table, floating=floating) for table in tables)]) + "\n"
 
 
-def _table(scenario: ScenarioView) -> str:
-    lines = [line for measure in scenario.measures for line in _lines(measure)]
+def _table(scenario: ScenarioView, lines: list[tuple[str, ...]], *, floating: bool) -> str:
     unused = {index for index, column in enumerate(zip(*lines, strict=True)) if not any(column)}
     if len(lines) == scenario.points and not scenario.outcome.caveats:
         unused.add(_HEADER.index("Solver"))
@@ -41,7 +45,7 @@ def _table(scenario: ScenarioView) -> str:
     caption = rf"\caption{{{_caption(scenario)}}}"
     head = [r"\toprule", typeset(_HEADER), r"\midrule"]
     size = r"\small" if len(kept) < 7 else r"\footnotesize\setlength{\tabcolsep}{3pt}"
-    if len(lines) <= FLOAT_ROWS:
+    if floating:
         opening = [
             r"\begin{table}[htbp]",
             r"\centering" + size,
@@ -52,7 +56,7 @@ def _table(scenario: ScenarioView) -> str:
         ]
         closing = [r"\end{tabular}", r"\end{table}"]
     else:
-        opening = [r"\begingroup" + size, r"\begin{longtable}" + alignment, caption + r" \\"]
+        opening = [r"\begingroup" + size, r"\begin{longtable}" + alignment, caption + r" \\*"]
         opening += [*head, r"\endfirsthead", *head, r"\endhead"]
         closing = [r"\end{longtable}", r"\endgroup"]
     return "\n".join([*opening, *body, r"\bottomrule", *closing])

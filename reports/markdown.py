@@ -16,7 +16,12 @@ def to_markdown(run: Run, diff: Diff | None = None) -> str:
     """The verdict, a table of scenarios, and each one's problems, solvers and numbers."""
     outline = Outline(run, diff)
     overview = (
-        (one.outcome.status, one.outcome.name, str(one.points), "; ".join(one.remarks))
+        (
+            one.outcome.status,
+            one.outcome.name,
+            str(one.points),
+            "; ".join([*one.remarks, *one.outcome.problems[:1]]),
+        )
         for one in outline.scenarios
     )
     blocks = [
@@ -83,7 +88,7 @@ def _section(scenario: ScenarioView, limit: int) -> Iterator[str]:
     )
     yield _table(header, numbers)
     if len(rows) < len(scenario.rows):
-        yield f"{len(rows):,} of {len(scenario.rows):,} rows, chosen to show any failures. results.csv has all."
+        yield f"{len(rows):,} of {len(scenario.rows):,} rows, with any failures. results.csv has all."
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

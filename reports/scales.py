@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from .text import signed
 
-_HUGE = 1e300
+_HUGE = 1e100
 
 
 @dataclass(frozen=True)
@@ -32,10 +32,15 @@ class Scale:
         return [(self(mark), signed(float(mark), 5)) for mark in self.marks]
 
 
+def bounded(value: float) -> float:
+    """`value`, or a stand-in if it is so wild that arithmetic on it would overflow."""
+    return min(max(value, -_HUGE), _HUGE)
+
+
 def linear(values: Iterable[float], start: float, end: float, *, whole: bool = False) -> Scale:
     """A scale that just covers `values`, with about five round marks: `whole` numbers if asked."""
-    bounded = [min(max(value, -_HUGE), _HUGE) for value in values]
-    low, high = min(bounded), max(bounded)
+    covered = list(values)
+    low, high = bounded(min(covered)), bounded(max(covered))
     # Marks are labelled to five digits, so a narrower range would repeat its labels.
     size = max(abs(low), abs(high))
     margin = max(0.04 * (high - low), 1e-3 * size) if size > 1 / _HUGE else 1.0
@@ -49,15 +54,15 @@ def linear(values: Iterable[float], start: float, end: float, *, whole: bool = F
 
 def horizontal(positions: Iterable[float], start: float, end: float) -> Scale:
     """A linear scale, or a logarithmic one if most positions would crowd its left end."""
-    values = sorted(set(positions))
-    positive = [value for value in values if value > 0]
+    values = sorted(set(map(bounded, positions)))
+    positive = [value for value in values if value > 1 / _HUGE]
     crowded = len(positive) > 2 and positive[(len(positive) - 1) // 2] < 0.12 * positive[-1]
     if not crowded or values[0] < 0 or positive[-1] < 50 * positive[0]:
         return linear(values, start, end, whole=all(value == round(value) for value in values))
     first, last = math.log10(positive[0]), math.log10(positive[-1])
     powers = range(math.ceil(first), math.floor(last) + 1, math.ceil((last - first) / 5))
     # Zero has no logarithm, so it takes the left edge, well apart from the rest.
-    zero = (0.0,) if values[0] == 0 else ()
+    zero = (0.0,) if values[0] < positive[0] else ()
     low = 10 ** (first - (0.15 if zero else 0.04) * (last - first))
     high = 10 ** (last + 0.04 * (last - first))
     return Scale(low, high, start, end, (*zero, *(10.0**power for power in powers)), logarithmic=True)

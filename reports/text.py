@@ -8,7 +8,8 @@ from typing import Any
 _UNPRINTABLE = re.compile(
     "[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff\u202a-\u202e\u2066-\u2069]"
 )
-_MARKDOWN = re.compile(r"[\\`*_\[\]{}|#~$!@]|^[-+=]|(?<=^\d)[.)]|(?<=^\d\d)[.)]|:(?=//)|(?<=www)\.")
+_MARKDOWN = re.compile(r"[\\`*_\[\]{}|#~$!@]|:(?=//)|(?<=www)\.")
+_LIST_MARKER = re.compile(r"^(?=[-+](?:[- ]|$))|^\d+(?=[.)](?: |$))")
 _ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;"})
 
 _LATEX = (
@@ -51,7 +52,8 @@ def printable(text: str) -> str:
 
 def markdown_text(text: str) -> str:
     """`text` as one line that Markdown shows as it is."""
-    return _MARKDOWN.sub(r"\\\g<0>", _one_line(text)).translate(_ENTITIES)
+    escaped = _MARKDOWN.sub(r"\\\g<0>", _one_line(text)).translate(_ENTITIES)
+    return _LIST_MARKER.sub(r"\g<0>\\", escaped)
 
 
 def latex_text(text: str) -> str:
@@ -86,7 +88,7 @@ def abbreviated(count: float) -> str:
     """As "950" or "12.5 M"."""
     for size, prefix in ((1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k")):
         if count >= 0.9995 * size:
-            return f"{count / size:.3g} {prefix}"
+            return f"{count / size:.3g}\u00a0{prefix}"
     return f"{count:.0f}"
 
 
