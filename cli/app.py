@@ -12,11 +12,13 @@ import typer
 
 from .cache import cache
 from .diff import diff
+from .export import export
 from .interrupts import enforce_interrupts
 from .report import report
 from .scenarios import list_, new, schema
 from .simulate import simulate
 from .solve import solve
+from .stress import stress
 from .validate import validate
 
 COMMANDS: tuple[Callable[..., None], ...] = (
@@ -25,6 +27,8 @@ COMMANDS: tuple[Callable[..., None], ...] = (
     solve,
     simulate,
     # everything else
+    stress,
+    export,
     list_,
     new,
     schema,

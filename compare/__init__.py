@@ -1,14 +1,23 @@
 """Intervals, verdicts, the parallel runner, baselines and calibration."""
 
+from .counterexamples import Counterexample, StressResult, stress
+from .outside import OutsideSolver, outside_solver
+from .problem import Problem
 from .results import Run, ScenarioOutcome, SolverOutcome
 from .settings import Settings
 from .validation import simulate, validate
 
 __all__ = [
+    "Counterexample",
+    "OutsideSolver",
+    "Problem",
     "Run",
     "ScenarioOutcome",
     "Settings",
     "SolverOutcome",
+    "StressResult",
+    "outside_solver",
     "simulate",
+    "stress",
     "validate",
 ]

@@ -42,7 +42,7 @@ class PythonSolver:
     def solve(self, scenario: Scenario, timeout: float | None = TIMEOUT) -> Solution:
         """The points that it answers. Raises `SolverError` with the cause if it fails."""
         try:
-            return self._isolated(_solve, self, scenario, timeout=timeout)
+            return self._isolated(collect_answers, self.name, self.function, scenario, timeout=timeout)
         except SolverError as fault:
             # Code that was pickled by value has lost the name of its file.
             file = f"{self.function.module}.py" if self.function.module else self.name
@@ -86,8 +86,9 @@ def _check_signature(function: UserFunction) -> None:
         pass  # compiled functions may not state a signature
 
 
-def _solve(solver: PythonSolver, scenario: Scenario) -> Solution:
-    problem, function = Problem(scenario), solver.function.resolve()
+def collect_answers(name: str, function: Callable[..., Any], scenario: Scenario) -> Solution:
+    """Call a solver's function for each measure, here in this process."""
+    problem = Problem(scenario)
     asked = [(measure, scenario.points(measure), scenario.shape(measure)) for measure in scenario.measures]
     rows, declined, seconds = [], {}, 0.0
     with warnings.catch_warnings(record=True) as warned:
@@ -100,7 +101,7 @@ def _solve(solver: PythonSolver, scenario: Scenario) -> Solution:
             except SolverError as fault:
                 raise SolverError(f"returned {fault}, for measure {measure.name!r}") from None
             rows += [
-                point._asdict() | {"solver": solver.name, "value": float(value), "error": float(error)}
+                point._asdict() | {"solver": name, "value": float(value), "error": float(error)}
                 for point, value, error in zip(points, values, errors, strict=True)
                 if not np.isnan(value)
             ]
@@ -108,7 +109,7 @@ def _solve(solver: PythonSolver, scenario: Scenario) -> Solution:
                 declined[measure.name] = reason
     if problem.changed():
         raise SolverError("changed its input; work on a copy")
-    caveats = {solver.name: f"It warned: {warned[0].message}"} if warned else {}
+    caveats = {name: f"It warned: {warned[0].message}"} if warned else {}
     return Solution(rows, declined, caveats, seconds)
 
 

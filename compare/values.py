@@ -62,7 +62,7 @@ class Values:
             "repeated": self.repeats,
         }
         return [
-            f"{self.name} has {len(items)} {kind} point{'s' * (len(items) > 1)}: {'; '.join(_first_few(items))}"
+            f"{self.name}, {kind} points ({len(items)}): {'; '.join(_first_few(items))}"
             for kind, items in lists.items()
             if items
         ]

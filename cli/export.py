@@ -1,0 +1,22 @@
+"""qbdlab export."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from .options import SourcesOrCatalogue, Tags
+from .output import say
+
+
+def export(
+    sources: SourcesOrCatalogue = None,
+    out: Annotated[Path, Option(metavar="DIR", help="The folder to write to.")] = Path("qbdlab-export"),
+    tags: Tags = None,
+) -> None:
+    """Write scenarios with their blocks as JSON and .mat, and a CSV of the points to fill in."""
+    from .. import reports
+
+    *files, points = reports.export(*sources or (), out=out, tags=tags or ())
+    say(f"Wrote {len(files)} JSON and .mat files to {out}.")
+    say(f"Fill in the column value of {points}, and give that file to qbdlab validate --values.")

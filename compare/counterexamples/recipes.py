@@ -1,0 +1,110 @@
+"""Random scenarios that can be made simpler.
+
+A recipe is plain nested data: raw weights, sizes and switches. `build` crops the weights to the sizes, scales
+them to the load, rounds them and fills in the diagonals. So any part of a recipe can be simplified on its
+own, and the model keeps its row sums and its load.
+"""
+
+from collections.abc import Iterator
+from itertools import product
+from typing import Any, get_args
+
+import numpy as np
+
+from ...scenarios import Array, Measure
+
+Recipe = dict[str, Any]
+
+MEASURE_KINDS = [kind.model_fields["kind"].default for kind in get_args(get_args(Measure)[0])]
+
+_MOST_PHASES = 4
+_MAY_BE_ZERO = ("stiffness", "capacity", "level", "levels", "x", "per_level", "per_arrival", "per_loss")
+_LOADS = (0.3, 0.5, 0.8, 0.9, 0.95, 0.99, 0.999)
+
+
+def draw(rng: np.random.Generator) -> Recipe:
+    """A random model with every kind of measure that it can be asked. It may turn out invalid."""
+
+    def pick(*choices: Any) -> Any:
+        return choices[rng.integers(len(choices))]
+
+    def weights() -> Array:
+        shape = (_MOST_PHASES, _MOST_PHASES)
+        return rng.lognormal(size=shape) * (rng.random(shape) < density)
+
+    def phases() -> int:
+        return pick(1, 1, 2, 2, 3, _MOST_PHASES)
+
+    def process() -> Recipe:
+        shape = {"correlated": pick(False, True), "oscillating": pick(False, True), "phases": phases()}
+        return shape | {"hidden": weights(), "event": weights()}
+
+    def regime() -> Recipe:
+        shape = {"phases": phases(), "length": pick(1, 2, 3, 8), "rank_one": pick("", "", "down", "up")}
+        return shape | {block: weights() for block in ("down", "local", "up")}
+
+    kind, density = pick(*["queue"] * 4, *["qbd"] * 3, "multi-qbd"), pick(1, 1, 0.6)
+    discrete, finite = pick(False, False, True), pick(False, False, True)
+    recipe: Recipe = {"kind": kind, "discrete": discrete, "load": pick(*_LOADS, *(1.0, 2.0) * finite)}
+    recipe["signed"] = not discrete and kind != "multi-qbd" and pick(False, False, False, True)
+    recipe["stiffness"] = pick(0, 0, 0, 0, 2, 4)
+    if kind == "queue":
+        recipe |= {"arrival": process(), "service": process(), "servers": pick(1, 1, 1, 2, 3)}
+        recipe |= {"n_policy": pick(1, 1, 1, 3), "capacity": pick(1, 3, 5, 20) * finite}
+    elif kind == "qbd":
+        recipe |= {"regimes": [regime() for _ in range(pick(1, 2, 3))], "finite": finite}
+        recipe["marked"] = discrete and pick(False, True)
+    else:
+        moves = [move for move in product((-1, 0, 1), repeat=2) if not all(move) or rng.random() < 0.25]
+        recipe |= {"load": pick(0.3, 0.5, 0.7), "phases": pick(1, 2, 3), "coupled": pick(False, True)}
+        recipe["steps"] = [{"move": move, "block": weights()} for move in moves]
+    recipe["starts"] = [{"level": level, "spread": pick(False, True)} for level in (0, pick(1, 2, 6))]
+    return recipe | {"measures": _measures(recipe, pick(1, 3), pick(5, 20, 50)), "digits": 6}
+
+
+def _measures(recipe: Recipe, early: int, late: int) -> list[Recipe]:
+    kind, at, levels = recipe["kind"], {"at": [early, late]}, {"levels": [0, 1, 2, 5]}
+    state: list[Recipe] = [{"kind": "level_distribution"} | levels, {"kind": "mean_level"}]
+    others: list[Recipe] = []
+    if kind != "multi-qbd":
+        if not recipe["signed"]:
+            state.append({"kind": "phase_distribution", "phases": (1,)})
+        state.append({"kind": "expectation", "function": ({"from": 2, "constant": 1, "quadratic": 1},)})
+        reward = {"kind": "reward", "per_level": 1, "per_arrival": 2, "per_loss": 3 * (kind == "queue")}
+        deviation = {"kind": "deviation"} | levels
+        others = [reward, reward | at, deviation, deviation | at, {"kind": "first_passage"} | levels]
+    if kind == "queue":
+        waits = [{"kind": "waiting_time", "x": [0, early, late]}, {"kind": "mean_waiting_time"}]
+        others += [{"kind": "loss_probability"}, *waits, *(one | {"customers": [1, late]} for one in waits)]
+    if recipe.get("marked"):
+        others += [one | {"markings": [1, late]} for one in state]
+    return [*state, *(one | at for one in state), *others]
+
+
+def simpler(part: Any, key: str = "") -> Iterator[Any]:
+    """Copies of a recipe, or of a part of one, with one thing simpler. The boldest come first."""
+    if isinstance(part, dict):
+        for name, item in part.items():
+            yield from (part | {name: other} for other in simpler(item, name))
+    elif isinstance(part, list):
+        if len(part) > 1:
+            yield from (part[:index] + part[index + 1 :] for index in reversed(range(len(part))))
+        for index, item in enumerate(part):
+            yield from ([*part[:index], other, *part[index + 1 :]] for other in simpler(item, key))
+    elif isinstance(part, np.ndarray):
+        yield from _plainer_weights(part)
+    elif key == "load":
+        yield from (load for load in (0.5, 0.8, 0.9, 0.95, 0.99, 1.0) if load < part)
+    elif isinstance(part, bool) or key == "rank_one":
+        yield from [type(part)()] if part else []
+    elif isinstance(part, int):
+        least = int(key not in _MAY_BE_ZERO)
+        yield from sorted({size for size in (least, 2, part // 2, part - 1) if least <= size < part})
+
+
+def _plainer_weights(weights: Array) -> Iterator[Array]:
+    for plain in (np.eye(len(weights)) * (weights > 0), np.sign(weights)):
+        if not np.isin(weights, (0, 1)).all():
+            yield plain
+    for index in np.flatnonzero(weights):
+        yield weights * (np.arange(weights.size).reshape(weights.shape) != index)

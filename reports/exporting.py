@@ -1,0 +1,143 @@
+"""Scenarios with their blocks as JSON and .mat, for solvers in other languages."""
+
+import csv
+import hashlib
+import io
+import json
+import re
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..compare.files import write_atomically
+from ..compare.problem import Problem
+from ..compare.results import POINT_COLUMNS
+from ..compare.selection import Source, select
+from ..scenarios import DeclinedError, InputError, Scenario
+from .text import spreadsheet_text
+
+POINTS_FILE = "points.csv"
+
+_COLUMNS = (*POINT_COLUMNS, "value", "error")
+_SIGNATURE = '"generator": "qbdlab export"'
+_MAT_HEADER = f"MATLAB 5.0 MAT-file, {_SIGNATURE}".encode().ljust(116)
+_RESERVED_ON_WINDOWS = re.compile(r"con|prn|aux|nul|(com|lpt)[0-9]", re.IGNORECASE)
+
+
+def export(*sources: Source, out: str | Path = "qbdlab-export", tags: Iterable[str] = ()) -> list[Path]:
+    """Write NAME.json and NAME.mat for each scenario, and `points.csv` to fill in; return their paths.
+
+    With no source it exports the catalogue. It never replaces a file of yours, or points that are filled in.
+    """
+    scenarios, folder = select(sources, tags), Path(out)
+    stems = _file_stems([scenario.name for scenario in scenarios])
+    paths = [folder / f"{stem}{suffix}" for stem in stems for suffix in (".json", ".mat")]
+    paths.append(folder / POINTS_FILE)
+    if foreign := [path.name for path in paths if path.exists() and not _is_replaceable(path)]:
+        raise InputError(
+            f"the export would replace {', '.join(foreign)} in {folder}, which may hold your work; "
+            "move what is there, or choose another folder"
+        )
+    for scenario, stem in zip(scenarios, stems, strict=True):
+        content = _content(scenario)
+        write_atomically(folder / f"{stem}.json", json.dumps(content, default=np.ndarray.tolist) + "\n")
+        write_atomically(folder / f"{stem}.mat", _mat_file(content))
+    points = [point for scenario in scenarios for point in scenario.points()]
+    write_atomically(
+        paths[-1], "\n".join([_csv_row(_COLUMNS), *(_csv_row(one) + ",," for one in points), ""])
+    )
+    return paths
+
+
+def _content(scenario: Scenario) -> dict[str, Any]:
+    """What `Problem` offers a Python solver, as plain data. What the model lacks is None."""
+    problem, definition = Problem(scenario), scenario.to_dict()
+    parts = {
+        "arrival": lambda: problem.arrival._asdict(),
+        "service": lambda: problem.service._asdict(),
+        "levels": lambda: [{"from": level} | vars(problem.blocks(level)) for level in problem.thresholds],
+        "repeats_from": lambda: problem.repeats_from,
+        "down": lambda: problem.down,
+        "local": lambda: problem.local,
+        "up": lambda: problem.up,
+        "starts": lambda: [start._asdict() for start in problem.starts],
+    }
+    content: dict[str, Any] = {"generator": "qbdlab export", "format": 1, "name": scenario.name}
+    content |= {"kind": scenario.model.kind, "discrete": problem.discrete, "top": problem.top}
+    for key, part in parts.items():
+        content[key] = None
+        with suppress(DeclinedError):
+            content[key] = part()
+    content["measures"] = [
+        measure.model_dump(mode="json")
+        | {"points": [point._asdict() | {"key": _csv_row(point)} for point in scenario.points(measure)]}
+        for measure in scenario.measures
+    ]
+    return content | {"scenario": definition}
+
+
+def _mat_file(content: dict[str, Any]) -> bytes:
+    from scipy.io import savemat
+
+    file = io.BytesIO()
+    savemat(file, _for_matlab(content), long_field_names=True, do_compression=True)
+    return _MAT_HEADER + file.getvalue()[len(_MAT_HEADER) :]
+
+
+def _for_matlab(value: Any) -> Any:
+    """Numbers as doubles, since MATLAB rounds all arithmetic on integers; other lists as cell arrays."""
+    if value is None:
+        return np.zeros((0, 0))
+    if isinstance(value, bool | str | np.ndarray):
+        return value
+    if isinstance(value, dict):
+        return {key: _for_matlab(item) for key, item in value.items() if key != "expect"}
+    if isinstance(value, list | tuple) and any(isinstance(item, dict | str) for item in value):
+        cells = np.empty((1, len(value)), dtype=object)
+        for index, item in enumerate(value):
+            cells[0, index] = _for_matlab(item)
+        return cells
+    return np.array(value, dtype=float)
+
+
+def _csv_row(cells: Sequence[Any]) -> str:
+    line = io.StringIO()
+    csv.writer(line).writerow(_csv_cell(cell) for cell in cells)
+    return line.getvalue().removesuffix("\r\n")
+
+
+def _csv_cell(cell: Any) -> Any:
+    if isinstance(cell, float):
+        return repr(cell).removesuffix(".0")
+    if not isinstance(cell, str):
+        return cell
+    # The reader drops one apostrophe, trims spaces, and takes # for a comment.
+    return f"'{cell}" if cell.startswith(("'", "#", " ")) else spreadsheet_text(cell)
+
+
+def _file_stems(names: list[str]) -> list[str]:
+    """Names that any file system takes, and keeps apart. One that had to change gains a digest."""
+    stems, taken = [], set()
+    for name in names:
+        stem = re.sub(r"[^A-Za-z0-9_.=+-]+", "_", name).strip("._-")[:100]
+        if stem != name or stem.lower() in taken or _RESERVED_ON_WINDOWS.fullmatch(stem.partition(".")[0]):
+            mark = hashlib.sha256(name.encode(errors="replace")).hexdigest()[:8]
+            stem = f"{stem.replace('.', '_') or 'scenario'}-{mark}"
+        stems.append(stem)
+        taken.add(stem.lower())
+    return stems
+
+
+def _is_replaceable(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open(encoding="utf-8", errors="replace", newline="") as file:
+        if path.name != POINTS_FILE:
+            return _SIGNATURE in file.read(len(_MAT_HEADER))
+        rows = csv.reader(file)
+        return next(rows, None) == list(_COLUMNS) and all(
+            row[len(POINT_COLUMNS) :] == ["", ""] for row in rows
+        )
