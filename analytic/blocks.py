@@ -2,9 +2,12 @@
 
 import numpy as np
 
-from ..scenarios import Array, BlockModel, DeclinedError, Marked, Model, MultiQBD, Queue, Start
+from ..scenarios import Array, BlockModel, DeclinedError, Marked, Model, MultiQBD, Queue, Scenario, Start
 from .chain import Blocks, Chain, Regime
 from .servers import Servers
+
+MOST_ENTRIES = 3e7
+"""The most entries that a queue's local blocks may have in all. Solvers hold some thirty times as many."""
 
 
 def why_no_chain(model: Model) -> str | None:
@@ -32,6 +35,11 @@ def start_vector(model: Model, start: Start) -> Array:
     assert isinstance(start.level, int)
     arrival, service = start.queue_phases(model)
     return np.kron(arrival, Servers(model).start(start.level, service, start.serving))
+
+
+def chain_starts(scenario: Scenario) -> list[tuple[int, Array]]:
+    """The level and phase vector of each start, on `chain_of(scenario.model)`."""
+    return [(int(np.squeeze(start.level)), start_vector(scenario.model, start)) for start in scenario.starts]
 
 
 def _block_regimes(model: BlockModel) -> list[Regime]:
@@ -70,6 +78,9 @@ def _queue_regimes(queue: Queue) -> list[Regime]:
     cuts = {*filling, threshold - 1, threshold, threshold + 1}
     if queue.capacity is not None:
         cuts = {cut for cut in cuts if cut < queue.capacity} | {queue.capacity}
+    phases = [queue.phases(0) * servers.phases(level) for level in cuts]
+    if sum(count**2 for count in phases) > MOST_ENTRIES:
+        raise DeclinedError(f"the queue has up to {max(phases):,} phases a level, too many for dense blocks")
     return [_queue_regime(queue, servers, level) for level in sorted(cuts)]
 
 
@@ -82,8 +93,7 @@ def _queue_regime(queue: Queue, servers: Servers, level: int) -> Regime:
     admission = nowhere if full else servers.arrival(level)
 
     if queue.discrete:
-        # Service moves first, so a departure makes room for the arrival of the same slot.
-        exchange = departure @ servers.arrival(level - 1) if level else np.zeros((size, size))
+        exchange = servers.exchange(level) if level else np.zeros((size, size))
         down, up = np.kron(D0, departure), np.kron(D1, progress @ admission)
         loss, swap = np.kron(D1, progress) * full, np.kron(D1, exchange)
         quiet = np.kron(D0, progress) - np.eye(len(D0) * size)

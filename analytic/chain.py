@@ -1,6 +1,7 @@
 """A model of one dimension as blocks: what the matrix-analytic solvers work on."""
 
 from bisect import bisect_right
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -86,6 +87,10 @@ class Chain:
                 total += piece_at(function, level).coefficients(total.shape[1])
             pieces.append((level, total[:, labels]))
         return pieces
+
+    def constant(self, values: Callable[[Regime], Array]) -> Polynomial:
+        """The function that takes `values(regime)` on every level of each regime."""
+        return [(regime.first, np.outer([1.0, 0.0, 0.0], values(regime))) for regime in self.regimes]
 
     def reward_rate(self, reward: Reward) -> Polynomial:
         """What `reward` earns per unit of time, or per slot, in each state."""

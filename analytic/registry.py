@@ -1,15 +1,26 @@
 """The built-in solvers."""
 
+from .multi import CorrectedMultiplicative, MatrixMultiplicative, MultiUniformization
+from .discrete import ErlangizationSolver, GeneratingFunctionSolver, LevelRecursionSolver
 from .solver import Solver
+from .stationary import CensoringSolver, MatrixGeometricSolver
 from .truncation import TruncationSolver
 
 # In order of preference: by default a measure goes to the first automatic solver that answers it well.
 SOLVERS: tuple[type[Solver], ...] = (
     # stationary
+    MatrixGeometricSolver,
+    CensoringSolver,
     # continuous transients
     # discrete transients
+    GeneratingFunctionSolver,
+    LevelRecursionSolver,
     # several dimensions
+    CorrectedMultiplicative,
+    MultiUniformization,
     # truncation
     TruncationSolver,
     # named only
+    ErlangizationSolver,
+    MatrixMultiplicative,
 )

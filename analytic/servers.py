@@ -1,7 +1,8 @@
 """The service side of a queue as matrices, level by level."""
 
-from functools import cached_property
-from itertools import combinations_with_replacement
+import math
+from functools import lru_cache
+from itertools import combinations_with_replacement, pairwise
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -41,7 +42,7 @@ class Servers:
             working = self._move(busy, busy - 1, self.S1.sum(axis=1, keepdims=True))
             if level > busy:
                 working = working @ self._seat(busy - 1, self.alpha)
-        rows, columns = (self.idle_phases * self._may_be_off(n) for n in (level, level - 1))
+        rows, columns = (self.off_phases(n) for n in (level, level - 1))
         return np.pad(working, ((rows, 0), (columns, 0)))
 
     def arrival(self, level: int) -> Array:
@@ -52,7 +53,7 @@ class Servers:
             if level + 1 < self.queue.n_policy:
                 parts.append(np.eye(self.idle_phases, size))
             else:
-                parts.append(self._seat_all(level + 1, self.alpha))
+                parts.append(self.switch_on(level + 1))
         if level > 0:
             busy = self._busy(level)
             seats = self.alpha is not None and busy < self.queue.servers
@@ -60,10 +61,22 @@ class Servers:
             parts.append(np.pad(on, ((0, 0), (size - on.shape[1], 0))))
         return np.vstack(parts)
 
+    def exchange(self, level: int) -> Array:
+        """A departure and an arrival in one slot. Service moves first, so the departure makes room."""
+        return self.departure(level) @ self.arrival(level - 1)
+
+    def switch_on(self, level: int) -> Array:
+        """From the idle phases to the working ones, when the servers go on at `level`."""
+        return self._seat_all(level, self.alpha)
+
+    def off_phases(self, level: int) -> int:
+        """How many phases of `level` have customers but the servers off."""
+        return self.idle_phases * self._may_be_off(level)
+
     def phases(self, level: int) -> int:
         if level == 0:
             return self.idle_phases
-        return self.idle_phases * self._may_be_off(level) + self._working_phases(self._busy(level))
+        return self.off_phases(level) + self._working_phases(self._busy(level))
 
     def start(self, level: int, service_phase: Array, serving: bool) -> Array:
         """The phase vector at time 0."""
@@ -80,36 +93,30 @@ class Servers:
         return min(level, self.queue.servers)
 
     def _working_phases(self, busy: int) -> int:
-        return len(self._states[busy])
-
-    @cached_property
-    def _states(self) -> list[dict[tuple[int, ...], int]]:
-        """For each number of busy servers, the index of each sorted tuple of service phases."""
-        most = min(self.queue.servers, self.queue.capacity or self.queue.servers)
-        tuples = (combinations_with_replacement(range(len(self.S0)), busy) for busy in range(most + 1))
-        return [{state: index for index, state in enumerate(states)} for states in tuples]
+        return math.comb(busy + len(self.S0) - 1, busy)
 
     def _move(self, busy: int, busy_after: int, rates: Array) -> Array:
         """Any one server moves by `rates`: to another phase, or out of service if `busy_after` is less."""
-        before, after = self._states[busy], self._states[busy_after]
+        if busy == 1:
+            return rates
+        before, after = _states(busy, len(self.S0)), _states(busy_after, len(self.S0))
         matrix = np.zeros((len(before), len(after)))
         for state, row in before.items():
-            for phase in set(state):
-                others = list(state)
-                others.remove(phase)
-                for target in np.flatnonzero(rates[phase]):
-                    moved = sorted([*others, int(target)]) if busy_after == busy else others
-                    matrix[row, after[tuple(moved)]] += state.count(phase) * rates[phase, target]
+            for phase, target in np.argwhere(np.array(state)[:, None] * rates):
+                moved = _add(_add(state, phase, -1), target, busy_after == busy)
+                matrix[row, after[moved]] += state[phase] * rates[phase, target]
         return matrix
 
     def _seat(self, busy: int, vector: Array | None) -> Array:
         """One more customer starts service, in a phase drawn from `vector`."""
         assert vector is not None
-        before, after = self._states[busy], self._states[busy + 1]
+        if busy == 0:
+            return vector[None]
+        before, after = _states(busy, len(self.S0)), _states(busy + 1, len(self.S0))
         matrix = np.zeros((len(before), len(after)))
         for state, row in before.items():
             for phase, weight in enumerate(vector):
-                matrix[row, after[tuple(sorted((*state, phase)))]] += weight
+                matrix[row, after[_add(state, phase, 1)]] += weight
         return matrix
 
     def _seat_all(self, level: int, vector: Array | None) -> Array:
@@ -119,3 +126,15 @@ class Servers:
             for busy in range(self._busy(level)):
                 matrix = matrix @ self._seat(busy, vector)
         return matrix
+
+
+@lru_cache(maxsize=8)
+def _states(busy: int, phases: int) -> dict[tuple[int, ...], int]:
+    """The index of each way to spread `busy` customers over the service phases, the first phase fullest first."""
+    bars = combinations_with_replacement(range(busy + 1), phases - 1)
+    counts = [tuple(after - before for before, after in pairwise((0, *places, busy))) for places in bars]
+    return {state: index for index, state in enumerate(reversed(counts))}
+
+
+def _add(state: tuple[int, ...], phase: int, customers: int) -> tuple[int, ...]:
+    return (*state[:phase], state[phase] + customers, *state[phase + 1 :])

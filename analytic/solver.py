@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 from ..scenarios import Array, Measure, Scenario
-from .blocks import chain_of, start_vector
+from .blocks import chain_of, chain_starts
 from .chain import Chain
 
 
@@ -58,10 +58,4 @@ class Solver(ABC):
     @cached_property
     def starts(self) -> list[tuple[int, Array]]:
         """The level and phase vector of each start, on `chain`."""
-        model = self.scenario.model
-        return [(_scalar(start.level), start_vector(model, start)) for start in self.scenario.starts]
-
-
-def _scalar(level: int | tuple[int, ...]) -> int:
-    assert isinstance(level, int)
-    return level
+        return chain_starts(self.scenario)

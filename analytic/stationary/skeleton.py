@@ -1,0 +1,112 @@
+"""A chain watched on a few of its levels only.
+
+Every state is killed at a rate far below rounding. That changes no finite answer, and it spares us the cases
+of transient states, unreachable targets and overflow: every matrix has an inverse, of bounded size.
+"""
+
+from collections.abc import Iterable
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..chain import Chain
+from ..fundamental.equation import Stack
+from .links import End, Link, Run, adjacent
+from .sojourn import sojourn
+
+KILLING = 1e-250
+"""The default killing rate, relative to the chain's fastest rate."""
+
+
+class Censor:
+    """Makes the links of one chain, and keeps them. With `geometric` the tail comes from G and R."""
+
+    def __init__(self, chain: Chain, killing: complex = KILLING, *, geometric: bool = False) -> None:
+        self.chain, self.geometric = chain, geometric
+        self.killing = killing * (max(np.abs(regime.local).max() for regime in chain.regimes) or 1.0)
+        self._runs: dict[int, Run] = {}
+
+    def run(self, level: int) -> Run:
+        """The run of the regime at `level`, which must have several levels."""
+        regime = self.chain.regime(level)
+        if regime.first not in self._runs:
+            self._runs[regime.first] = Run(regime, self.killing)
+        return self._runs[regime.first]
+
+    def link(self, low: int, high: int) -> Link:
+        """The link between two levels that are neighbours or in one regime."""
+        if high == low + 1:
+            return adjacent(down=self.chain.regime(high).down, up=self.chain.regime(low).up)
+        return self.run(low).link(high - low)
+
+    @cached_property
+    def tail(self) -> End:
+        """What lies above the top level, or above any level of an endless last regime."""
+        last = self.chain.regimes[-1]
+        if self.chain.top is not None:
+            return adjacent(down=last.up.T, up=last.up).low
+        run = self.run(last.first)
+        return run.geometric(self.chain.signed) if self.geometric else run.endless()
+
+
+class Skeleton:
+    """The censored chain on the `wanted` levels and the two ends of every regime. Lists follow `levels`."""
+
+    def __init__(self, censor: Censor, wanted: Iterable[int] = ()) -> None:
+        chain = censor.chain
+        levels = {*wanted, *chain.thresholds, *(first - 1 for first in chain.thresholds[1:])}
+        self.levels = sorted(level for level in levels if chain.top is None or level <= chain.top)
+        self.index = {level: index for index, level in enumerate(self.levels)}
+        self.links = [censor.link(low, high) for low, high in pairwise(self.levels)]
+        self.censor = censor
+
+        self.rates, self.weights = [], []
+        """Each level's rates to itself, and the time that passes in all while a unit passes in each phase."""
+        above = [*(link.low for link in self.links), censor.tail]
+        for index, level in enumerate(self.levels):
+            ends = [above[index], self.links[index - 1].high] if index else above[:1]
+            self.rates.append(chain.regime(level).local + sum(end.back for end in ends))
+            self.weights.append(1 + sum(end.time for end in ends))
+
+    def place(self, starts: list[tuple[int, Stack]]) -> list[Stack]:
+        """Sources for `occupancy`, one for each level and phase vector in `starts`."""
+        sources = [np.zeros((len(starts), len(rates))) for rates in self.rates]
+        for row, (level, phase) in enumerate(starts):
+            sources[self.index[level]][row] = phase
+        return sources
+
+    def occupancy(
+        self, sources: list[Stack], root: int = 0, stop: NDArray[np.bool_] | None = None
+    ) -> list[Stack]:
+        """The expected time in each state until the chain is killed, from each row of `sources`.
+
+        Levels are eliminated from both ends toward `root`. The chain also ends on entering one of the phases
+        of `root` that `stop` marks.
+        """
+        rates, sources, centre = list(self.rates), list(sources), self.index[root]
+        deaths = [self.censor.killing * weights for weights in self.weights]
+        deaths[-1] = deaths[-1] + self.censor.tail.across.sum(axis=1)
+        steps = [(k, k + 1, self.links[k].low, self.links[k].high) for k in range(centre)]
+        steps += [(k + 1, k, self.links[k].high, self.links[k].low) for k in range(centre, len(self.links))][
+            ::-1
+        ]
+
+        stays = {}
+        for outer, inner, inward, outward in steps:
+            stays[outer] = stay = sojourn(rates[outer], inward.across.sum(axis=1) + deaths[outer])
+            arrival = stay @ inward.across
+            rates[inner] = rates[inner] + outward.across @ arrival
+            deaths[inner] = deaths[inner] + outward.across @ (stay @ deaths[outer])
+            sources[inner] = sources[inner] + sources[outer] @ arrival
+
+        going = np.ones(len(rates[centre]), dtype=bool) if stop is None else ~stop
+        times = {centre: np.zeros_like(sources[centre], dtype=deaths[centre].dtype)}
+        if going.any():
+            rows = rates[centre][going]
+            stay = sojourn(rows[:, going], deaths[centre][going] + rows[:, ~going].sum(axis=1))
+            times[centre][:, going] = sources[centre][:, going] @ stay
+        for outer, inner, _, outward in reversed(steps):
+            times[outer] = (sources[outer] + times[inner] @ outward.across) @ stays[outer]
+        return [times[index] for index in range(len(self.levels))]

@@ -1,0 +1,54 @@
+"""The time that a chain spends in a set of states before it leaves, accurate however seldom it leaves."""
+
+import numpy as np
+
+from ..fundamental.equation import Stack, left_divide
+
+MOST_VISITS = 32
+"""Elimination cancels about as many units in the last place as a state has visits."""
+
+
+def sojourn(rates: Stack, exits: Stack) -> Stack:
+    """The inverse of the matrix with off-diagonal entries -`rates` and row sums `exits`.
+
+    The diagonal of `rates` is ignored. As in Grassmann, Taksar and Heyman's elimination, each diagonal is
+    rebuilt from a row sum, so small exit rates are never the difference of large numbers.
+    """
+    size = len(rates)
+    if size == 1:
+        return 1 / exits[:, None]
+    identity = np.eye(size)
+    matrix = rates * (identity - 1)
+    diagonal = exits - matrix.sum(axis=1)
+    matrix = matrix + identity * diagonal
+    try:
+        # Pivoting leaves the transpose of an M-matrix alone, which keeps the signs and zeros of its inverse.
+        inverse = left_divide(matrix.T, identity).T
+        visits = np.abs(inverse.diagonal() * diagonal)
+        if visits.max() <= MOST_VISITS:
+            return inverse
+    except np.linalg.LinAlgError:
+        visits = np.full(size, np.inf)
+    if not np.isfinite(visits).all():
+        scaled = matrix / np.abs(matrix).max(axis=1, keepdims=True)
+        visits = np.abs(np.linalg.inv(scaled + 1e-13 * identity).diagonal())
+    # Any part of an M-matrix can go first. With other signs, only all but the busiest state is sure to.
+    signed = (rates.real * (1 - identity) < 0).any()
+    return _in_two_parts(rates, exits, np.argsort(visits), size - 1 if signed else size // 2)
+
+
+def _in_two_parts(rates: Stack, exits: Stack, order: Stack, cut: int) -> Stack:
+    """Censor the first `cut` states of `order`, and then the others."""
+    rates, exits = rates[order][:, order], exits[order]
+    onward, back = rates[:cut, cut:], rates[cut:, :cut]
+    first = sojourn(rates[:cut, :cut], exits[:cut] + onward.sum(axis=1))
+    entry, detour = first @ onward, back @ first
+    inverse = np.empty_like(first, shape=rates.shape)
+    inverse[cut:, cut:] = second = sojourn(
+        rates[cut:, cut:] + detour @ onward, exits[cut:] + detour @ exits[:cut]
+    )
+    inverse[cut:, :cut] = second @ detour
+    inverse[:cut] = entry @ inverse[cut:]
+    inverse[:cut, :cut] += first
+    undo = np.argsort(order)
+    return inverse[undo][:, undo]

@@ -1,0 +1,132 @@
+"""The solvers that censor levels, and their error estimate."""
+
+from abc import abstractmethod
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ...scenarios import (
+    Array,
+    Deviation,
+    FirstPassage,
+    LossProbability,
+    MeanWaitingTime,
+    Measure,
+    Queue,
+    Reward,
+    StateMeasure,
+    WaitingTime,
+)
+from ..blocks import why_no_chain
+from ..chain import Chain, Regime
+from ..fundamental.equation import EPS
+from ..solver import Answer, Solver
+from .distribution import SMALLEST, StationaryDistribution
+from .passage import deviations, passage_times, require_finite
+from .skeleton import KILLING
+from .waiting import Waiting
+
+NUDGE = 32 * EPS
+"""The relative change of every rate in a trial: well above the rounding of the data and of the method."""
+
+
+class _Trial:
+    """The chain as given (`sign` 0), or with its load nudged up or down and its other rates at random."""
+
+    def __init__(self, chain: Chain, sign: int) -> None:
+        self.sign, self.blur = sign, 2.0**sign
+        self._rng = np.random.default_rng(sign + 1)
+        self.chain = replace(chain, regimes=tuple(map(self._nudged, chain.regimes))) if sign else chain
+
+    @cached_property
+    def stationary(self) -> StationaryDistribution:
+        return StationaryDistribution(self.chain, KILLING * self.blur)
+
+    def _nudged(self, regime: Regime) -> Regime:
+        def nudge(block: Array, direction: int) -> Array:
+            return block * (1 + NUDGE * (direction + self._rng.uniform(-1, 1, block.shape)))
+
+        down, up = nudge(regime.down, -self.sign), nudge(regime.up, self.sign)
+        return replace(regime, down=down, local=nudge(regime.local, 0), up=up)
+
+
+class _CensoringSolver(Solver):
+    """The method is direct, so its error is rounding, magnified by the model's sensitivity.
+
+    Two more runs on nudged rates measure both.
+    """
+
+    def evaluate(self, measure: Measure) -> Answer:
+        (values, magnitudes), *others = (self._values(trial, measure) for trial in self._trials)
+        spread = np.max([np.abs(other - values) for other, _ in others], axis=0)
+        shape = self.scenario.shape(measure)
+        errors = 2 * spread + 2 * NUDGE * np.abs(magnitudes) + SMALLEST
+        return Answer(np.reshape(values, shape), np.reshape(errors, shape))
+
+    @abstractmethod
+    def _values(self, trial: _Trial, measure: Measure) -> tuple[Array, Array]:
+        """The values of `measure`, and the size of the terms that were added up to give them."""
+
+    @cached_property
+    def _trials(self) -> list[_Trial]:
+        return [_Trial(self.chain, sign) for sign in (0, 1, -1)]
+
+
+class MatrixGeometricSolver(_CensoringSolver):
+    """Stationary measures: G and R above the last threshold, and censored runs of levels below it."""
+
+    name = "matrix-geometric"
+
+    def declines(self, measure: Measure) -> str | None:
+        return "the measure is not stationary" if measure.from_starts else why_no_chain(self.scenario.model)
+
+    def _values(self, trial: _Trial, measure: Measure) -> tuple[Array, Array]:
+        chain, stationary = trial.chain, trial.stationary
+        if isinstance(measure, WaitingTime | MeanWaitingTime):
+            return self._waits(trial, measure)
+        if isinstance(measure, LossProbability):
+            rates = [
+                chain.constant(lambda regime: regime.lost),
+                chain.constant(lambda regime: regime.admitted),
+            ]
+            sums = stationary.integrals(rates)
+            values, magnitudes = sums[:, :1] / sums[0].sum()
+        elif isinstance(measure, Reward):
+            values, magnitudes = stationary.integrals([chain.reward_rate(measure)])
+        else:
+            assert isinstance(measure, StateMeasure)
+            values, magnitudes = stationary.integrals([chain.polynomial(one) for one in measure.functions()])
+        return values, magnitudes
+
+    def _waits(self, trial: _Trial, measure: WaitingTime | MeanWaitingTime) -> tuple[Array, Array]:
+        queue = self.scenario.model
+        assert isinstance(queue, Queue)
+        waiting = Waiting(queue, trial.stationary)
+        if isinstance(measure, MeanWaitingTime):
+            mean = np.array([waiting.mean()])
+            return mean, mean * queue.servers
+        # A nudge of the time stands for one of the rates at which the line moves.
+        stretch = 1 if queue.discrete else 1 + NUDGE * trial.sign
+        values = 1 - np.array([waiting.survival(x * stretch) for x in measure.x])
+        return values, np.ones_like(values)
+
+
+class CensoringSolver(_CensoringSolver):
+    """Mean first passage times, and deviations up to infinity, at any load."""
+
+    name = "censoring"
+
+    def declines(self, measure: Measure) -> str | None:
+        if isinstance(measure, FirstPassage) or (isinstance(measure, Deviation) and measure.at is None):
+            return why_no_chain(self.scenario.model)
+        return "the measure is neither a first passage time nor a deviation up to infinity"
+
+    def _values(self, trial: _Trial, measure: Measure) -> tuple[Array, Array]:
+        if isinstance(measure, Deviation):
+            values = deviations(trial.stationary, self.starts, measure, trial.blur)
+            return values, values
+        assert isinstance(measure, FirstPassage)
+        times = passage_times(trial.chain, self.starts, measure, trial.blur)
+        require_finite(times, self.scenario, measure)
+        return times, times
