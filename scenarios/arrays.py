@@ -1,8 +1,7 @@
 """Field types for numbers, vectors and matrices, in all the forms that people write them."""
 
 from collections.abc import Mapping
-from decimal import Decimal
-from numbers import Integral, Real
+from numbers import Real
 from typing import Annotated, Any
 
 import numpy as np
@@ -28,13 +27,13 @@ Array = NDArray[np.floating[Any]]
 
 def to_number(value: Any) -> float:
     """A finite float, from a real number or from text such as "2/3"."""
-    if isinstance(value, np.ndarray) and value.size == 1:
-        value = value.item()
+    if isinstance(value, np.ndarray | np.generic) and value.size == 1:
+        value = str(value.flat[0]) if value.dtype == np.float32 else value.item()
     if isinstance(value, str):
         value = parse_number(value).value
-    elif isinstance(value, bool) or not isinstance(value, Real | Decimal):
+    elif isinstance(value, bool) or not isinstance(value, Real):
         raise InputError(f"{quoted(value)} is not a number")
-    if value != value or not -limits.MAGNITUDE <= value <= limits.MAGNITUDE:  # pyright: ignore[reportOperatorIssue]
+    if not abs(value) <= limits.MAGNITUDE:  # pyright: ignore[reportOperatorIssue]
         raise InputError(f"{quoted(value)} is not a finite number of size at most {limits.MAGNITUDE:g}")
     return float(value) + 0.0  # -0.0 would change a digest
 
@@ -48,7 +47,7 @@ def to_whole(value: Any, low: int = 0, high: int = limits.LEVEL) -> int:
         raise InputError(f"must be at least {low}, but is {number:.15g}")
     if number > high:
         raise InputError(f"is {number:.15g}, above the limit of {high:,}")
-    return int(value) if isinstance(value, Integral) else int(number)
+    return int(number)
 
 
 def to_rows(value: Any, most: int = limits.PHASES) -> Array:

@@ -53,24 +53,31 @@ def _queue_bands(queue: Queue) -> list[Band]:
     S0, S1 = (matrix != 0 for matrix in queue.service.matrices(queue.discrete))
     waiting, frozen = np.eye(len(D0), dtype=bool), np.eye(len(S0), dtype=bool)
 
-    def moves(level: int, on: bool) -> list[tuple[int, Pattern]]:
+    def moves(level: int, on: bool) -> list[tuple[int, bool, Pattern]]:
+        """Each change of level, whether the server stays on, and how the two phases move."""
         admitted = int(level != queue.capacity)
         if not on:
-            return [(0, np.kron(D0, frozen)), (admitted, np.kron(D1, frozen))]
-        if queue.discrete:
-            pairs = [(0, D0, S0), (admitted, D1, S0), (-1, D0, S1), (0, D1, S1)]
+            parts = [(0, False, D0, frozen), (admitted, False, D1, frozen)]
+        elif queue.discrete:
+            parts = [(0, on, D0, S0), (admitted, on, D1, S0), (-1, on, D0, S1), (0, level > 1, D1, S1)]
         else:
-            pairs = [(0, D0, frozen), (admitted, D1, frozen), (0, waiting, S0), (-1, waiting, S1)]
-        return [(change, np.kron(arrival, service)) for change, arrival, service in pairs]
+            parts = [
+                (0, on, D0, frozen),
+                (admitted, on, D1, frozen),
+                (0, on, waiting, S0),
+                (-1, on, waiting, S1),
+            ]
+        return [(change, stays_on, np.kron(arrival, service)) for change, stays_on, arrival, service in parts]
 
     def band(level: int) -> Band:
         # A mode that the level rules out moves as the other does, so it adds no class.
         modes, phases = min(queue.n_policy, 2), len(D0) * len(S0)
         blocks = np.zeros((3, modes, phases, modes, phases), dtype=bool)
         for mode in range(modes):
-            on = level >= queue.n_policy or (level > 0 and mode == 1)
-            for change, pattern in moves(level, on):
+            for change, on, pattern in moves(level, level >= queue.n_policy or (level > 0 and mode == 1)):
                 blocks[change + 1, mode, :, (modes - 1) * on] |= pattern
         return Band(level, *blocks.reshape(3, modes * phases, -1))
 
-    return [band(level) for level in sorted({0, 1, queue.n_policy, queue.capacity or 0})]
+    return [
+        band(level) for level in sorted({0, 1, min(2, queue.n_policy), queue.n_policy, queue.capacity or 0})
+    ]

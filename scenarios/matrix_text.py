@@ -54,7 +54,7 @@ def _delimiter(text: str) -> str:
     """The first of the delimiters that parts the last line with a digit."""
     last = next((line for line in reversed(text.split("\n")) if re.search(r"\d", line)), "")
     unquoted = re.sub(r'"[^"]*"', "0", last).strip()
-    delimiter = next((mark for mark in DELIMITERS if mark in unquoted), " ")
+    delimiter = next((mark for mark in DELIMITERS if mark in unquoted), ",")
     if delimiter == "," and re.search(r"\d,\d+ +\S?\d", unquoted):
         return " "  # decimal commas, between spaces
     return delimiter

@@ -5,11 +5,11 @@ from decimal import Decimal
 from .arrays import Array
 
 _COMPUTED_DIGITS = 12
-_LARGEST_SHARE = 0.0101
+_LARGEST_SHARE = 0.0102
 
 
 def rounding_allowance(row: Array) -> float:
-    """The largest miss of the row's sum that rounding explains, and never over 1% of its scale.
+    """The largest miss of the row's sum that rounding explains, and at most about 1% of its scale.
 
     The digits are read off the values, so files and arrays fare alike. A table is printed to a number of
     decimals or of significant digits, and an entry that shows fewer has lost trailing zeros. Short entries

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from . import limits
-from .arrays import Array, to_number, to_whole
+from .arrays import Array, to_whole
 from .errors import ScenarioError
 from .faults import within
 from .fitting import phase_counts
@@ -63,8 +63,12 @@ def _fit(f: Callable[[int, int], float], first: int, last: int, phases: int) -> 
 
 
 def _value(f: Callable[[int, int], float], level: int, phase: int) -> float:
-    with within(f"f({level}, {phase})"):
-        try:
-            return to_number(float(f(level, phase)))
-        except OverflowError:
-            raise ScenarioError("overflows, so the function is not quadratic in the level") from None
+    try:
+        value = float(f(level, phase))
+    except OverflowError:
+        value = np.inf
+    if not abs(value) <= limits.MAGNITUDE:
+        raise ScenarioError(
+            f"the function is {value:g} at level {level}, phase {phase}, so it is not quadratic"
+        )
+    return value

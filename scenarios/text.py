@@ -52,7 +52,7 @@ def decode(data: bytes) -> str:
         if encoding:
             raise InputError(f"is marked as {encoding.upper()}, but byte {error.start} is not") from None
         text = data.decode("cp1252", errors="replace")
-    text = text.replace("\ufeff", "").rstrip("\x1a\0")
+    text = re.sub("(?m)^\ufeff+", "", text).rstrip("\x1a\0")
     if "\0" in text:
         raise InputError("is not a text file")
     return re.sub("\r+\n|\r", "\n", text) if "\n" in text else text.replace("\r", "\n")
