@@ -32,7 +32,8 @@ _TEXT_COLUMNS = ("scenario", "measure", "start", "solver", "engine", "verdict", 
 
 def worst(statuses: Iterable[Status]) -> Status:
     """The status that decides a group. A group with nothing in it has checked nothing, which is an error."""
-    return min(statuses, key=get_args(Status).index, default="error")
+    present = set(statuses)
+    return next((status for status in get_args(Status) if status in present), "error")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -38,6 +38,7 @@ class Curves:
     traces: list[Trace]
     crosses: str
     banded: bool
+    dense: bool
     kind: ClassVar[str] = "curves"
 
 
@@ -116,7 +117,7 @@ def curves(series: dict[str, list[tuple[float, Row]]], x_name: str, *, banded: b
         )
         crosses += [gap for gap, (_, row) in zip(gaps, marks, strict=True) if row["verdict"] == "disagree"]
     path = "".join(f"M{at:g} {middle:g}m-3.5-3.5l7 7m0-7l-7 7" for at, _, middle, _ in crosses)
-    return Curves(x_name, x, y, difference, traces, path, banded)
+    return Curves(x_name, x, y, difference, traces, path, banded, dense=len(rows) > 50)
 
 
 def forest(rows: list[tuple[str, Row]]) -> Forest:

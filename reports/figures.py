@@ -1,15 +1,19 @@
 """Which figures show a measure or a sweep best."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from . import charts
 from .models import start_details
-from .outline import MeasureView, Row, ScenarioView, fails, grouped, point_of, thinned, verdict_of
+from .outline import MeasureView, Row, ScenarioView, grouped, point_of, rank, thinned, verdict_of
 from .text import signed
 
+MANY_STARTS = 5
+
+# The most that is drawn: colours in a figure, figures of one kind, points on a curve, single numbers in a
+# figure, and cells along a side of a heat map.
 SERIES = 6
 PANELS = 3
 POSITIONS = 120
@@ -118,36 +122,44 @@ def _distinct_answers(rows: list[Row], caveats: dict[str, str]) -> list[tuple[li
 
 
 def _draw(measure: MeasureView, rows: list[Row]) -> Iterator[Drawn]:
-    """Curves along the longest of the measure's numeric axes; heat maps if that is a vector level."""
+    """Curves along the longer of `at` and `x`, and along the start level if there are many of those."""
     starts = measure.scenario.outcome.defined("start")
-    positions: dict[str, Callable[[Row], Any]] = {
-        "at": lambda row: row["at"],
-        "x": lambda row: None if measure.kind == "mean_level" else row["x"],
-        "start": lambda row: starts.get(row["start"], {}).get("level"),
-    }
-    lengths = {}
-    for axis in measure.axes:
-        found = [positions[axis](row) for row in rows]
-        if all(isinstance(one, int | float) for one in found) or all(map(_is_vector, found)):
-            lengths[axis] = len(set(found))
-    if lengths.get("start", 0) < 5 and len(rows) > lengths.get("start", 0):
-        lengths.pop("start", None)
-    axis = max(
-        (axis for axis in positions if lengths.get(axis, 0) > 1), key=lambda one: lengths[one], default=None
-    )
-    if axis is None or (axis == "start" and lengths[axis] < 3):
-        label = _label(measure, *measure.axes)
-        shown = thinned(rows, BARS, fails)
-        return iter([("", shown, charts.forest([(label(row), row) for row in shown]))])
-    labels = [_label(measure, other) for other in measure.axes if other != axis]
-    if _is_vector(rows[0][axis]) and axis == "x":
-        return _heat_maps(rows, _joined(labels))
-    if axis == "start":
-        if len({row["start"] for row in rows}) > lengths[axis]:
-            labels.append(lambda row: start_details(starts[row["start"]], "level"))
-        return _curves(rows, positions[axis], "start level", labels, banded=False)
-    banded = axis == "at" or measure.kind == "waiting_time"
-    return _curves(rows, positions[axis], measure.axes[axis], labels, banded=banded)
+    phases = {name: start_details(start, "level") for name, start in starts.items()}
+
+    def start_level(row: Row) -> Any:
+        return starts.get(row["start"], {}).get("level")
+
+    def start_phase(row: Row) -> str:
+        return phases.get(row["start"], "")
+
+    def labels(without: str) -> list[Label]:
+        return [_label(measure, axis) for axis in measure.axes if axis != without]
+
+    vector = all(_is_vector(row["x"]) for row in rows)
+    ats, levels = _length(row["at"] for row in rows), _length(map(start_level, rows))
+    xs = len({row["x"] for row in rows}) if vector else _length(row["x"] for row in rows)
+    axis, length = ("x", xs) if xs > ats and measure.kind != "mean_level" else ("at", ats)
+    by_start = levels >= MANY_STARTS and xs <= max(levels, SERIES)
+    # Starts that share a level differ in their phase, which then tells panels or curves apart.
+    repeated = len({row["start"] for row in rows}) > levels >= MANY_STARTS
+    if by_start:
+        shown = labels("start") + [start_phase] * repeated
+        yield from _curves(rows, start_level, "start level", shown, banded=False)
+    if length > 1 and axis == "x" and vector:
+        yield from _heat_maps(rows, _joined(labels(axis)))
+    elif length > (3 if by_start else 1):
+        banded = axis == "at" or measure.kind == "waiting_time"
+        shown = labels(axis) + [start_phase] * repeated
+        yield from _curves(rows, lambda row: row[axis], measure.axes[axis], shown, banded=banded)
+    elif not by_start:
+        label, few = _label(measure, *measure.axes), thinned(rows, BARS, lambda row: [row])
+        yield "", few, charts.forest([(label(row), row) for row in few])
+
+
+def _length(cells: Iterable[Any]) -> int:
+    """How many positions some cells take on a numeric axis, or 0 if they are not all numbers."""
+    found = list(cells)
+    return len(set(found)) if all(isinstance(cell, int | float) for cell in found) else 0
 
 
 def _curves(
@@ -160,10 +172,10 @@ def _curves(
     while len(coloured) > 1 and len(set(map(_joined(coloured), rows))) > SERIES:
         fixed.append(coloured.pop(0))
     for panel, inside in _some(grouped(rows, _joined(fixed)), PANELS).items():
-        series = {
-            name: [(position(row), row) for row in thinned(sorted(own, key=position), POSITIONS, fails)]
-            for name, own in _some(grouped(inside, _joined(coloured)), SERIES).items()
-        }
+        series = {}
+        for name, own in _some(grouped(inside, _joined(coloured)), SERIES).items():
+            few = thinned(sorted(own, key=position), POSITIONS, lambda row: [row])
+            series[name] = [(position(row), row) for row in few]
         shown = [row for marks in series.values() for _, row in marks]
         yield panel, shown, charts.curves(series, x_name, banded=banded)
 
@@ -173,7 +185,7 @@ def _heat_maps(rows: list[Row], label: Label) -> Iterator[Drawn]:
     for panel, inside in _some(grouped(rows, label), PANELS).items():
         slices = grouped(inside, lambda row: _level(row)[2:])
         rest, shown = max(
-            slices.items(), key=lambda one: (any(map(fails, one[1])), sum(row["value"] for row in one[1]))
+            slices.items(), key=lambda one: (-rank(verdict_of(one[1])), sum(row["value"] for row in one[1]))
         )
         for axis in 0, 1:
             lines = grouped(sorted(shown, key=_level), lambda row, axis=axis: _level(row)[axis])
@@ -184,7 +196,7 @@ def _heat_maps(rows: list[Row], label: Label) -> Iterator[Drawn]:
 
 
 def _some(groups: dict[Any, list[Row]], limit: int) -> dict[Any, list[Row]]:
-    return dict(thinned(list(groups.items()), limit, lambda group: any(map(fails, group[1]))))
+    return dict(thinned(list(groups.items()), limit, lambda group: group[1]))
 
 
 def _label(measure: MeasureView, *axes: str) -> Label:

@@ -41,13 +41,14 @@ def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list
     return groups
 
 
-def thinned(items: Sequence[Item], limit: int, failing: Callable[[Item], bool]) -> list[Item]:
-    """At most `limit` of the items, in order and evenly spread. Failing ones are the last to go."""
+def thinned(items: Sequence[Item], limit: int, rows: Callable[[Item], Iterable[Row]]) -> list[Item]:
+    """At most `limit` of the items, in order and evenly spread. Those with the worst `rows` go last."""
     if len(items) <= limit:
         return list(items)
-    by_failure = grouped(range(len(items)), lambda index: failing(items[index]))
+    pools = grouped(range(len(items)), lambda index: verdict_of(rows(items[index])))
     kept: list[int] = []
-    for pool in by_failure.get(True, []), by_failure.get(False, []):
+    for verdict in sorted(pools, key=rank):
+        pool = pools[verdict]
         room = min(limit - len(kept), len(pool))
         kept += [pool[step * (len(pool) - 1) // max(room - 1, 1)] for step in range(room)]
     return [items[index] for index in sorted(kept)]
@@ -58,9 +59,9 @@ def point_of(row: Row) -> tuple[Any, ...]:
     return tuple(row[column] for column in POINT_COLUMNS)
 
 
-def fails(row: Row) -> bool:
-    """Whether a row did not agree."""
-    return row["verdict"] != "agree"
+def rank(status: Status) -> int:
+    """A key that sorts the worst first."""
+    return get_args(Status).index(status)
 
 
 def verdict_of(rows: Iterable[Row]) -> Status:
@@ -132,7 +133,7 @@ class MeasureView:
     def sample(self, limit: int) -> list[list[Row]]:
         """Whole points with about `limit` rows in all."""
         points = max(1, limit * len(self.points) // len(self.rows))
-        return thinned(self.points, points, lambda rows: any(map(fails, rows)))
+        return thinned(self.points, points, lambda rows: rows)
 
 
 @dataclass(frozen=True)
@@ -224,7 +225,7 @@ class Outline:
     def scenarios(self) -> list[ScenarioView]:
         """Failures first, and otherwise in the order of the run."""
         rows = self.run.rows_by_scenario()
-        outcomes = sorted(self.run.scenarios, key=lambda outcome: get_args(Status).index(outcome.status))
+        outcomes = sorted(self.run.scenarios, key=lambda outcome: rank(outcome.status))
         return [ScenarioView(outcome, rows[outcome.name], self.run.settings) for outcome in outcomes]
 
     @cached_property

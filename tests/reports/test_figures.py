@@ -38,6 +38,12 @@ def test_curves_run_along_the_longest_axis(axes, x_name, series, banded):
     assert not figure.partial
 
 
+def test_a_mean_is_drawn_against_the_initial_length_as_well_as_over_time():
+    starts = [{"name": name, "level": index} for index, name in enumerate("abcdef")]
+    drawn = figures(grid(starts="abcdef", ats=range(7)), definition={"start": starts})
+    assert [figure.chart.x_name for figure in drawn] == ["start level", "t"]
+
+
 def test_starts_that_share_a_level_make_separate_curves():
     starts = [
         {"name": f"{level}-{phase}", "level": level, "arrival_phase": phase}
@@ -70,7 +76,7 @@ def test_solvers_share_a_figure_only_if_they_coincide():
 
 
 def test_a_selection_of_the_points_keeps_the_failing_one():
-    rows = grid(starts="abcdefghijk", ats=range(8), xs=range(200))
+    rows = grid(starts="abcdefghijk", ats=range(8), xs=range(200), verdict="inconclusive")
     rows[7777] |= {"verdict": "disagree"}
     drawn = figures(rows)
     assert all(figure.partial for figure in drawn)
