@@ -108,8 +108,9 @@ def _caption(scenario: ScenarioView) -> str:
     agreed = all(row["verdict"] == "agree" for row in scenario.rows)
     sentences = [
         ": ".join(filter(None, (outcome.name, scenario.prose("description")[:300]))),
-        scenario.prose("source")[:300] and f"After {scenario.prose('source')[:300]}",
+        scenario.prose("source")[:300] and f"Source: {scenario.prose('source')[:300]}",
         f"Values from {solvers}{', all in agreement with simulation' * agreed}",
+        "Verdicts rest on wider intervals, which hold all together",
         *scenario.widenings,
         outcome.status != "agree" and f"The scenario's verdict is: {outcome.status}",
     ]

@@ -6,8 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from qbdlab.compare import diff
 from qbdlab.compare.files import write_atomically
 from qbdlab.compare.results import COLUMNS, Run, rows_to_json
+from qbdlab.reports import write_reports
 from qbdlab.scenarios import InputError
 
 from support.runs import outcome, row, run_of
@@ -56,6 +58,17 @@ def test_a_run_comes_back_equal_and_its_caveats_stand_in_the_rows(tmp_path):
     assert Run.load(tmp_path) == run
     assert [one.get("caveat") for one in strict(run.to_json())["rows"]] == [None, "inexact"]
     assert list(run.table.caveat) == [None, "inexact"]
+
+
+def test_results_of_the_first_release_still_open(tmp_path):
+    """Never write this file again: it stands for the results that users have stored."""
+    run = Run.load(Path(__file__).with_name("results-format-1.json"))
+    assert (run.status, len(run.rows), run.settings["seed"]) == ("agree", 8, 1)
+    assert run.table.value[0] == pytest.approx(8 / 21)
+    assert list(run.scenarios[0].caveats) == ["matrix-multiplicative"]
+    page = write_reports(run, tmp_path).read_text("utf-8")
+    assert all(part in page for part in ("disagrees, as expected", "mean over t", "move (1, 0)"))
+    assert diff(run, tmp_path).compared == 8
 
 
 def test_json_is_strict():
