@@ -1,5 +1,6 @@
 """Field types for numbers, vectors and matrices, in all the forms that people write them."""
 
+import unicodedata
 from collections.abc import Mapping
 from numbers import Real
 from typing import Annotated, Any
@@ -125,6 +126,10 @@ def _positive(number: float) -> float:
     return number
 
 
+def _composed(name: str) -> str:
+    return unicodedata.normalize("NFC", name)
+
+
 def form(name: str) -> WithJsonSchema:
     """Mark a type with the name of its written forms, which `schema` defines."""
     return WithJsonSchema({"form": name})
@@ -137,7 +142,7 @@ def between(low: int, high: int = limits.LEVEL) -> BeforeValidator:
 
 _AS_LISTS = PlainSerializer(lambda array: array.tolist())
 
-Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
+Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1), AfterValidator(_composed)]
 Number = Annotated[float, BeforeValidator(to_number), form("number")]
 Positive = Annotated[Number, AfterValidator(_positive)]
 Level = Annotated[int, between(0), form("whole")]

@@ -91,7 +91,7 @@ class Record(BaseModel, metaclass=cast(type, _Explaining)):
         """Refuse fields that do not fit together. Only here may a record `_amend` itself."""
 
     def _amend(self, repairs: Iterable[str] = (), /, **fields: Any) -> Self:
-        self.__dict__.update(fields)
+        self.__dict__.update(fields)  # pyright: ignore[reportAttributeAccessIssue]
         self._repairs += tuple(repairs)
         return self
 

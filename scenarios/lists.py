@@ -43,7 +43,9 @@ class Range(Record):
         if count < 1:
             raise InputError(f"the range from {float(low):g} to {float(high):g} is empty")
         _require_few(count)
-        return [float(f"{float(low + index * step):.15g}") for index in range(count)]
+        unit = math.lcm(low.denominator, step.denominator)
+        start, stride = int(low * unit), int(step * unit)
+        return [float(f"{(start + index * stride) / unit:.15g}") for index in range(count)]
 
 
 def _require_few(count: int, most: int = limits.ITEMS) -> None:
@@ -96,10 +98,13 @@ def _time(value: Any) -> float:
     return time
 
 
-def read_list(value: Any, read: Callable[[Any], Any], *, distinct: bool = True) -> tuple[Any, ...]:
+def read_list(
+    value: Any, read: Callable[[Any], Any], *, distinct: bool = True, most: int = limits.ITEMS
+) -> tuple[Any, ...]:
     """A list that is not empty, with each of its items read by `read`."""
-    found = []
-    for number, item in enumerate(to_items(value), 1):
+    items, found = to_items(value), []
+    _require_few(len(items), most)
+    for number, item in enumerate(items, 1):
         with within(f"[{number}]"):
             found.append(read(item))
     if not found:

@@ -44,7 +44,8 @@ def parse_table(text: str) -> list[list[float]]:
     plain = _COMMENT.sub("", text).strip()
     if _LITERAL.fullmatch(plain):
         return parse_literal(plain)
-    text = re.sub(r'^[ \t"]*[%#].*', "", text, flags=re.MULTILINE)
+    # A spreadsheet's #DIV/0! is no comment.
+    text = re.sub(r'^[ \t"]*(?!#N/A|#[A-Z/0]+[!?])[%#].*', "", text, flags=re.MULTILINE)
     delimiter = _delimiter(text)
     rows = _without_labels(list(split_rows(text, delimiter)))
     return _numbers(rows, Table(rows, delimiter).number, "line")
@@ -55,7 +56,7 @@ def _delimiter(text: str) -> str:
     last = next((line for line in reversed(text.split("\n")) if re.search(r"\d", line)), "")
     unquoted = re.sub(r'"[^"]*"', "0", last).strip()
     delimiter = next((mark for mark in DELIMITERS if mark in unquoted), ",")
-    if delimiter == "," and re.search(r"\d,\d+ +\S?\d", unquoted):
+    if delimiter == "," and re.search(r"\d,\d\S*(?<!,) +\S?\d", unquoted):
         return " "  # decimal commas, between spaces
     return delimiter
 
@@ -73,7 +74,7 @@ def _without_labels(rows: list[Row]) -> list[Row]:
 
     body = rows[next((index for index, row in enumerate(rows) if is_data(row)), len(rows)) :]
     above = rows[: len(rows) - len(body)]
-    if len(body) > 1 and not body[0].cells[0] and all(row.cells[0] for row in body[1:]):
+    if body and body[0].cells == ["", *map(str, range(len(body[0].cells) - 1))]:
         above, body = body[:1], body[1:]  # numbered columns, as pandas writes them
     empty_corner = (
         bool(above and body) and not above[-1].cells[0] and len(above[-1].cells) == len(body[0].cells)

@@ -124,7 +124,7 @@ def _starts(entry: Mapping[Any, Any]) -> list[Start]:
     for key, value in fields.items():
         if plain_key(key) == "levels" or (plain_key(key) == "level" and is_range(value)):
             with within("levels"):
-                levels = read_list(value, to_level)
+                levels = read_list(value, to_level, most=limits.STARTS)
             del fields[key]
             if "level" in fields:
                 raise ScenarioError("takes level or levels, not both")

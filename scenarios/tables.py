@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -80,7 +81,7 @@ def split_rows(text: str, delimiter: str) -> Iterator[Row]:
     line = 1
     try:
         for raw in reader:
-            cells = [cell.strip().strip("\u200b") for cell in raw]
+            cells = [unicodedata.normalize("NFC", cell).strip().strip("\u200b") for cell in raw]
             while cells and not cells[-1]:
                 cells.pop()
             if cells:

@@ -17,6 +17,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
 
 
 def read_bytes(path: Path) -> bytes:
@@ -51,7 +52,8 @@ def decode(data: bytes) -> str:
     except UnicodeDecodeError as error:
         if encoding:
             raise InputError(f"is marked as {encoding.upper()}, but byte {error.start} is not") from None
-        text = data.decode("cp1252", errors="replace")
+        # Byte by byte, since a UTF-8 file may have one letter pasted from elsewhere.
+        text = data.decode(errors="surrogateescape").translate(_WINDOWS_1252)
     text = re.sub("(?m)^\ufeff+", "", text).rstrip("\x1a\0")
     if "\0" in text:
         raise InputError("is not a text file")

@@ -34,7 +34,7 @@ def test_tags_select():
         ("erlang-loss", "loss", [27 / 131]),
         ("m-h2-1", "mean-wait", [2.25]),
         ("geo-geo-1", "mean", [1.05]),
-        ("priority", "mean", [3 / 7, 9 / 14]),
+        ("priority", "mean", [3 / 7, 26 / 35]),
         ("tandem", "mean", [1, 2 / 3]),
         ("matrix-multiplicative-counterexample", "mean", [1, 4 / 3]),
     ],

@@ -47,7 +47,7 @@ def test_mistake_is_refused(alpha):
 
 @pytest.mark.parametrize("row", [[-3.3, 0.2, 3], [-10.1, 2.5, 7.5], [-100, 0.333, 99.5], [-1e9, 1, 1e9]])
 def test_mistaken_rates_are_refused(row):
-    with pytest.raises(ScenarioError, match="row 1 of D0 . D1 sums to"):
+    with pytest.raises(ScenarioError, match=r"row 1 of D0 \+ D1 sums to"):
         MAP(D0=[row[:2], [1, -2]], D1=[[row[2], 0], [0, 1]]).in_time()
 
 

@@ -55,6 +55,10 @@ def test_fractions_round_once(fraction):
     assert parse_number(str(fraction)).value == float(Fraction(fraction))
 
 
+def test_one_stray_byte_spoils_no_other_letter():
+    assert decode("é–".encode() + b"\xe9") == "é–é"
+
+
 def values(text):
     table = read_table(text, ["name", "value"])
     return [(line, table.number(cells["value"]).value) for line, cells in table.records()]
@@ -141,7 +145,17 @@ def test_headers_and_labels_are_dropped(text):
 
 
 @pytest.mark.parametrize(
-    "text", ["NA,2\n3,4", "1,,2\n3,4,5", "1,2\nx,4", "1,2\n3", "   1.0e+03 *\n\n 1.0 2.0\n", "x"]
+    "text",
+    [
+        "NA,2\n3,4",
+        ",2\n3,4",
+        "#DIV/0!,2\n3,4",
+        "1,,2\n3,4,5",
+        "1,2\nx,4",
+        "1,2\n3",
+        "   1.0e+03 *\n\n 1.0 2.0\n",
+        "x",
+    ],
 )
 def test_damaged_matrix_table(text):
     with pytest.raises(InputError):
