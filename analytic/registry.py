@@ -1,7 +1,7 @@
 """The built-in solvers."""
 
-from .multi import CorrectedMultiplicative, MatrixMultiplicative, MultiUniformization
 from .discrete import ErlangizationSolver, GeneratingFunctionSolver, LevelRecursionSolver
+from .multi import CorrectedMultiplicative, MatrixMultiplicative, MultiUniformization
 from .solver import Solver
 from .stationary import CensoringSolver, MatrixGeometricSolver
 from .truncation import TruncationSolver

@@ -1,0 +1,165 @@
+"""Two ways to solve x (K - Q) = b on a box, where K ends the walk at a fixed rate in one state, the anchor.
+
+K - Q is an M-matrix, and x is the time spent in each state by a walk that starts from b. Vectors have shape
+(*box.shape, phases).
+"""
+
+import math
+from typing import Protocol
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg.blas import dasum, daxpy
+from scipy.sparse.linalg import splu
+
+from ...scenarios import Array, ConvergenceError
+from .box import MEMORY, Box
+from .survey import reachable
+
+EPS = float(np.finfo(float).eps)
+MOST_ITERATIONS = 3000
+MOST_RESTARTS = 8
+
+
+class System(Protocol):
+    def __init__(self, box: Box, anchor: tuple[int, ...]) -> None: ...
+
+    @staticmethod
+    def size(box: Box) -> float:
+        """The bytes that it would take."""
+        ...
+
+    def times(self, x: Array) -> Array:
+        """x (K - Q)."""
+        ...
+
+    def solve(self, b: Array, tolerance: float) -> Array:
+        """x, with a residual whose absolute sum is below `tolerance` or at the level of rounding."""
+        ...
+
+
+class Direct:
+    """A sparse LU factorisation."""
+
+    def __init__(self, box: Box, anchor: tuple[int, ...]) -> None:
+        generator = box.generator()
+        state = int(np.ravel_multi_index(anchor, (*box.shape, box.walk.phases)))
+        ending = sparse.csr_array(([box.walk.rate], ([state], [state])), shape=generator.shape)
+        self._matrix = (ending - generator).T
+        self._used = reachable(generator, [state])
+        self.factors = splu(
+            self._matrix[:, self._used][self._used].tocsc(),
+            permc_spec="MMD_AT_PLUS_A",
+            diag_pivot_thresh=0,
+            options={"SymmetricMode": True},
+        )
+
+    @staticmethod
+    def size(box: Box) -> float:
+        *others, _ = sorted(map(float, box.shape))
+        fill = 9 * math.log2(max(others, default=1)) * math.prod(others[:-1]) ** 0.6
+        return 12.0 * box.states * (30 + box.walk.phases * (3 * len(box.walk.moves) + fill))
+
+    def times(self, x: Array) -> Array:
+        return (self._matrix @ x.ravel()).reshape(x.shape)
+
+    def solve(self, b: Array, tolerance: float) -> Array:
+        x = np.zeros(b.size)
+        x[self._used] = self.factors.solve(b.ravel()[self._used])
+        return x.reshape(b.shape)
+
+
+class Preconditioned:
+    """BiCGSTAB without a matrix, preconditioned by Naumov's factorisation (22).
+
+    The factorisation lacks the blocks Q_m G_r for m ≠ r, and the iteration puts them back. U comes from (13)
+    level by level, so it is the paper's U deep inside the box and follows the faces and the edge elsewhere.
+    A step in several coordinates counts as up or down by the first one that it changes.
+    """
+
+    def __init__(self, box: Box, anchor: tuple[int, ...]) -> None:
+        from . import kernels
+
+        walk, self._kernels = box.walk, kernels
+        # One spare level in each coordinate lies both above a row of the box and below the next row.
+        strides = np.append(np.cumprod(box.shape[:0:-1] + 1)[::-1], 1)
+        margin = int(strides.sum())
+        cells = margin + sum(np.ix_(*map(np.arange, 0 * strides, box.shape * strides, strides)))
+        faces = np.zeros(cells.max() + 1 + margin, dtype=np.int16)
+        faces[cells] = box.faces
+        self._cells, self._rate, self._shape = cells, walk.rate, (len(faces), walk.phases)
+        self._anchor = int(cells[anchor[:-1]]), anchor[-1]
+        self._stencil = kernels.Stencil(cells.ravel(), faces, walk.moves @ strides, walk.blocks, walk.rest)
+
+        mirrored = (walk.moves[:, None] == -walk.moves).all(axis=2)
+        opposite = np.where(mirrored.any(axis=1), mirrored.argmax(axis=1), -1)
+        # The small leak keeps N finite in closed classes that the anchor never leads to.
+        leak = walk.rate * np.array([np.full(walk.phases, 1e-13), np.arange(walk.phases) == anchor[-1]])
+        self._N = np.zeros((*self._shape, walk.phases))
+        kernels.factorise(self._stencil, opposite, leak, self._anchor[0], self._N)
+        self.iterations = 0
+
+    @staticmethod
+    def size(box: Box) -> float:
+        return 8.0 * math.prod(map(float, box.shape + 1)) * (3 + box.walk.phases * (15 + box.walk.phases))
+
+    def times(self, x: Array) -> Array:
+        return self._times(self._spread(x), np.zeros(self._shape))[self._cells]
+
+    def solve(self, b: Array, tolerance: float) -> Array:
+        target, x, residual = self._spread(b), np.zeros(self._shape), np.zeros(self._shape)
+        for _ in range(MOST_RESTARTS):
+            np.subtract(target, self._times(x, residual), out=residual)
+            rounding = 4 * EPS * self._rate * dasum(x.ravel())
+            if dasum(residual.ravel()) <= tolerance + rounding:
+                return x[self._cells]
+            self._improve(x, residual, max(tolerance, rounding) / 2)
+        raise ConvergenceError(f"BiCGSTAB did not converge in {self.iterations} iterations")
+
+    def _improve(self, x: Array, residual: Array, tolerance: float) -> None:
+        """One run of BiCGSTAB, in place. It ends early at a breakdown."""
+        direction, (step, image, other) = residual.copy(), np.zeros((3, *self._shape))
+        # The usual choice, the first residual, is zero on most of the box and soon breaks down.
+        shadow = np.random.default_rng(self.iterations).standard_normal(self._shape)
+        overlap = np.vdot(shadow, residual)
+
+        def advance(length: float, image: Array) -> bool:
+            if not 0 < abs(length) < np.inf:
+                return False
+            daxpy(step.ravel(), x.ravel(), a=length)
+            daxpy(image.ravel(), residual.ravel(), a=-length)
+            return dasum(residual.ravel()) > tolerance
+
+        with np.errstate(all="ignore"):
+            while self.iterations < MOST_ITERATIONS:
+                self.iterations += 1
+                self._kernels.precondition(self._stencil, self._N, direction, step)
+                alpha = overlap / np.vdot(shadow, self._times(step, image))
+                if not advance(alpha, image):
+                    return
+                self._kernels.precondition(self._stencil, self._N, residual, step)
+                omega = np.vdot(self._times(step, other), residual) / np.vdot(other, other)
+                if not advance(omega, other):
+                    return
+                overlap, previous = np.vdot(shadow, residual), overlap
+                daxpy(image.ravel(), direction.ravel(), a=-omega)
+                direction *= overlap / previous * alpha / omega
+                direction += residual
+
+    def _times(self, x: Array, result: Array) -> Array:
+        self._kernels.outflow(self._stencil, x, result)
+        result[self._anchor] += self._rate * x[self._anchor]
+        return result
+
+    def _spread(self, x: Array) -> Array:
+        spread = np.zeros(self._shape)
+        spread[self._cells] = x
+        return spread
+
+
+def quicker_system(box: Box) -> type[System]:
+    """The way that is expected to be quicker on `box`, of those that fit in memory."""
+    *others, _ = sorted(map(float, box.shape))
+    flat = math.prod(others[:-1]) * box.walk.phases <= 8
+    small = box.states * math.prod(others) * box.walk.phases <= 2e6
+    return Direct if (flat or small) and Direct.size(box) <= MEMORY else Preconditioned
