@@ -9,6 +9,7 @@ from .solver import Answer, Solver
 from .solving import Solution, applicable_solvers, solve, solver_names
 from .stability import check_stability
 from .stationary import StationaryDistribution, stationary_distribution
+from .transient import Resolvent, Transients, cme_coefficients, invert, invert_cme
 
 __all__ = [
     "Answer",
@@ -18,14 +19,19 @@ __all__ = [
     "FundamentalMatrices",
     "LevelDistributions",
     "Regime",
+    "Resolvent",
     "Solution",
     "Solver",
     "StationaryDistribution",
+    "Transients",
     "applicable_solvers",
     "chain_of",
     "check_stability",
+    "cme_coefficients",
     "drift_of",
     "fundamental_matrices",
+    "invert",
+    "invert_cme",
     "level_distributions",
     "solve",
     "solver_names",

@@ -4,6 +4,7 @@ from .discrete import ErlangizationSolver, GeneratingFunctionSolver, LevelRecurs
 from .multi import CorrectedMultiplicative, MatrixMultiplicative, MultiUniformization
 from .solver import Solver
 from .stationary import CensoringSolver, MatrixGeometricSolver
+from .transient import CMESolver, DifferenceEquationSolver, LaplaceSolver, PerturbationSolver
 from .truncation import TruncationSolver
 
 # In order of preference: by default a measure goes to the first automatic solver that answers it well.
@@ -12,6 +13,7 @@ SOLVERS: tuple[type[Solver], ...] = (
     MatrixGeometricSolver,
     CensoringSolver,
     # continuous transients
+    LaplaceSolver,
     # discrete transients
     GeneratingFunctionSolver,
     LevelRecursionSolver,
@@ -20,7 +22,11 @@ SOLVERS: tuple[type[Solver], ...] = (
     MultiUniformization,
     # truncation
     TruncationSolver,
+    # cross-checks
+    DifferenceEquationSolver,
+    PerturbationSolver,
     # named only
+    CMESolver,
     ErlangizationSolver,
     MatrixMultiplicative,
 )

@@ -3,6 +3,8 @@
 import numpy as np
 
 from ...scenarios import DeclinedError, Deviation, FirstPassage, Measure, MultiQBD
+from ..multi.box import why_not_on_boxes
+from ..multi.truncation import truncated_answer
 from ..solver import Answer, Solver
 from .long_run import deviation_answer, passage_answer, stationary_answer
 from .transient import transient_answer
@@ -20,9 +22,11 @@ class TruncationSolver(Solver):
     name = "truncation"
 
     def declines(self, measure: Measure) -> str | None:
-        return "the level is a vector" if isinstance(self.scenario.model, MultiQBD) else None
+        return why_not_on_boxes(measure) if isinstance(self.scenario.model, MultiQBD) else None
 
     def evaluate(self, measure: Measure) -> Answer:
+        if isinstance(self.scenario.model, MultiQBD):
+            return truncated_answer(self.scenario, measure)
         budget = Budget(AS_A_CHECK if self._has_rival(measure) else ALONE)
         with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
             if isinstance(measure, FirstPassage):

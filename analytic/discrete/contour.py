@@ -1,0 +1,112 @@
+"""Coefficients of a generating function, from a few hundred of its values whatever their index.
+
+Coefficient n of F is (1 / π rⁿ) Re ∫ F(r e^iθ) e^-inθ dθ over [0, π]. On each of a few arcs F is expanded in
+Legendre polynomials, whose integrals against e^-inθ are known (Filon's rule), so only F has to be resolved
+and not the oscillation. Arcs are halved until their expansions converge. They end up short near z = 1, and
+near the other singularities that a periodic or nearly periodic chain has on the unit circle.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+from numpy.typing import NDArray
+from scipy.special import spherical_jn
+
+from ...scenarios import Array, DeclinedError
+from ..solver import Answer
+
+Complex = NDArray[np.complexfloating[Any, Any]]
+GeneratingFunction = Callable[[Complex], Complex]
+"""F, given 1 - z at a batch of nodes, since that keeps its digits near z = 1. Nodes are the first axis."""
+
+ORDER = 24
+DAMPING = 2.0
+"""The radius r is exp(-DAMPING / n), so dividing by rⁿ magnifies errors by just exp(DAMPING)."""
+TOLERANCE = 2e-12
+ROUNDING = 2 * np.finfo(float).eps
+"""The relative error that rounding the blocks adds to a coefficient, for each step of its index."""
+SPAN = 100
+"""Indices within this factor share one circle."""
+MOST_NODES = 100_000
+BATCH = 2_000_000
+
+_POINTS = legendre.leggauss(ORDER)[0]
+_DEGREES = np.arange(ORDER)
+_EXPAND = np.linalg.inv(legendre.legvander(_POINTS, ORDER - 1))
+
+
+class Rule(NamedTuple):
+    """A quadrature that suits one generating function, and the coefficients that it gave."""
+
+    gaps: Complex
+    """1 - z at each node."""
+    weights: Complex
+    """For each index, the weights whose sum with F has the coefficient as its real part."""
+    answer: Answer
+
+
+def coefficients(
+    function: GeneratingFunction, indices: Sequence[int], most_nodes: int = MOST_NODES
+) -> Answer:
+    """The coefficients at `indices`, along the first axis, of a function with real ones of modest growth."""
+    found: dict[int, tuple[Array, Array]] = {}
+    while left := set(indices) - set(found):
+        group = sorted(index for index in left if max(index, SPAN) * SPAN >= max(left))
+        found |= zip(group, zip(*fit_rule(function, group, most_nodes).answer, strict=True), strict=True)
+    return Answer(*(np.array([found[index][part] for index in indices]) for part in (0, 1)))
+
+
+def fit_rule(function: GeneratingFunction, indices: Sequence[int], most_nodes: int = MOST_NODES) -> Rule:
+    """Refine the arcs of one circle until they resolve every entry of `function`."""
+    n = np.array(indices, dtype=float)
+    decay = DAMPING / max(n.max(), 4)
+    shape, size, noise = _survey(function, decay)
+    allowed = TOLERANCE * np.maximum(size, 1) + noise
+
+    ends = np.append(0, np.geomspace(decay, np.pi, math.ceil(math.log(np.pi / decay, 3)) + 1))
+    arcs = np.column_stack([ends[:-1], ends[1:]])
+    values, errors = np.zeros((len(n), len(size))), noise.copy()
+    gaps, weights, most_arcs = [], [], most_nodes // ORDER
+    while len(arcs):
+        if len(arcs) > most_arcs:
+            raise DeclinedError("the chain is too nearly deterministic to invert over so long a horizon")
+        batch, arcs = np.split(arcs, [max(1, BATCH // (ORDER * max(len(size), 2000)))])
+        most_arcs -= len(batch)
+        middle, half = batch.mean(axis=1), np.diff(batch)[:, 0] / 2
+        nodes = -np.expm1(1j * (middle[:, None] + half[:, None] * _POINTS) - decay)
+        samples = function(nodes.ravel()).reshape(len(batch), ORDER, -1)
+        unresolved = np.abs(_EXPAND[-2:] @ samples).sum(axis=1) * half[:, None]
+        done = (unresolved <= allowed).all(axis=1)
+
+        weight = _filon_weights(middle[done], half[done], n) * np.exp(decay * n)[:, None] / np.pi
+        values += (weight @ samples[done].reshape(-1, len(size))).real
+        errors += unresolved[done].sum(axis=0) * 2 / np.pi
+        gaps.append(nodes[done].ravel())
+        weights.append(weight)
+        low, high, cut = *batch[~done].T, middle[~done]
+        arcs = np.vstack([arcs, np.column_stack([low, cut]), np.column_stack([cut, high])])
+
+    shape = (len(n), *shape)
+    errors = np.exp(decay * n)[:, None] * errors + ROUNDING * np.abs(values)
+    return Rule(
+        np.concatenate(gaps), np.hstack(weights), Answer(values.reshape(shape), errors.reshape(shape))
+    )
+
+
+def _survey(function: GeneratingFunction, decay: float) -> tuple[tuple[int, ...], Array, Array]:
+    """The shape of F, and for each entry the typical size of its coefficients and their rounding error."""
+    gap = -math.expm1(-decay)
+    # (1 - z) F(z) averages the coefficients. Over so short a range its eighth difference is all rounding.
+    means = gap * function(gap * np.linspace(1, 1.01, 12, dtype=complex)).real
+    size, noise = np.abs(means[0]), np.abs(np.diff(means, 8, axis=0)).max(axis=0) / 30
+    return size.shape, np.ravel(size), np.ravel(noise + ROUNDING * size / gap)
+
+
+def _filon_weights(middle: Array, half: Array, n: Array) -> Complex:
+    """Shape (indices, nodes). The integral of P_k(x) e^-iωx over [-1, 1] is 2 (-i)^k j_k(ω)."""
+    moments = 2 * (-1j) ** _DEGREES * spherical_jn(_DEGREES, np.outer(n, half)[..., None])
+    scale = half * np.exp(-1j * np.outer(n, middle))
+    return (scale[..., None] * (moments @ _EXPAND)).reshape(len(n), -1)
