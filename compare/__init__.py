@@ -1,5 +1,6 @@
 """Intervals, verdicts, the parallel runner, baselines and calibration."""
 
+from .baseline import Change, Diff, diff
 from .counterexamples import Counterexample, StressResult, stress
 from .outside import OutsideSolver, outside_solver
 from .problem import Problem
@@ -8,7 +9,9 @@ from .settings import Settings
 from .validation import simulate, validate
 
 __all__ = [
+    "Change",
     "Counterexample",
+    "Diff",
     "OutsideSolver",
     "Problem",
     "Run",
@@ -16,6 +19,7 @@ __all__ = [
     "Settings",
     "SolverOutcome",
     "StressResult",
+    "diff",
     "outside_solver",
     "simulate",
     "stress",
