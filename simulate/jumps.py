@@ -1,0 +1,96 @@
+"""The jumps out of Markov states, as tables that take one random word to choose from."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..scenarios import Array, InputError
+from .bits import Bits, exponential, uniform, word
+from .jit import inline
+
+LARGEST_TABLE = 2**24
+
+
+class Jumps(NamedTuple):
+    """Walker's alias tables, each padded to 2**`shift` cells: jump j of state s is cell (s << shift) + j."""
+
+    shift: int
+    cutoff: NDArray[np.uint64]
+    alias: NDArray[np.uint64]
+    mean_holding: Array
+    holding_scale: Array
+    """Times a standard exponential, the holding time. In slots, one less than it, before rounding down."""
+    discrete: bool
+
+
+def tabulate(weights: Sequence[Sequence[float]], discrete: bool) -> Jumps:
+    """Tables for states with these rates, or probabilities a slot. What a slot has left over stays put."""
+    shift = (max(map(len, weights)) - 1).bit_length()
+    check_size(len(weights) << shift)
+    cutoff, alias = np.zeros((2, len(weights) << shift), np.uint64)
+    for state, row in enumerate(weights):
+        cells = slice(state << shift, (state + 1) << shift)
+        shares, others = _pair_off(row, 1 << shift)
+        cutoff[cells] = [int(share * 2**63) for share in shares]
+        alias[cells] = np.add(others, cells.start)
+    totals = np.array([math.fsum(row) for row in weights])
+    with np.errstate(divide="ignore"):
+        scale = -1 / np.log1p(-np.minimum(totals, 1)) if discrete else 1 / totals
+    return Jumps(shift, cutoff, alias, 1 / totals, scale, discrete)
+
+
+def check_size(cells: int) -> None:
+    if cells > LARGEST_TABLE:
+        raise InputError(
+            f"the model is too large to simulate: it has over {LARGEST_TABLE:,} kinds of transition"
+        )
+
+
+def _pair_off(weights: Sequence[float], cells: int) -> tuple[list[float], list[int]]:
+    """Vose's method: the share of each cell that is its own jump's, and the jump that takes the rest."""
+    total = math.fsum(weights)
+    shares = [weight * cells / total for weight in weights] + [0.0] * (cells - len(weights))
+    others = [max(range(cells), key=shares.__getitem__)] * cells
+    small, large = ([cell for cell in range(cells) if (shares[cell] < 1) == side] for side in (True, False))
+    while small and large:
+        cell, donor = small.pop(), large[-1]
+        others[cell] = donor
+        shares[donor] -= 1 - shares[cell]
+        if shares[donor] < 1:
+            small.append(large.pop())
+    return [min(share, 1.0) for share in shares], others
+
+
+@inline
+def jump(jumps: Jumps, first_cell: np.uint64, bits: Bits) -> tuple[Bits, np.uint64]:
+    """The cell of the next jump from the state whose cells begin at `first_cell`."""
+    bits, out = word(bits)
+    shift, one = np.uint64(jumps.shift), np.uint64(1)
+    cell = first_cell + ((out >> one) >> (np.uint64(63) - shift))
+    # Arithmetic, not a branch, which would be mispredicted as often as not.
+    stay = np.uint64(np.int64(((out << (shift + one)) >> one) - jumps.cutoff[cell]) >> 63)
+    other = jumps.alias[cell]
+    return bits, other + ((cell - other) & stay)
+
+
+@inline
+def holding_time(jumps: Jumps, state: np.uint64, sampled: bool, bits: Bits) -> tuple[Bits, float]:
+    """The time until the next jump. Slots in which nothing happens are skipped in one draw."""
+    if not sampled:
+        return bits, jumps.mean_holding[state]
+    bits, draw = exponential(bits)
+    draw *= jumps.holding_scale[state]
+    return bits, np.floor(draw) + 1 if jumps.discrete else draw
+
+
+@inline
+def choose(cumulative: Array, bits: Bits) -> tuple[Bits, int]:
+    """An index, drawn from weights given as running sums."""
+    bits, draw = uniform(bits)
+    index = 0
+    while cumulative[index] < draw * cumulative[-1]:
+        index += 1
+    return bits, index

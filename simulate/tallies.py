@@ -1,0 +1,135 @@
+"""Sums over the segments of one long run, kept up as its pieces go by."""
+
+import numpy as np
+
+from ..scenarios import Array
+from .jit import kernel
+from .tables import Grid, Table, cell_of
+from .trace import ADMITTED, ARRIVAL, LOST, STARTS, Hit, Integers, Trace, is_hit
+from .walker import BUFFER
+
+TIME, ARRIVALS, LOSSES, SERVED, WAITED = range(5)
+"""The columns of `Tallies.counts`. After them come the customers whose wait was within each limit."""
+
+
+class Tallies:
+    """Segment s holds the steps from `edges[s]` up to `edges[s + 1]`. A wait counts where it ends."""
+
+    def __init__(
+        self,
+        table: Table,
+        edges: Integers,
+        arrivals: bool,
+        limits: list[float] | None,
+        memory: tuple[Hit, int] | None,
+    ) -> None:
+        self._table, self._edges, self._arrivals = table, edges.copy(), arrivals
+        segments, room = len(edges) - 1, min(BUFFER, edges[-1]) + 1
+        self._features = np.zeros((2 if memory else 1, segments, table.cells, table.features))
+        self._counts = np.zeros((segments, WAITED + 1 + len(limits or ())))
+
+        self._limits = None if limits is None else np.array(limits, float)
+        self._waiting = np.zeros(0)  # when each waiting customer came
+        self._memory = None if memory is None else (memory[0], np.zeros(memory[1]), np.empty(room))
+
+    def add(self, trace: Trace) -> None:
+        edges = self._edges.clip(0, trace.steps)
+        _occupy(self._table.grid, trace, edges, trace.clock, self._features[0])
+        if self._arrivals:
+            _count_arrivals(trace, edges, self._counts)
+        if self._limits is not None:
+            self._add_waits(trace, edges, self._limits)
+        if self._memory:
+            _age(trace, *self._memory)
+            _occupy(self._table.grid, trace, edges, self._memory[2], self._features[1])
+        self._edges -= trace.steps
+
+    def _add_waits(self, trace: Trace, edges: Integers, limits: Array) -> None:
+        waiting = (
+            self._waiting if self._edges[0] else np.zeros(trace.level[0, 0] - (trace.event[0] >> STARTS))
+        )
+        came = np.empty(len(waiting) + trace.steps + 1)
+        came[: len(waiting)] = waiting
+        served, admitted = _wait(trace, edges, limits, came, len(waiting), np.empty(len(came)), self._counts)
+        self._waiting = came[served:admitted] - trace.clock[trace.steps]
+
+    def counts(self) -> Array:
+        self._counts[:, TIME] = self._features[0, :, :, 0].sum(axis=1)
+        return self._counts
+
+    def integrals(self, aged: bool = False) -> Array:
+        """The integral of each function of the table over each segment."""
+        return self._features[int(aged)].reshape(len(self._counts), -1) @ self._table.matrix
+
+
+@kernel
+def _occupy(grid: Grid, trace: Trace, edges: Integers, clock: Array, features: Array) -> None:
+    """Add up the time that `clock` spends in each cell, alone and times each feature of the level."""
+    dimensions, one = len(grid.strides), np.uint64(1)
+    for segment in range(len(edges) - 1):
+        sums = features[segment]
+        for record in range(np.uint64(edges[segment]), np.uint64(edges[segment + 1])):
+            cell, held = cell_of(grid, trace, record), clock[record + one] - clock[record]
+            level = float(trace.level[0, record])
+            sums[cell, 0] += held
+            sums[cell, 1] += held * level
+            sums[cell, dimensions + 1] += held * level * level
+            for m in range(1, dimensions):
+                sums[cell, m + 1] += held * trace.level[m, record]
+
+
+@kernel
+def _count_arrivals(trace: Trace, edges: Integers, counts: Array) -> None:
+    for segment in range(len(edges) - 1):
+        arrivals = losses = 0
+        for record in range(np.uint64(edges[segment] + 1), np.uint64(edges[segment + 1] + 1)):
+            arrivals += (trace.event[record] & ARRIVAL) != 0
+            losses += (trace.event[record] & LOST) != 0
+        counts[segment, ARRIVALS] += arrivals
+        counts[segment, LOSSES] += losses
+
+
+@kernel
+def _wait(
+    trace: Trace, edges: Integers, limits: Array, came: Array, waiting: int, began: Array, counts: Array
+) -> tuple[int, int]:
+    """Match the k-th start of service with the k-th admission. Returns how many of each there have been."""
+    served, admitted = np.uint64(0), np.uint64(waiting)
+    for segment in range(len(edges) - 1):
+        first = served
+        for record in range(np.uint64(edges[segment] + 1), np.uint64(edges[segment + 1] + 1)):
+            # Write first and count after: a branch on the event would be mispredicted half the time.
+            clock, starts = trace.clock[record], np.uint64(trace.event[record] >> STARTS)
+            came[admitted] = began[served] = clock
+            admitted += np.uint64((trace.event[record] & ADMITTED) != 0)
+            if starts > 1:
+                for customer in range(served, served + starts):
+                    began[customer] = clock
+            served += starts
+        counts[segment, SERVED] += served - first
+        total = 0.0
+        for customer in range(first, served):
+            total += began[customer] - came[customer]
+        counts[segment, WAITED] += total
+        for k in range(len(limits)):
+            within, limit = 0, limits[k]
+            for customer in range(first, served):
+                within += began[customer] - came[customer] <= limit
+            counts[segment, WAITED + 1 + k] += within
+    return np.int64(served), np.int64(admitted)
+
+
+@kernel
+def _age(trace: Trace, hit: Hit, recent: Array, aged_clock: Array) -> None:
+    """A clock that runs at the speed of the age. `recent` holds the times of the last hits, oldest first."""
+    steps = trace.bounds[1] - 1
+    aged_clock[0] = 0.0
+    for record in range(1, steps + 1):
+        before, now = trace.clock[record - 1], trace.clock[record]
+        aged_clock[record] = aged_clock[record - 1] + (now - before) * ((before + now) / 2 - recent[0])
+        if is_hit(hit, trace.level[0, record], trace.state[record], trace.event[record]):
+            for k in range(len(recent) - 1):
+                recent[k] = recent[k + 1]
+            recent[-1] = now
+    for k in range(len(recent)):
+        recent[k] -= trace.clock[steps]
