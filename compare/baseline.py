@@ -4,12 +4,11 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal, get_args
+from typing import Literal, get_args
 
 from ..scenarios import Point
-from .results import POINT_COLUMNS, Run, ScenarioOutcome
+from .results import POINT_COLUMNS, Row, Run, ScenarioOutcome, point_of
 
-Row = dict[str, Any]
 Kind = Literal["added", "removed", "edited", "status", "verdict", "value", "lost"]
 
 ROUNDING = 1e-10
@@ -32,7 +31,7 @@ class Change:
     solver: str | None = None
 
     def __str__(self) -> str:
-        where = f"{point_label(self.point._asdict())}, {self.solver}: " if self.point else ""
+        where = f"{_point_label(self.point._asdict())}, {self.solver}: " if self.point else ""
         return where + self.detail
 
 
@@ -116,17 +115,13 @@ def diff(old: Run | str | Path, new: Run | str | Path) -> Diff:
     return Diff(tuple(changes), compared)
 
 
-def point_label(row: Row) -> str:
+def _point_label(row: Row) -> str:
     """A row's point within its scenario, as "mean [start=empty, at=5]"."""
     cells = {column: row[column] for column in POINT_COLUMNS[2:] if row[column] is not None}
     axes = ", ".join(
         f"{key}={cell if isinstance(cell, str) else f'{cell:.10g}'}" for key, cell in cells.items()
     )
     return f"{row['measure']} [{axes}]" if axes else row["measure"]
-
-
-def _point(row: Row) -> Point:
-    return Point(*(row[column] for column in POINT_COLUMNS))
 
 
 def _still_asked(was: ScenarioOutcome, now: ScenarioOutcome, old: list[Row], new: list[Row]) -> list[Row]:
@@ -147,23 +142,23 @@ def _still_asked(was: ScenarioOutcome, now: ScenarioOutcome, old: list[Row], new
 
     starts = {None, *unchanged("start", dict)}
     whole, regridded = unchanged("measure", dict), unchanged("measure", quantity)
-    points = set(map(_point, new))
+    points = set(map(point_of, new))
     return [
         row
         for row in old
         if row["start"] in starts
-        and (row["measure"] in whole or (row["measure"] in regridded and _point(row) in points))
+        and (row["measure"] in whole or (row["measure"] in regridded and point_of(row) in points))
     ]
 
 
 def _pairs(old: list[Row], new: list[Row], caveats: dict[str, str]) -> list[tuple[Row, Row]]:
     """Each new row with the old one of its solver or, if no solver is in both runs, the most accurate."""
     if {row["solver"] for row in old} & {row["solver"] for row in new}:
-        own = {(_point(row), row["solver"]): row for row in old}
-        return [(own[key], row) for row in new if (key := (_point(row), row["solver"])) in own]
+        own = {(point_of(row), row["solver"]): row for row in old}
+        return [(own[key], row) for row in new if (key := (point_of(row), row["solver"])) in own]
     exact = (row for row in old if row["solver"] not in caveats)
-    best = {_point(row): row for row in sorted(exact, key=lambda row: row["error"] or 0, reverse=True)}
-    return [(best[_point(row)], row) for row in new if _point(row) in best]
+    best = {point_of(row): row for row in sorted(exact, key=lambda row: row["error"] or 0, reverse=True)}
+    return [(best[point_of(row)], row) for row in new if point_of(row) in best]
 
 
 def _scenario_changes(was: ScenarioOutcome, now: ScenarioOutcome) -> Iterator[Change]:
@@ -189,7 +184,7 @@ def _point_changes(
     for old, _ in pairs:
         magnitudes[old["measure"]] = max(magnitudes.get(old["measure"], 0), abs(old["value"] or 0))
     for old, new in pairs:
-        where = {"scenario": now.name, "point": _point(new), "solver": new["solver"]}
+        where = {"scenario": now.name, "point": point_of(new), "solver": new["solver"]}
         if old["verdict"] != new["verdict"]:
             worse = _SEVERITY[new["verdict"]] > _SEVERITY[old["verdict"]] and new["solver"] not in refuted
             detail = f"{old['verdict'] or 'unjudged'} -> {new['verdict'] or 'unjudged'}"
@@ -208,10 +203,10 @@ def _point_changes(
 
 def _lost_points(old: list[Row], new: list[Row], running: set[str]) -> Iterator[Change]:
     """Answers that are gone. A solver that was not run at all is not missed where another stands in."""
-    answers = {(_point(row), row["solver"]) for row in new if row["value"] is not None}
+    answers = {(point_of(row), row["solver"]) for row in new if row["value"] is not None}
     answered = {point for point, _ in answers}
     for row in old:
-        point, solver = _point(row), row["solver"]
+        point, solver = point_of(row), row["solver"]
         gone = (point, solver) not in answers if solver in running else point not in answered
         if gone and row["value"] is not None:
             yield Change(

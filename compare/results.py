@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal, get_args
 import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
-from ..scenarios import InputError
+from ..scenarios import InputError, Point
 from .files import write_atomically
 
 if TYPE_CHECKING:
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 FORMAT = 1
 """The version of the JSON form. Keys may be added within a version, and are never removed or changed."""
 
+Row = dict[str, Any]
 Verdict = Literal["agree", "disagree", "inconclusive"]
 Status = Literal["error", "disagree", "inconclusive", "agree", "declined"]
 """From worst to best. "declined" means that nothing was answered, which is neither a pass nor a failure."""
@@ -28,6 +29,11 @@ SOLVER_COLUMNS = ("solver", "value", "error")
 SIMULATION_COLUMNS = ("engine", "estimate", "low", "high", "low95", "high95")
 COLUMNS = (*POINT_COLUMNS, *SOLVER_COLUMNS, *SIMULATION_COLUMNS, "tolerance", "verdict")
 _TEXT_COLUMNS = ("scenario", "measure", "start", "solver", "engine", "verdict", "caveat")
+
+
+def point_of(row: Row) -> Point:
+    """The point that a row is about."""
+    return Point(*(row[column] for column in POINT_COLUMNS))
 
 
 def worst(statuses: Iterable[Status]) -> Status:
@@ -88,7 +94,7 @@ class ScenarioOutcome:
 class Run:
     """A comparison of solvers with simulation: one row for each point and each solver that answered it."""
 
-    rows: list[dict[str, Any]]
+    rows: list[Row]
     """Rows with the keys `COLUMNS`. What does not apply, and an unbounded end of an interval, is None."""
     scenarios: tuple[ScenarioOutcome, ...]
     settings: dict[str, Any] = field(default_factory=dict)
@@ -119,7 +125,7 @@ class Run:
         """The columns of `table`."""
         return (*COLUMNS, "caveat") if any(scenario.caveats for scenario in self.scenarios) else COLUMNS
 
-    def rows_with_caveats(self) -> list[dict[str, Any]]:
+    def rows_with_caveats(self) -> list[Row]:
         """The rows, where those of an inexact solver also have the key `caveat`."""
         caveats = {scenario.name: scenario.caveats for scenario in self.scenarios}
         return [
@@ -127,9 +133,9 @@ class Run:
             for row in self.rows
         ]
 
-    def rows_by_scenario(self) -> dict[str, list[dict[str, Any]]]:
+    def rows_by_scenario(self) -> dict[str, list[Row]]:
         """The rows of each scenario, by its name."""
-        grouped: dict[str, list[dict[str, Any]]] = {scenario.name: [] for scenario in self.scenarios}
+        grouped: dict[str, list[Row]] = {scenario.name: [] for scenario in self.scenarios}
         for row in self.rows:
             grouped[row["scenario"]].append(row)
         return grouped

@@ -8,7 +8,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
-from .outline import Row, in_tolerances
+from ..compare.results import Row
+from .outline import in_tolerances
 from .scales import Scale, bounded, horizontal, linear
 from .text import signed
 

@@ -5,9 +5,10 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
+from ..compare.results import Row, point_of
 from . import charts
 from .models import start_details
-from .outline import MeasureView, Row, ScenarioView, grouped, point_of, rank, thinned, verdict_of
+from .outline import MeasureView, ScenarioView, grouped, rank, thinned, verdict_of
 from .text import signed
 
 MANY_STARTS = 5
@@ -68,7 +69,9 @@ def sweep_figures(members: list[ScenarioView]) -> list[Figure]:
         return ", ".join(f"{name} = {signed(parameters[row['scenario']][name])}" for name in others)
 
     def draw(measure: MeasureView, rows: list[Row]) -> Iterator[Drawn]:
-        labels = [setting, _label(measure, *measure.axes)]
+        # A single time or level that moves with the parameter is still one curve.
+        axes = [axis for axis in measure.axes if _varies(measure.rows, axis) or not _varies(rows, axis)]
+        labels = [setting, _label(measure, *axes)]
         return _curves(rows, lambda row: parameters[row["scenario"]][across], across, labels, banded=True)
 
     caveats = {name: caveat for member in members for name, caveat in member.outcome.caveats.items()}
@@ -193,6 +196,10 @@ def _heat_maps(rows: list[Row], label: Label) -> Iterator[Drawn]:
         grid = {(_level(row)[0], _level(row)[1]): row for row in shown}
         where = [panel, *(f"coordinate {index} = {value}" for index, value in enumerate(rest, 3))]
         yield ", ".join(filter(None, where)), shown, charts.heat_map(grid)
+
+
+def _varies(rows: list[Row], column: str) -> bool:
+    return any(row[column] != rows[0][column] for row in rows)
 
 
 def _some(groups: dict[Any, list[Row]], limit: int) -> dict[Any, list[Row]]:

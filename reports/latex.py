@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterator
 
-from ..compare.results import Run
-from .outline import MeasureView, Outline, Row, ScenarioView
+from ..compare.results import Row, Run
+from .outline import MeasureView, Outline, ScenarioView
 from .text import latex_text as escaped
 from .text import number
 

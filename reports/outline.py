@@ -8,11 +8,10 @@ from functools import cached_property
 from typing import Any, TypeVar, get_args
 
 from ..compare.baseline import Diff
-from ..compare.results import POINT_COLUMNS, Run, ScenarioOutcome, Status, worst
+from ..compare.results import Row, Run, ScenarioOutcome, Status, point_of, worst
 from ..compare.settings import ATOL, RTOL
 from .text import counted, number
 
-Row = dict[str, Any]
 Item = TypeVar("Item")
 Key = TypeVar("Key", bound=Hashable)
 
@@ -52,11 +51,6 @@ def thinned(items: Sequence[Item], limit: int, rows: Callable[[Item], Iterable[R
         room = min(limit - len(kept), len(pool))
         kept += [pool[step * (len(pool) - 1) // max(room - 1, 1)] for step in range(room)]
     return [items[index] for index in sorted(kept)]
-
-
-def point_of(row: Row) -> tuple[Any, ...]:
-    """What the rows of one point share."""
-    return tuple(row[column] for column in POINT_COLUMNS)
 
 
 def rank(status: Status) -> int:

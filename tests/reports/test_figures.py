@@ -10,7 +10,7 @@ from qbdlab.reports.figures import scenario_figures, sweep_figures
 from qbdlab.reports.outline import Outline
 from qbdlab.reports.scales import horizontal
 
-from support.runs import grid, row, run_of, sweep
+from support.runs import grid, joined, row, run_of, sweep
 
 
 def figures(rows, **fields):
@@ -104,6 +104,13 @@ def test_a_sweep_is_drawn_over_its_parameter():
     mean, length = sweep_figures(Outline(sweep(8)).scenarios)
     assert (mean.chart.x_name, len(length.chart.traces)) == ("load", 4)
     assert numbers(mean.chart.traces[0].line)[-2:] == [mean.chart.x(0.8), mean.chart.y(4)]
+
+
+def test_a_swept_time_makes_one_curve():
+    swept = [{"swept": {"name": "s", "parameters": {"t": t}}} for t in range(3)]
+    run = joined(*(run_of([row(str(t), at=t)], definition=swept[t]) for t in range(3)))
+    (figure,) = sweep_figures(Outline(run).scenarios)
+    assert len(figure.chart.traces) == 1
 
 
 def test_times_of_many_magnitudes_get_a_logarithmic_axis():
