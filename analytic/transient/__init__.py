@@ -1,6 +1,22 @@
-"""Continuous-time transients, by Laplace transforms."""
+"""Continuous-time transients, rewards and deviations, by Laplace transforms."""
 
+from .approaches import DifferenceEquationSolver, PerturbationSolver
+from .cme import cme_coefficients, invert_cme
 from .homogeneous import Homogeneous
+from .inversion import invert
+from .laplace import CMESolver, LaplaceSolver
+from .matrices import Transients
 from .resolvent import Resolvent
 
-__all__ = ["Homogeneous", "Resolvent"]
+__all__ = [
+    "CMESolver",
+    "DifferenceEquationSolver",
+    "Homogeneous",
+    "LaplaceSolver",
+    "PerturbationSolver",
+    "Resolvent",
+    "Transients",
+    "cme_coefficients",
+    "invert",
+    "invert_cme",
+]

@@ -5,10 +5,9 @@ Only a few levels, the knots, are held: the thresholds, and those that a questio
 """
 
 from bisect import bisect_left
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from itertools import pairwise
-from operator import index
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +17,7 @@ from ...scenarios import InputError
 from ..chain import Chain, Polynomial
 from ..fundamental.equation import Stack
 from .homogeneous import Gap, Homogeneous
+from .polynomials import phases_at
 from .powers import moved
 
 SHORTEST_GAP = 6
@@ -65,9 +65,9 @@ class Resolvent:
 
     def regime(self, level: int) -> Homogeneous:
         """G(s), R(s), Z, H, W and their reversed forms, for the blocks of `level`. They are computed once."""
-        blocks = self.chain.regime(self._checked(level))
+        identity, blocks = np.eye(phases_at(self.chain, level)), self.chain.regime(level)
         if blocks.first not in self._regimes:
-            local = blocks.local - self.s[:, None, None] * np.eye(blocks.local.shape[-1])
+            local = blocks.local - self.s[:, None, None] * identity
             self._regimes[blocks.first] = Homogeneous(down=blocks.down, local=local, up=blocks.up)
         return self._regimes[blocks.first]
 
@@ -88,16 +88,18 @@ class Resolvent:
     def V(self, n: int, m: int) -> Stack:
         """Block (n, m): the transform of P(level m and phase j at t | level n and phase i at 0)."""
         knots = self._knots((n, m))
-        return _occupancy(knots, [(n, np.eye(self._phases(n)))])[knots.levels.index(m)]
+        return _occupancy(knots, [(n, np.eye(phases_at(self.chain, n)))])[knots.levels.index(m)]
 
     def S(self, n: int) -> Stack:
         """Σ m V(n, m), as in Theorem 8. Where levels differ in size, column j gathers their phases j."""
-        pieces = [(first, np.eye(3)[1, :, None], self._phases(first)) for first in self.chain.thresholds]
+        pieces = [
+            (first, np.eye(3)[1, :, None], phases_at(self.chain, first)) for first in self.chain.thresholds
+        ]
         functions = [
             [(first, level * (np.arange(size) == phase)) for first, level, size in pieces]
             for phase in range(max(size for *_, size in pieces))
         ]
-        return self.apply([(n, np.eye(self._phases(n)))], functions)
+        return self.apply([(n, np.eye(phases_at(self.chain, n)))], functions)
 
     def apply(self, starts: Sequence[Origin], functions: Sequence[Polynomial]) -> Stack:
         """start (sI - Q)⁻¹ f: the transform of E[f(state at t)], with shape (s, starts, functions).
@@ -109,7 +111,7 @@ class Resolvent:
         named = {level for level, _ in origins}
         named.update(level for term in terms for one in term for level in one.ends(self.chain.top))
         rows = sum(len(phase) for _, phase in origins)
-        sizes = [self._phases(level) for level in self._levels(named)]
+        sizes = [phases_at(self.chain, level) for level in self._levels(named)]
         entries = sum(size * (6 * size + 3 * rows) for size in sizes) + 40 * max(sizes) ** 2
         step = max(1, BATCH_ENTRIES // entries)
         if len(self.s) <= step:
@@ -147,12 +149,14 @@ class Resolvent:
             return moved(regime.R_powers.moments(times[knot] @ regime.R, None, degree), level + 1)
         return None
 
-    def _levels(self, named: Iterable[int]) -> list[int]:
-        levels = sorted({*map(self._checked, named), *self.chain.thresholds})
+    def _levels(self, named: Collection[int]) -> list[int]:
+        for level in named:
+            phases_at(self.chain, level)
+        levels = sorted({*map(int, named), *self.chain.thresholds})
         short = (range(low + 1, high) for low, high in pairwise(levels) if high - low <= SHORTEST_GAP)
         return sorted(set(levels).union(*short))
 
-    def _knots(self, named: Iterable[int]) -> _Knots:
+    def _knots(self, named: Collection[int]) -> _Knots:
         levels = self._levels(named)
         knots = _Knots(levels, [self.regime(level).local for level in levels], [], [], [])
         for low, high in pairwise(levels):
@@ -183,15 +187,6 @@ class Resolvent:
         )
         return Resolvent(replace(self.chain, regimes=regimes), self.s[part])
 
-    def _phases(self, level: int) -> int:
-        return self.chain.regime(self._checked(level)).local.shape[-1]
-
-    def _checked(self, level: int) -> int:
-        top = self.chain.top
-        if level < 0 or (top is not None and level > top):
-            raise InputError(f"the chain has no level {level}")
-        return index(level)
-
 
 class _Term(NamedTuple):
     """A polynomial, without its zero leading coefficients, on the levels from `first` to before `end`."""
@@ -217,7 +212,7 @@ def _terms(function: Polynomial) -> list[_Term]:
 
 def _sojourns(local: list[Stack], *, onward: list[_Link], backward: list[_Link]) -> list[Stack]:
     """(35): the time on each knot before the next one is reached."""
-    sojourns = [np.linalg.inv(-local[0])]
+    sojourns: list[Stack] = [np.linalg.inv(-local[0])]
     for block, ahead, behind in zip(local[1:], onward, backward, strict=False):
         sojourns.append(np.linalg.inv(-block - behind.across @ sojourns[-1] @ ahead.across))
     return sojourns

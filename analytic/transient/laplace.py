@@ -1,0 +1,59 @@
+"""The solvers `laplace` and `cme`."""
+
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ...scenarios import Deviation, Measure, Reward, StateMeasure
+from ..blocks import why_no_chain
+from ..chain import Chain
+from ..solver import Answer, Solver
+from .cme import invert_cme
+from .curves import Applicable, accumulated, curves, deviation_curves, expectation_transform
+from .inversion import Transform
+from .polynomials import polynomials_of
+from .resolvent import Resolvent
+
+
+class LaplaceSolver(Solver):
+    """Continuous-time measures with `at`, by inverting the resolvent of Almousa, Horváth and Telek."""
+
+    name = "laplace"
+    method: ClassVar[type[Applicable]] = Resolvent
+
+    def declines(self, measure: Measure) -> str | None:
+        if not (isinstance(measure, StateMeasure | Reward | Deviation) and measure.at):
+            return "it answers only measures with `at`"
+        return "time is discrete" if self.scenario.model.discrete else why_no_chain(self.scenario.model)
+
+    def evaluate(self, measure: Measure) -> Answer:
+        assert isinstance(measure, StateMeasure | Reward | Deviation)
+        chain, times, functions = self.chain, np.array(measure.at), polynomials_of(self.chain, measure)
+        transform = expectation_transform(chain, self.starts, functions, self.method)
+        if isinstance(measure, Deviation):
+            answer = deviation_curves(chain, functions, transform, times, self._inverse)
+        else:
+            answer = self._inverse(
+                chain, accumulated(transform) if isinstance(measure, Reward) else transform, times
+            )
+        values, errors = (part.swapaxes(0, 1) for part in answer)
+        return Answer(values.clip(0, 1) if measure.probability and not chain.signed else values, errors)
+
+    def _inverse(self, chain: Chain, transform: Transform, times: ArrayLike) -> Answer:
+        return curves(chain, transform, times)
+
+
+class CMESolver(LaplaceSolver):
+    """The same transforms, inverted as in the paper: by a concentrated matrix exponential of order 50.
+
+    Two orders of CME can average the same oscillation away and so agree on a wrong value. The error is
+    therefore measured against the default inversion.
+    """
+
+    name = "cme"
+    automatic = False
+
+    def _inverse(self, chain: Chain, transform: Transform, times: ArrayLike) -> Answer:
+        accurate, values = curves(chain, transform, times), invert_cme(transform, times)
+        return Answer(values, np.abs(values - accurate.values) + accurate.errors)
