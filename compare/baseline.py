@@ -31,7 +31,7 @@ class Change:
     solver: str | None = None
 
     def __str__(self) -> str:
-        where = f"{_point_label(self.point._asdict())}, {self.solver}: " if self.point else ""
+        where = f"{point_label(self.point._asdict())}, {self.solver}: " if self.point else ""
         return where + self.detail
 
 
@@ -115,7 +115,7 @@ def diff(old: Run | str | Path, new: Run | str | Path) -> Diff:
     return Diff(tuple(changes), compared)
 
 
-def _point_label(row: Row) -> str:
+def point_label(row: Row) -> str:
     """A row's point within its scenario, as "mean [start=empty, at=5]"."""
     cells = {column: row[column] for column in POINT_COLUMNS[2:] if row[column] is not None}
     axes = ", ".join(
