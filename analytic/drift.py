@@ -27,17 +27,18 @@ class PhaseClass(NamedTuple):
 def phase_classes(*, down: Array, local: Array, up: Array) -> list[PhaseClass]:
     """The closed classes of blocks whose rows sum to 0. Classes of equal drift may come mixed."""
     # Each row in its own unit of time, so that slow phases are not taken for closed ones.
-    scale = np.abs(local).max(axis=1)
-    scale[scale == 0] = 1
+    size, scale = len(local), np.abs(local).max(axis=1, initial=1e-300)
     generator = (down + local + up) / scale[:, None]
-    ones = np.ones(len(local))
-    factors, _, vector, failed = lapack.dgesv((generator + 1 / len(ones)).T, ones)
+    ones = np.ones(size)
+    factors, _, vector, failed = lapack.dgesv((generator + 1 / size).T, ones, overwrite_a=True)
     if failed or lapack.dgecon(factors, 1.0)[0] < SINGULAR:
-        pairs = _null_vectors(generator, scale, up - down)
+        pairs = _null_vectors(generator, np.where(local.any(axis=1), scale, 1), up - down)
     else:
         vector /= scale
-        pairs = [(vector / vector.sum(), ones)]
-    return [PhaseClass(left, right, left @ up @ right, left @ down @ right) for left, right in pairs]
+        pairs = [(vector / vector.dot(ones), ones)]
+    return [
+        PhaseClass(left, right, left.dot(up).dot(right), left.dot(down).dot(right)) for left, right in pairs
+    ]
 
 
 def _null_vectors(generator: Array, scale: Array, net: Array) -> list[tuple[Array, Array]]:

@@ -130,7 +130,7 @@ class Servers:
 
 @lru_cache(maxsize=8)
 def _states(busy: int, phases: int) -> dict[tuple[int, ...], int]:
-    """The index of each way to spread `busy` customers over the service phases, the first phase fullest first."""
+    """The index of each way to spread `busy` customers over the phases. One customer keeps their order."""
     bars = combinations_with_replacement(range(busy + 1), phases - 1)
     counts = [tuple(after - before for before, after in pairwise((0, *places, busy))) for places in bars]
     return {state: index for index, state in enumerate(reversed(counts))}

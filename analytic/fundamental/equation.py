@@ -1,4 +1,4 @@
-"""The equation down + local G + up G² = 0, its shift, and its linearisation."""
+"""The equation down + local G + up G² = 0, and its linearisation."""
 
 from typing import Any, NamedTuple
 
@@ -17,10 +17,22 @@ def left_divide(matrix: Stack, right: Stack) -> Stack:
     """matrix⁻¹ right. One real system goes straight to LAPACK, which saves most of a small one's time."""
     if matrix.ndim > 2 or matrix.dtype.kind == "c":
         return np.linalg.solve(matrix, right)
+    if right.shape[1] >= len(matrix) >= 16:
+        return inverse(matrix) @ right  # triangular solves run at a fraction of a product's speed
     *_, solution, failed = lapack.dgesv(matrix, right)
     if failed:
         raise np.linalg.LinAlgError("Singular matrix")
     return solution
+
+
+def inverse(matrix: Stack) -> Stack:
+    """matrix⁻¹, through the transpose. For an M-matrix that avoids pivoting, which would blur its zeros."""
+    if matrix.ndim > 2 or matrix.dtype.kind == "c":
+        return np.linalg.inv(matrix.mT).mT
+    factors, pivots, failed = lapack.dgetrf(matrix.T)
+    if failed:
+        raise np.linalg.LinAlgError("Singular matrix")
+    return lapack.dgetri(factors, pivots, lwork=64 * len(matrix), overwrite_lu=True)[0].T
 
 
 def largest(stack: Stack) -> Stack:
@@ -38,44 +50,34 @@ class Equation(NamedTuple):
     def residual(self, G: Stack) -> Stack:
         return self.down + (self.local + self.up @ G) @ G
 
-    def shifted(self, falling: Stack | None, rising: Stack | None) -> "Equation":
-        """The equation of G - `falling`, in which the roots at 1 have moved to 0 and to infinity.
-
-        The projectors satisfy G falling = falling and rising R = rising (He, Meini and Rhee's shift).
-        """
-        down, local, up = self
-        if falling is not None:
-            down, local = down - down @ falling, local + up @ falling
-        if rising is not None:
-            local, up = local + rising @ down, up - rising @ up
-        return Equation(down, local, up)
-
     def newton_step(self, G: Stack) -> Stack:
-        """The solution of E = F + V E G, with F = (-U)⁻¹ residual and V = (-U)⁻¹ up, summed by doubling."""
-        sojourn = np.linalg.inv(-self.local - self.up @ G)
-        step, V = sojourn @ self.residual(G), sojourn @ self.up
-        for _ in range(MAX_DOUBLINGS):
-            step = step + V @ step @ G
-            V, G = V @ V, G @ G
-            if not (largest(V) * largest(G) > EPS).any():
-                break
-        return step
+        return self._response(G, self.residual(G)[None], linear=True)[0]
 
     def error(self, G: Stack) -> Stack:
-        """A first-order bound on the largest error in G: the Newton step in magnitudes, with rounding.
+        """The largest error in G: the Newton step, and what rounding of either sign could hide from it.
 
-        The series diverges at every solution but the minimal one, so a wrong solution gets a large bound.
+        The series diverges at every solution but the minimal one, so a wrong solution gets a large error.
+        """
+        size = np.abs(G)
+        rounding = 2 * EPS * (np.abs(self.down) + (np.abs(self.local) + np.abs(self.up) @ size) @ size)
+        signs = np.random.default_rng(0).uniform(-1, 1, (2, *G.shape[-2:]))
+        probes = np.array([2 * self.residual(G), rounding, rounding * signs[0], rounding * signs[1]])
+        return largest(self._response(G, probes, linear=False)).sum(axis=0)
+
+    def _response(self, G: Stack, residuals: Stack, *, linear: bool) -> Stack:
+        """The change of G that each residual calls for: the sum of V^k (-U)⁻¹ residual G^k, V = (-U)⁻¹ up.
+
+        At a double root the quadratic term takes over near 1 / k. Unless `linear`, the sum stops there.
         """
         sojourn = np.linalg.inv(-self.local - self.up @ G)
-        size = np.abs(G)
-        rounding = EPS * (np.abs(self.down) + (np.abs(self.local) + np.abs(self.up) @ size) @ size)
-        bound, V = np.abs(sojourn) @ (np.abs(self.residual(G)) + rounding), sojourn @ self.up
+        total, V = sojourn @ residuals, sojourn @ self.up
         for doubling in range(MAX_DOUBLINGS):
-            # At a double root the quadratic term takes over once the bound reaches 1 / terms.
-            active = (largest(V) * largest(G) > EPS) & (largest(bound) < 0.5**doubling)
+            active = largest(V) * largest(G) > EPS
+            if not linear:
+                active &= largest(total).max(axis=0) < 8 * 0.5**doubling
             if not active.any():
                 break
             V, G = V * active[..., None, None], G * active[..., None, None]
-            bound = bound + np.abs(V) @ bound @ np.abs(G)
+            total = total + V @ total @ G
             V, G = V @ V, G @ G
-        return largest(bound)
+        return total

@@ -11,9 +11,11 @@ from ...scenarios import ConvergenceError, DeclinedError, InputError
 from ..drift import phase_classes
 from .equation import EPS, Equation, Stack, largest, left_divide
 from .iteration import functional_iteration, newton
+from .low_rank import factorise, low_rank_reduction
 from .reduction import Iterate, cyclic_reduction, logarithmic_reduction
 
 Method = Literal["cyclic-reduction", "logarithmic-reduction", "newton", "functional-iteration", "rank-one"]
+METHODS = get_args(Method)
 
 WORST_ERROR = 1e-6
 """Above this error, relative to G, a method has failed. A double root that no shift removes costs 1e-8."""
@@ -70,7 +72,7 @@ class FundamentalMatrices:
         down, local, up = self._problem.plain
         equation, discrete = Equation(up, local, down), self._problem.discrete
         if self._reversed_sojourn is None:
-            return _solve(_shift(equation, discrete), "cyclic-reduction")
+            return _solve(_shift(np.array(equation), discrete), "cyclic-reduction")
         G = left_divide(self._reversed_sojourn, up)
         problem = _Problem(equation, equation, 0.0, discrete)
         return FundamentalMatrices(G, self.method, self.iterations, problem, None)
@@ -96,43 +98,50 @@ def fundamental_matrices(
     recurrent QBD with down = b β. A method that does not reach the minimal solution raises
     `ConvergenceError`.
     """
-    if method not in get_args(Method):
-        raise InputError(f"no method is named {method!r}; choose from {', '.join(get_args(Method))}")
-    return _solve(_shift(_equation(down, local, up, discrete), discrete), method)
+    if method not in METHODS:
+        raise InputError(f"no method is named {method!r}; choose from {', '.join(METHODS)}")
+    return _solve(_shift(_stacked(down, local, up, discrete), discrete), method)
 
 
-def _equation(down: ArrayLike, local: ArrayLike, up: ArrayLike, discrete: bool) -> Equation:
-    blocks = [np.asarray(block) for block in (down, local, up)]
-    square = blocks[1].shape[-1:] * 2
-    if not square or not square[0] or any(block.shape[-2:] != square for block in blocks):
-        shapes = ", ".join(str(block.shape) for block in blocks)
+def _stacked(down: ArrayLike, local: ArrayLike, up: ArrayLike, discrete: bool) -> Stack:
+    """The three blocks in generator form, as one array."""
+    down, local, up = np.asarray(down), np.asarray(local), np.asarray(up)
+    square = local.shape[-1:] * 2
+    if not (local.ndim and local.size and down.shape[-2:] == local.shape[-2:] == up.shape[-2:] == square):
+        shapes = f"{down.shape}, {local.shape} and {up.shape}"
         raise InputError(f"down, local and up must be square and of one size, but have shapes {shapes}")
-    if not blocks[0].shape == blocks[1].shape == blocks[2].shape:
-        blocks = np.broadcast_arrays(*blocks)
-    stack = np.array(blocks, dtype=np.result_type(*blocks, float))
+    if not down.shape == local.shape == up.shape:
+        down, local, up = np.broadcast_arrays(down, local, up)
+    stack = np.array((down, local, up), dtype=np.result_type(down, local, up, float))
     if not np.isfinite(stack).all():
         raise InputError("down, local and up must be finite")
     if discrete:
         stack[1] -= np.eye(square[0])
-    return Equation(*stack)
+    return stack
 
 
-def _shift(equation: Equation, discrete: bool) -> _Problem:
-    """Move the roots at 1 away, in each set of blocks that is real and conservative."""
-    down, local, up = equation
-    rounding = 16 * EPS * (np.abs(local).sum(axis=-1) + discrete)
-    conservative = (np.abs((down + local + up).sum(axis=-1)) <= rounding).all(axis=-1)
-    if local.dtype.kind == "c":
-        conservative &= ~(down.imag.any(axis=(-2, -1)) | local.imag.any(axis=(-2, -1)))
-        conservative &= ~up.imag.any(axis=(-2, -1))
+def _shift(blocks: Stack, discrete: bool) -> _Problem:
+    """He, Meini and Rhee's shift of the roots at 1, in each set of blocks that is real and conservative."""
+    equation = Equation(blocks[0], blocks[1], blocks[2])
+    rounding = 16 * EPS * (np.abs(equation.local).sum(axis=-1) + discrete)
+    conservative = (np.abs(blocks.sum(axis=(0, -1))) <= rounding).all(axis=-1)
+    if blocks.dtype.kind == "c":
+        conservative &= ~blocks.imag.any(axis=(0, -2, -1))
     if not conservative.any():
         return _Problem(equation, equation, 0.0, discrete)
-    falling, rising = np.zeros((2, *local.shape))
+    shifted, offset = blocks.copy(), np.zeros(blocks.shape[1:])
     for index in map(tuple, np.argwhere(conservative)) if conservative.ndim else [()]:
-        for one in phase_classes(down=down[index].real, local=local[index].real, up=up[index].real):
-            (rising if one.rise > one.fall else falling)[index] += one.absorption[:, None] * one.stationary
-    shifted = equation.shifted(falling if falling.any() else None, rising if rising.any() else None)
-    return _Problem(equation, shifted, falling, discrete)
+        down, local, up = shifted[0, *index], shifted[1, *index], shifted[2, *index]
+        for left, right, rise, fall in phase_classes(down=down.real, local=local.real, up=up.real):
+            column = right[:, None]
+            if rise > fall:  # left R = left: the root moves to infinity, and G stays
+                local += column * (left @ down)
+                up -= column * (left @ up)
+            else:  # G right = right: the root moves to 0, and G loses this part
+                local += (up @ column) * left
+                down -= (down @ column) * left
+                offset[index] += column * left
+    return _Problem(equation, Equation(shifted[0], shifted[1], shifted[2]), offset, discrete)
 
 
 def _solve(problem: _Problem, method: Method) -> FundamentalMatrices:
@@ -142,8 +151,7 @@ def _solve(problem: _Problem, method: Method) -> FundamentalMatrices:
     with np.errstate(over="ignore", invalid="ignore"):
         try:
             G, iterations, certain, reversed_sojourn = _run(problem, method)
-            reusable = reversed_sojourn if certain and problem.shifted is problem.plain else None
-            result = FundamentalMatrices(G + problem.offset, method, iterations, problem, reusable)
+            result = FundamentalMatrices(G + problem.offset, method, iterations, problem, reversed_sojourn)
             if certain or result.error <= WORST_ERROR * largest(result.G).max() < np.inf:
                 return result
         except np.linalg.LinAlgError as error:
@@ -159,7 +167,9 @@ def _run(problem: _Problem, method: Method) -> Iterate:
     zero = np.zeros_like(plain.local)
     match method:
         case "cyclic-reduction":
-            return cyclic_reduction(shifted)
+            if factors := factorise(shifted.down):
+                return low_rank_reduction(shifted, *factors)
+            return cyclic_reduction(shifted, both_ways=shifted is plain)
         case "logarithmic-reduction":
             return logarithmic_reduction(shifted)
         case "newton":

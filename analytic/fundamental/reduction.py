@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .equation import EPS, MAX_DOUBLINGS, Equation, Stack, largest, left_divide
+from .equation import EPS, MAX_DOUBLINGS, Equation, Stack, inverse, largest, left_divide
 
 LINEAR_STEPS = 20
 """The steps after which a reduction may be converging only linearly."""
@@ -21,28 +21,27 @@ class Iterate(NamedTuple):
     """-U of the level-reversed equation, if the method yields it."""
 
 
-def cyclic_reduction(equation: Equation) -> Iterate:
-    """Bini and Meini's cyclic reduction. `first` tends to -U, and `last` to -U with the levels reversed."""
+def cyclic_reduction(equation: Equation, *, both_ways: bool) -> Iterate:
+    """Bini and Meini's cyclic reduction, in which `first` tends to -U."""
     down, local, up = equation
-    size = local.shape[-1]
-    middle, first, last = -local, -local, -local
-    best, least = first, np.inf
+    middle, first, change = -local, -local, np.inf
     for iteration in range(1, MAX_DOUBLINGS + 1):
-        steps = left_divide(middle, np.concatenate((down, up), axis=-1))
-        fall, rise = steps[..., :size], steps[..., size:]
-        from_above, from_below = up @ fall, down @ rise
-        first, last = first - from_above, last - from_below
+        stay = inverse(middle)
+        fall, rise = stay @ down, stay @ up
+        from_above = up @ fall
+        first -= from_above
+        middle -= from_above
         if _is_last_step(fall, rise):
+            last = middle - down @ rise - first - local if both_ways else None
             return Iterate(left_divide(first, equation.down), iteration, True, last)
         if iteration > LINEAR_STEPS:
-            # A periodic null recurrent chain keeps a double root, around which rounding makes us wander.
-            change = largest(from_above) / largest(first)
-            best = np.where((change < least)[..., None, None], first, best)
-            least = np.fmin(least, change)
-            if (least <= EPS).all():
+            # A periodic null recurrent chain keeps a double root, around which rounding would make us wander.
+            previous, change = change, (largest(from_above) / largest(first)).max()
+            if change <= EPS or previous <= change < 1e-7:
                 break
-        down, middle, up = down @ fall, middle - from_above - from_below, up @ rise
-    return Iterate(left_divide(best, equation.down), iteration)
+        middle -= down @ rise
+        down, up = down @ fall, up @ rise
+    return Iterate(left_divide(first, equation.down), iteration)
 
 
 def logarithmic_reduction(equation: Equation) -> Iterate:
@@ -63,5 +62,5 @@ def logarithmic_reduction(equation: Equation) -> Iterate:
 def _is_last_step(fall: Stack, rise: Stack) -> bool:
     """Whether the next correction, at most (‖fall‖ ‖rise‖)² in relative size, would be lost in rounding."""
     if fall.ndim == 2:
-        return bool(abs(np.vdot(fall.T, fall.T) * np.vdot(rise.T, rise.T)) <= EPS)
+        return bool(abs(np.vdot(fall, fall) * np.vdot(rise, rise)) <= EPS)
     return bool(((largest(fall) * largest(rise) * fall.shape[-1]) ** 2 <= EPS).all())

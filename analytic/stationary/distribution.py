@@ -81,7 +81,7 @@ class StationaryDistribution:
 
 
 def stationary_distribution(model: Model) -> StationaryDistribution:
-    """The stationary distribution of a queue or block model. It raises `UnstableModelError` if there is none."""
+    """The stationary distribution of a queue or block model. Without one: `UnstableModelError`."""
     chain = chain_of(model)
     require_stable(model)
     return StationaryDistribution(chain)

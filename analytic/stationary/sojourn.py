@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..fundamental.equation import Stack, left_divide
+from ..fundamental.equation import Stack, inverse
 
 MOST_VISITS = 32
 """Elimination cancels about as many units in the last place as a state has visits."""
@@ -19,19 +19,19 @@ def sojourn(rates: Stack, exits: Stack) -> Stack:
         return 1 / exits[:, None]
     identity = np.eye(size)
     matrix = rates * (identity - 1)
-    diagonal = exits - matrix.sum(axis=1)
-    matrix = matrix + identity * diagonal
+    matrix = matrix + identity * (exits - matrix.sum(axis=1))
+    scale = np.abs(matrix).max(axis=1)
     try:
-        # Pivoting leaves the transpose of an M-matrix alone, which keeps the signs and zeros of its inverse.
-        inverse = left_divide(matrix.T, identity).T
-        visits = np.abs(inverse.diagonal() * diagonal)
+        times = inverse(matrix)
+        visits = np.abs(times.diagonal()) * scale
         if visits.max() <= MOST_VISITS:
-            return inverse
+            return times
     except np.linalg.LinAlgError:
         visits = np.full(size, np.inf)
     if not np.isfinite(visits).all():
-        scaled = matrix / np.abs(matrix).max(axis=1, keepdims=True)
-        visits = np.abs(np.linalg.inv(scaled + 1e-13 * identity).diagonal())
+        visits = np.abs(
+            inverse(matrix / scale[:, None] + identity * np.linspace(1e-13, 2e-13, size)).diagonal()
+        )
     # Any part of an M-matrix can go first. With other signs, only all but the busiest state is sure to.
     signed = (rates.real * (1 - identity) < 0).any()
     return _in_two_parts(rates, exits, np.argsort(visits), size - 1 if signed else size // 2)
@@ -43,12 +43,12 @@ def _in_two_parts(rates: Stack, exits: Stack, order: Stack, cut: int) -> Stack:
     onward, back = rates[:cut, cut:], rates[cut:, :cut]
     first = sojourn(rates[:cut, :cut], exits[:cut] + onward.sum(axis=1))
     entry, detour = first @ onward, back @ first
-    inverse = np.empty_like(first, shape=rates.shape)
-    inverse[cut:, cut:] = second = sojourn(
+    times = np.empty_like(first, shape=rates.shape)
+    times[cut:, cut:] = second = sojourn(
         rates[cut:, cut:] + detour @ onward, exits[cut:] + detour @ exits[:cut]
     )
-    inverse[cut:, :cut] = second @ detour
-    inverse[:cut] = entry @ inverse[cut:]
-    inverse[:cut, :cut] += first
+    times[cut:, :cut] = second @ detour
+    times[:cut] = entry @ times[cut:]
+    times[:cut, :cut] += first
     undo = np.argsort(order)
-    return inverse[undo][:, undo]
+    return times[undo][:, undo]

@@ -1,8 +1,9 @@
 """The solvers that censor levels, and their error estimate."""
 
 from abc import abstractmethod
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -51,6 +52,10 @@ class _Trial:
         return replace(regime, down=down, local=nudge(regime.local, 0), up=up)
 
 
+_Method = Callable[[_Trial], Sequence[Array] | Array]
+"""Gives two rows: a measure's values, and the size of the terms that were added up to give them."""
+
+
 class _CensoringSolver(Solver):
     """The method is direct, so its error is rounding, magnified by the model's sensitivity.
 
@@ -58,15 +63,15 @@ class _CensoringSolver(Solver):
     """
 
     def evaluate(self, measure: Measure) -> Answer:
-        (values, magnitudes), *others = (self._values(trial, measure) for trial in self._trials)
+        (values, magnitudes), *others = map(self._method(measure), self._trials)
         spread = np.max([np.abs(other - values) for other, _ in others], axis=0)
         shape = self.scenario.shape(measure)
         errors = 2 * spread + 2 * NUDGE * np.abs(magnitudes) + SMALLEST
         return Answer(np.reshape(values, shape), np.reshape(errors, shape))
 
     @abstractmethod
-    def _values(self, trial: _Trial, measure: Measure) -> tuple[Array, Array]:
-        """The values of `measure`, and the size of the terms that were added up to give them."""
+    def _method(self, measure: Measure) -> _Method:
+        """How a trial answers `measure`."""
 
     @cached_property
     def _trials(self) -> list[_Trial]:
@@ -81,25 +86,27 @@ class MatrixGeometricSolver(_CensoringSolver):
     def declines(self, measure: Measure) -> str | None:
         return "the measure is not stationary" if measure.from_starts else why_no_chain(self.scenario.model)
 
-    def _values(self, trial: _Trial, measure: Measure) -> tuple[Array, Array]:
-        chain, stationary = trial.chain, trial.stationary
+    def _method(self, measure: Measure) -> _Method:
         if isinstance(measure, WaitingTime | MeanWaitingTime):
-            return self._waits(trial, measure)
+            return partial(self._waits, measure)
         if isinstance(measure, LossProbability):
-            rates = [
-                chain.constant(lambda regime: regime.lost),
-                chain.constant(lambda regime: regime.admitted),
-            ]
-            sums = stationary.integrals(rates)
-            values, magnitudes = sums[:, :1] / sums[0].sum()
-        elif isinstance(measure, Reward):
-            values, magnitudes = stationary.integrals([chain.reward_rate(measure)])
+            return self._loss
+        if isinstance(measure, Reward):
+            polynomials = [self.chain.reward_rate(measure)]
         else:
             assert isinstance(measure, StateMeasure)
-            values, magnitudes = stationary.integrals([chain.polynomial(one) for one in measure.functions()])
-        return values, magnitudes
+            polynomials = [self.chain.polynomial(function) for function in measure.functions()]
+        return lambda trial: trial.stationary.integrals(polynomials)
 
-    def _waits(self, trial: _Trial, measure: WaitingTime | MeanWaitingTime) -> tuple[Array, Array]:
+    def _loss(self, trial: _Trial) -> Array:
+        lost, admitted = (
+            self.chain.constant(lambda one: one.lost),
+            self.chain.constant(lambda one: one.admitted),
+        )
+        rates = trial.stationary.integrals([lost, admitted])
+        return rates[:, :1] / rates[0].sum()
+
+    def _waits(self, measure: WaitingTime | MeanWaitingTime, trial: _Trial) -> Sequence[Array]:
         queue = self.scenario.model
         assert isinstance(queue, Queue)
         waiting = Waiting(queue, trial.stationary)
@@ -122,7 +129,10 @@ class CensoringSolver(_CensoringSolver):
             return why_no_chain(self.scenario.model)
         return "the measure is neither a first passage time nor a deviation up to infinity"
 
-    def _values(self, trial: _Trial, measure: Measure) -> tuple[Array, Array]:
+    def _method(self, measure: Measure) -> _Method:
+        return partial(self._values, measure)
+
+    def _values(self, measure: Measure, trial: _Trial) -> Sequence[Array]:
         if isinstance(measure, Deviation):
             values = deviations(trial.stationary, self.starts, measure, trial.blur)
             return values, values

@@ -104,7 +104,7 @@ class Waiting:
         return rate
 
     def _admissions(self, level: int) -> list[tuple[int, Array]]:
-        """The blocks of admitted arrivals out of `level`, each with its step. In a slot one may replace a leaver."""
+        """The blocks of admitted arrivals out of `level`, each with the step that it makes."""
         regime = self.chain.regime(level)
         blocks = [(1, regime.up)] if regime.up.size else []
         if self.queue.discrete and level:
