@@ -36,10 +36,15 @@ def point_of(row: Row) -> Point:
     return Point(*(row[column] for column in POINT_COLUMNS))
 
 
+def rank(status: str) -> int:
+    """A key that sorts statuses from worst to best."""
+    return get_args(Status).index(status)
+
+
 def worst(statuses: Iterable[Status]) -> Status:
     """The status that decides a group. A group with nothing in it has checked nothing, which is an error."""
-    present = set(statuses)
-    return next((status for status in get_args(Status) if status in present), "error")
+    ranked: list[Status] = sorted(set(statuses), key=rank)
+    return ranked[0] if ranked else "error"
 
 
 @dataclass(frozen=True, kw_only=True)

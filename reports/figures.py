@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from ..compare.results import Row, point_of
+from ..compare.results import Row, point_of, rank
 from . import charts
 from .models import start_details
-from .outline import MeasureView, ScenarioView, grouped, rank, thinned, verdict_of
+from .outline import MeasureView, ScenarioView, grouped, thinned, verdict_of
 from .text import signed
 
 MANY_STARTS = 5

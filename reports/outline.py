@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeVar, get_args
+from typing import Any, TypeVar
 
 from ..compare.baseline import Diff
-from ..compare.results import Row, Run, ScenarioOutcome, Status, point_of, worst
+from ..compare.results import Row, Run, ScenarioOutcome, Status, point_of, rank, worst
 from ..compare.settings import ATOL, RTOL
 from .text import counted, number
 
@@ -51,11 +51,6 @@ def thinned(items: Sequence[Item], limit: int, rows: Callable[[Item], Iterable[R
         room = min(limit - len(kept), len(pool))
         kept += [pool[step * (len(pool) - 1) // max(room - 1, 1)] for step in range(room)]
     return [items[index] for index in sorted(kept)]
-
-
-def rank(status: Status) -> int:
-    """A key that sorts the worst first."""
-    return get_args(Status).index(status)
 
 
 def verdict_of(rows: Iterable[Row]) -> Status:
