@@ -8,6 +8,8 @@ from .graphs import Band, Pattern, closed_classes, closed_level_classes
 from .models import BlockModel, Model, Queue
 from .processes import Renewal
 
+_MOST_JOINT_PHASES = 256
+
 
 def require_one_class(model: Model) -> None:
     """Refuse a model with several closed classes. For a vector level only the phases are searched."""
@@ -15,11 +17,7 @@ def require_one_class(model: Model) -> None:
         for key in ("arrival", "service"):
             with within(key):
                 getattr(model, key).initial(model.discrete)
-        # A queue that can always drain, and then forgets its service phase, has the classes of its arrivals.
-        drains = isinstance(model.service, Renewal) and not model.discrete
-        several = not (drains or model.signed or model.servers > 1) and _several(
-            _queue_bands(model), model.top
-        )
+        several = _may_lock_in_step(model) and _several(_queue_bands(model), model.top)
     elif isinstance(model, BlockModel):
         several = _several(_block_bands(model), model.top)
     else:
@@ -27,6 +25,14 @@ def require_one_class(model: Model) -> None:
         several = closed_classes(np.any([step.block for step in steps], axis=0)) > 1
     if several:
         raise ScenarioError("has several closed classes, sets of states that never reach one another")
+
+
+def _may_lock_in_step(queue: Queue) -> bool:
+    """Whether to search for classes that arrivals and service form together, as two cycles can."""
+    if isinstance(queue.service, Renewal) and not queue.discrete:
+        return False  # the queue can always drain, and then forgets its service phase
+    phases = queue.phases(0) * len(queue.service.matrices(queue.discrete)[0])
+    return not queue.signed and queue.servers == 1 and phases <= _MOST_JOINT_PHASES
 
 
 def _several(bands: list[Band], top: int | None) -> bool:
