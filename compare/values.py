@@ -173,7 +173,7 @@ class _Finder:
         if _VECTOR.fullmatch(cell):
             # A spreadsheet takes 2:3 for a time of day, and saves it as 02:03 or 02:03:00.
             label = ":".join(str(int(part)) for part in cell.split(":"))
-            found = [axis[form] for form in (label, label.removesuffix(":0")) if form in axis]
+            found = [form for form in {label, label.removesuffix(":0")} if form in axis]
         else:
             number = self.table.number(cell).value
             found = [axis[number]] if number in axis else _printed_as(number, axis)
@@ -193,10 +193,16 @@ def _name(column: str, cell: str, names: dict[str, Any]) -> str:
     bare = cell.removeprefix("'")
     if bare in names or cell in names:
         return bare if bare in names else cell
-    near = [name for name in names if _loosely(name) == _loosely(bare)]
+    near = [name for name in names if in_ascii(name) == bare]
+    near = near or [name for name in names if _loosely(name) == _loosely(bare)]
     if len(near) != 1:
         raise _NoMatchError(f"there is no {column} {quoted(cell)}{suggestion(cell, names)}")
     return near[0]
+
+
+def in_ascii(name: str) -> str:
+    """A spelling of `name` that any program can carry, and that a values file may use: λ is \\u03bb."""
+    return name.encode("ascii", "backslashreplace").decode()
 
 
 def _loosely(name: str) -> str | float:

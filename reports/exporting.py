@@ -16,6 +16,7 @@ from ..compare.files import write_atomically
 from ..compare.problem import Problem
 from ..compare.results import POINT_COLUMNS
 from ..compare.selection import Source, select
+from ..compare.values import in_ascii
 from ..scenarios import DeclinedError, InputError, Scenario
 from .text import spreadsheet_text
 
@@ -91,7 +92,9 @@ def _for_matlab(value: Any) -> Any:
     """Numbers as doubles, since MATLAB rounds all arithmetic on integers; other lists as cell arrays."""
     if value is None:
         return np.zeros((0, 0))
-    if isinstance(value, bool | str | np.ndarray):
+    if isinstance(value, str):
+        return in_ascii(value)  # Octave would cut other text short
+    if isinstance(value, bool | np.ndarray):
         return value
     if isinstance(value, dict):
         return {key: _for_matlab(item) for key, item in value.items() if key != "expect"}

@@ -25,15 +25,18 @@ _LOADS = (0.3, 0.5, 0.8, 0.9, 0.95, 0.99, 0.999)
 def draw(rng: np.random.Generator) -> Recipe:
     """A random model with every kind of measure that it can be asked. It may turn out invalid."""
 
+    # Some models lean towards each first choice, the plainest, so that a solver of narrow scope is tried too.
+    plainness = rng.choice([0, 0, 0.4, 0.8])
+
     def pick(*choices: Any) -> Any:
-        return choices[rng.integers(len(choices))]
+        return choices[0 if rng.random() < plainness else rng.integers(len(choices))]
 
     def weights() -> Array:
         shape = (_MOST_PHASES, _MOST_PHASES)
         return rng.lognormal(size=shape) * (rng.random(shape) < density)
 
     def phases() -> int:
-        return pick(1, 1, 2, 2, 3, _MOST_PHASES)
+        return pick(1, 2, 2, 3, _MOST_PHASES)
 
     def process() -> Recipe:
         shape = {"correlated": pick(False, True), "oscillating": pick(False, True), "phases": phases()}
@@ -45,7 +48,7 @@ def draw(rng: np.random.Generator) -> Recipe:
 
     kind, density = pick(*["queue"] * 4, *["qbd"] * 3, "multi-qbd"), pick(1, 1, 0.6)
     discrete, finite = pick(False, False, True), pick(False, False, True)
-    recipe: Recipe = {"kind": kind, "discrete": discrete, "load": pick(*_LOADS, *(1.0, 2.0) * finite)}
+    recipe: Recipe = {"kind": kind, "discrete": discrete, "load": float(rng.choice(_LOADS + (1, 2) * finite))}
     recipe["signed"] = not discrete and kind != "multi-qbd" and pick(False, False, False, True)
     recipe["stiffness"] = pick(0, 0, 0, 0, 2, 4)
     if kind == "queue":

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from ...analytic import solve
-from ...scenarios import QbdlabError, Scenario
+from ...scenarios import InputError, QbdlabError, Scenario
+from ...scenarios.text import suggestion
 from ..outside import collect_answers
 from ..runner import Job, Runner
 from ..selection import Source, select
@@ -58,6 +59,9 @@ def catch_faults(
     Each scenario is simulated once, just as `validate` would with the same `settings`.
     """
     scenarios, names = select(sources), set(only)
+    known = [fault.name for fault in FAULTS]
+    for name in names.difference(known):
+        raise InputError(f"no fault is named {name!r}{suggestion(name, known)}")
     faults = [fault for fault in FAULTS if fault.name in names or not names]
     simulated = defaultdict(list)
     for row in simulate(scenarios, jobs=jobs, cache=cache, **settings).rows:

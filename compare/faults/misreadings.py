@@ -101,7 +101,9 @@ def ignored_start_phase(scenario: Scenario) -> Scenario | None:
 def slot_off_by_one(scenario: Scenario) -> Scenario | None:
     """The state after t slots is taken for the t-th marking, though epochs count from time 0."""
     measures = [
-        one.replace(at=[max(t - 1, 0) for t in one.at]) if isinstance(one, StateMeasure) and one.at else one
+        one.replace(at=[t - 1 for t in one.at])
+        if isinstance(one, StateMeasure) and one.at and min(one.at) >= 1
+        else one
         for one in scenario.measures
     ]
     return scenario.replace(measures=measures) if scenario.model.discrete else None

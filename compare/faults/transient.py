@@ -10,7 +10,7 @@ from numpy.linalg import inv, matrix_power
 from ...analytic import Blocks, fundamental_matrices
 from ...analytic.fundamental.equation import Stack
 from ...analytic.transient.cme import invert_cme
-from ...scenarios import Array, DeclinedError, Measure
+from ...scenarios import Array, ConvergenceError, DeclinedError, Measure
 from ..problem import Problem
 from .stationary import generator
 
@@ -210,6 +210,12 @@ class Dendievel22(TwoBoundaries):
 
     def stretch(self, level: int, s: Stack, length: int) -> _Stretch:
         return super().stretch(level, -s, length)
+
+    def distribution(self, start: int, phase: Array, time: float, levels: list[int]) -> Any:
+        try:
+            return super().distribution(start, phase, time, levels)
+        except ConvergenceError:  # at long times that expectation is infinite
+            return [None] * len(levels)
 
 
 FAULTY = (
