@@ -11,6 +11,7 @@ from typing import Annotated, Any
 import typer
 
 from .cache import cache
+from .calibrate import calibrate
 from .diff import diff
 from .export import export
 from .interrupts import enforce_interrupts
@@ -28,6 +29,7 @@ COMMANDS: tuple[Callable[..., None], ...] = (
     simulate,
     # everything else
     stress,
+    calibrate,
     export,
     list_,
     new,

@@ -4,12 +4,14 @@ Python notices an interrupt only between bytecodes, so a long factorisation dela
 callbacks can swallow it. A thread of its own learns of the signal at once.
 """
 
+import os
 import signal
 import socket
+import sys
 import threading
 import time
 
-GRACE_SECONDS = 1.0
+GRACE_SECONDS = 0.5
 INTERRUPTED = 130
 
 
@@ -25,6 +27,6 @@ def _watch(signals: socket.socket) -> None:
     while signal.SIGINT not in signals.recv(64):
         pass
     time.sleep(GRACE_SECONDS)
-    from ..compare.workers import exit_with_children
-
-    exit_with_children(INTERRUPTED)
+    # Importing it now could outlast the deadline, and without it there are no workers.
+    workers = sys.modules.get("qbdlab.compare.workers")
+    getattr(workers, "exit_with_children", os._exit)(INTERRUPTED)

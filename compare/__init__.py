@@ -1,6 +1,7 @@
 """Intervals, verdicts, the parallel runner, baselines and calibration."""
 
 from .baseline import Change, Diff, diff
+from .calibration import Calibration, Coverage, calibrate
 from .counterexamples import Counterexample, StressResult, stress
 from .outside import OutsideSolver, outside_solver
 from .problem import Problem
@@ -10,7 +11,9 @@ from .validation import simulate, validate
 
 __all__ = [
     "Change",
+    "Calibration",
     "Counterexample",
+    "Coverage",
     "Diff",
     "OutsideSolver",
     "Problem",
@@ -20,6 +23,7 @@ __all__ = [
     "SolverOutcome",
     "StressResult",
     "diff",
+    "calibrate",
     "outside_solver",
     "simulate",
     "stress",

@@ -52,7 +52,7 @@ class Cache:
 
     def put(self, key: str, value: Any) -> None:
         """Store `value` under `key`, if the folder allows."""
-        text = json.dumps(value).encode()
+        text = json.dumps(value, default=lambda numpy_value: numpy_value.tolist()).encode()
         entry = b"%s\n%s" % (_checksum(key, text), text)
         with suppress(OSError):
             write_atomically(self._path(key), entry)

@@ -5,11 +5,12 @@ import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple, get_args
 
 from ..analytic import Solution
-from ..scenarios import QbdlabError, Scenario
-from .results import ScenarioOutcome, SolverOutcome, Status, worst
+from ..scenarios import Point, QbdlabError, Scenario
+from .baseline import point_label
+from .results import Row, ScenarioOutcome, SolverOutcome, Status, point_of, worst
 from .settings import Settings
 from .verdicts import judge
 
@@ -18,8 +19,6 @@ if TYPE_CHECKING:
 
 ROUNDING = 8 * sys.float_info.epsilon
 """What two correct values may differ by beyond their errors, relative to their size."""
-
-Row = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -114,6 +113,7 @@ def conclude(
             )
         )
 
+    findings.sort(key=lambda finding: get_args(Status).index(finding.status))
     outcome = ScenarioOutcome(
         name=scenario.name,
         status=worst(finding.status for finding in findings),
@@ -145,7 +145,7 @@ def _finding(attempt: Attempt, judged: list[Row]) -> _Finding:
     )
     problem = (
         f"{attempt.name} {'disagrees with the simulation' if status == 'disagree' else 'is inconclusive'} "
-        f"at {len(rows)} of {len(judged)} points. For {_place(row)} it gives {row['value']:.6g}, "
+        f"at {len(rows)} of {len(judged)} points. For {point_label(row)} it gives {row['value']:.6g}, "
         f"and the interval is [{low:.6g}, {high:.6g}]."
     )
     if status == "inconclusive" and row["error"] > (row["tolerance"] or 0):
@@ -174,9 +174,9 @@ def _against_expectation(
     return findings
 
 
-def _unanswered(scenario: Scenario, exact: list[Attempt], best: dict[Any, Row]) -> Iterator[_Finding]:
+def _unanswered(scenario: Scenario, exact: list[Attempt], best: dict[Point, Row]) -> Iterator[_Finding]:
     for measure in scenario.measures:
-        if any(point[1:] not in best for point in scenario.points(measure)):
+        if any(point not in best for point in scenario.points(measure)):
             reasons = [one.solution.declined.get(measure.name) for one in exact]
             because = "; ".join(dict.fromkeys(filter(None, reasons)))
             yield _Finding("error", f"No solver answers {measure.name!r}{': ' * bool(because)}{because}.")
@@ -189,7 +189,7 @@ def _mismatches(first: Attempt, second: Attempt) -> Iterator[_Finding]:
         yield _Finding(
             "disagree",
             f"{first.name} and {second.name} differ by more than their errors at {len(wide)} of {len(gaps)} "
-            f"points. For {_place(gap.row)} they differ by {gap.size:.2g}, "
+            f"points. For {point_label(gap.row)} they differ by {gap.size:.2g}, "
             f"and claim {gap.row['error']:.2g} and {gap.other['error']:.2g}.",
         )
 
@@ -203,29 +203,20 @@ def _too_far(attempt: Attempt, gaps: list[_Gap], limit: float) -> Iterator[_Find
         yield _Finding(
             "disagree",
             f"{attempt.name} lies further than {limit:g} from the exact value at {len(wide)} of {len(gaps)} "
-            f"points. For {_place(gap.row)} it gives {gap.row['value']:.15g}, "
+            f"points. For {point_label(gap.row)} it gives {gap.row['value']:.15g}, "
             f"and {gap.other['solver']} gives {gap.other['value']:.15g}.",
         )
 
 
-def _gaps(rows: list[Row], others: dict[Any, Row]) -> list[_Gap]:
-    return [_Gap(row, others[_point(row)]) for row in rows if _point(row) in others]
+def _gaps(rows: list[Row], others: dict[Point, Row]) -> list[_Gap]:
+    return [_Gap(row, others[point_of(row)]) for row in rows if point_of(row) in others]
 
 
-def _best_rows(attempts: Sequence[Attempt]) -> dict[Any, Row]:
+def _best_rows(attempts: Sequence[Attempt]) -> dict[Point, Row]:
     """For each point, the answer with the least error."""
     rows = [row for attempt in attempts for row in attempt.solution.rows]
-    return {_point(row): row for row in sorted(rows, key=lambda row: -row["error"])}
+    return {point_of(row): row for row in sorted(rows, key=lambda row: -row["error"])}
 
 
 def _reasons(attempt: Attempt) -> str | None:
     return "; ".join(dict.fromkeys(attempt.solution.declined.values())) or None
-
-
-def _point(row: Row) -> tuple[Any, ...]:
-    return row["measure"], row["start"], row["at"], row["x"]
-
-
-def _place(row: Row) -> str:
-    cells = [f"{column} = {row[column]}" for column in ("start", "at", "x") if row[column] is not None]
-    return f"{row['measure']!r} ({', '.join(cells)})" if cells else repr(row["measure"])

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 from ..analytic import Solution, applicable_solvers, solve, solver_names
 from ..scenarios import InputError, QbdlabError, Scenario
@@ -16,8 +16,6 @@ from .values import Values
 
 if TYPE_CHECKING:
     from .simulation import Simulated
-
-T = TypeVar("T")
 
 
 def simulating(scenario: Scenario, settings: Settings, cache: Cache | None) -> Plan[tuple["Simulated", bool]]:
@@ -55,7 +53,7 @@ class Comparison:
 
     def plan(self, scenario: Scenario) -> Plan[Checked]:
         """Solve, simulate and judge one scenario."""
-        simulation = _surviving(simulating(scenario, self.settings, self.cache))
+        simulation = self._simulating(scenario)
         reference = None
         if self.solver is None:
             names = dict.fromkeys([*applicable_solvers(scenario), *scenario.expect])
@@ -63,12 +61,12 @@ class Comparison:
         else:
             # The solver goes first, since a scenario that it does not answer needs no simulation.
             attempt = yield from self._chosen(self.solver, scenario)
-            attempts, result = [replace(attempt, exact=False)], None
+            attempts, result = [replace(attempt, exact=False)], (None, False)
             if attempt.solution.rows and attempt.exact and self.max_distance is None:
                 (result,) = yield [simulation]
             elif attempt.solution.rows:
                 result, reference = yield [simulation, _built_in(scenario, None)]
-        simulated, cached = result if isinstance(result, tuple) else (result, False)
+        simulated, cached = result
         return conclude(
             scenario,
             self.settings,
@@ -89,15 +87,14 @@ class Comparison:
             solver.name, scenario, Job(partial(_outside_answer, solver, scenario, self.timeout))
         )
 
-
-def _surviving(plan: Plan[T]) -> Plan[T | QbdlabError]:
-    """A failure becomes the result, so that the run goes on. Bad input still ends it."""
-    try:
-        return (yield from plan)
-    except InputError:
-        raise
-    except QbdlabError as error:
-        return error
+    def _simulating(self, scenario: Scenario) -> Plan[tuple["Simulated | QbdlabError", bool]]:
+        """A failure becomes the result, so that the run goes on. Bad input still ends it."""
+        try:
+            return (yield from simulating(scenario, self.settings, self.cache))
+        except InputError:
+            raise
+        except QbdlabError as error:
+            return error, False
 
 
 def _built_in(scenario: Scenario, name: str | None) -> Plan[Attempt]:

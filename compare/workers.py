@@ -16,6 +16,7 @@ from threadpoolctl import ThreadpoolController
 
 from ..scenarios import InputError, QbdlabError
 from .digests import code_digest
+from .isolation import describe
 
 CONNECT_SECONDS = 10
 PATIENCE_SECONDS = 60
@@ -54,7 +55,7 @@ def attempt(call: Callable[[], Any]) -> Any:
     except QbdlabError as error:
         return error
     except (Exception, SystemExit) as error:
-        return QbdlabError(f"{type(error).__name__}: {error}")
+        return QbdlabError(describe(error))
 
 
 @functools.cache

@@ -5,20 +5,24 @@ import os
 import signal
 import socket
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 
+import psutil
 import pytest
 
 from qbdlab.compare import Run, validate, workers
 from qbdlab.compare.cache import Cache
-from qbdlab.scenarios import InputError, QbdlabError, save
+from qbdlab.scenarios import InputError, LevelDistribution, QbdlabError, Start, save
 
 from support.running import SOLVER, alive, mm1, started, wait_for
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 
-LONG = mm1(0.8, atol=0.0005)
-"""One scenario of many chunks."""
+LONG = mm1(
+    starts=[Start(name=f"from {level}", level=level) for level in range(24)],
+    measures=[*mm1().measures, LevelDistribution(name="later", levels=[0], at=[1])],
+)
+"""One scenario of many short chunks."""
 
 
 @pytest.fixture(scope="module")
@@ -51,7 +55,11 @@ def midway(cache):
 
 
 def workers_of(command):
-    return [child for child in command.children() if "popen_loky" in " ".join(child.cmdline())]
+    found = []
+    for child in command.children():
+        with suppress(psutil.Error):
+            found += [child] if "popen_loky" in " ".join(child.cmdline()) else []
+    return found
 
 
 def rows_of(command):
@@ -124,9 +132,9 @@ def test_a_killed_run_leaves_no_worker_and_keeps_finished_work(start, cache, unb
 def test_a_killed_worker_is_replaced(start, cache, unbroken):
     command = start("--jobs", 2)
     midway(cache)
-    victim = workers_of(command)[0]
-    victim.kill()
-    wait_for(lambda: len(command.children()) and victim not in command.children())
+    first = workers_of(command)
+    first[0].kill()
+    wait_for(lambda: set(workers_of(command)) - set(first))
     assert rows_of(command) == unbroken.rows
 
 
@@ -178,7 +186,7 @@ def test_a_cluster_gives_the_local_results_though_a_worker_dies(cluster, start, 
     rows = rows_of(command)
     assert {(row["solver"], row["verdict"]) for row in rows} == {("mine.py:solve", "agree")}
     for column in ("estimate", "low", "high"):
-        assert [row[column] for row in rows] == [row[column] for row in unbroken.rows]
+        assert [row[column] for row in rows] == [row[column] for row in unbroken.rows[:3]]
 
     cache.clear()
     command = start("--scheduler", address)

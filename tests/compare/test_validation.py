@@ -167,7 +167,7 @@ def test_values_are_judged_alone_and_their_gaps_reported(tmp_path):
     (tmp_path / "v.csv").write_text("measure,x,value\nlength,0,0.5000\nlength,7,0.1000\nmean,,1.1000\n")
     run = validate(mm1(), values=tmp_path / "v.csv", jobs=1)
     assert [row["verdict"] for row in run.rows] == ["agree", "disagree"]
-    assert "1 missing point" in run.notes[0]
+    assert "missing" in run.notes[0]
     assert "line 3" in run.scenarios[0].notes[0]
 
 

@@ -11,6 +11,8 @@ from qbdlab.scenarios import Exponential, LevelDistribution, MeanLevel, Poisson,
 
 SOLVER = """
 def solve(problem, measure):
+    if measure.at:
+        return None
     load = problem.arrival.D1[0, 0] / problem.service.D1[0, 0]
     if measure.kind == "mean_level":
         return load / (1 - load)
@@ -63,4 +65,6 @@ def started(module, *arguments, **options):
         for one in [*process.children(recursive=True), process] if alive([process]) else []:
             with suppress(psutil.NoSuchProcess):
                 one.kill()
-        process.communicate()
+        process.wait()
+        for pipe in filter(None, (process.stdout, process.stderr)):
+            pipe.close()
