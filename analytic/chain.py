@@ -28,6 +28,10 @@ class Blocks:
     def row_sums(self) -> Array:
         return self.down.sum(axis=1) + self.local.sum(axis=1) + self.up.sum(axis=1)
 
+    def balanced(self) -> dict[str, Array]:
+        """The blocks as keyword arguments, with the rounding of the row sums taken off the diagonal."""
+        return {"down": self.down, "local": self.local - np.diag(self.row_sums()), "up": self.up}
+
 
 @dataclass(frozen=True, kw_only=True)
 class Regime(Blocks):

@@ -62,8 +62,7 @@ def require_stable(model: Model, subject: str = "the model") -> None:
 
 def top_classes(chain: Chain) -> list[PhaseClass]:
     """The closed classes of the phases in an endless last regime. A finite chain has none."""
-    last = chain.regimes[-1]
-    return [] if chain.top is not None else phase_classes(down=last.down, local=last.local, up=last.up)
+    return [] if chain.top is not None else phase_classes(**chain.regimes[-1].balanced())
 
 
 def _rate(process: PointProcess, discrete: bool) -> float:

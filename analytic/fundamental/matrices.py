@@ -94,9 +94,9 @@ def fundamental_matrices(
 
     The blocks have shape (..., m, m), and leading axes broadcast. They hold rates, with the diagonal in
     `local`, or probabilities if `discrete`. They may be signed or complex, and need not be conservative:
-    `local - s I` gives the transforms G(s), R(s) and U(s). "rank-one" is the closed form G = 1 β of a
-    recurrent QBD with down = b β. A method that does not reach the minimal solution raises
-    `ConvergenceError`.
+    `local - s I` gives the transforms G(s), R(s) and U(s). Cyclic reduction exploits a down block of low
+    rank by itself. "rank-one" is the closed form G = 1 β of a recurrent QBD with down = b β. A method that
+    does not reach the minimal solution raises `ConvergenceError`.
     """
     if method not in METHODS:
         raise InputError(f"no method is named {method!r}; choose from {', '.join(METHODS)}")

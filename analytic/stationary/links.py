@@ -7,7 +7,7 @@ import numpy as np
 from ...scenarios import Array
 from ..chain import Blocks
 from ..fundamental import fundamental_matrices
-from ..fundamental.equation import EPS, Stack, left_divide
+from ..fundamental.equation import EPS, Stack, inverse
 from .sojourn import sojourn
 
 UNDERFLOW = 1e-300
@@ -92,15 +92,13 @@ class Run:
 
     def geometric(self, signed: bool) -> End:
         """All levels above one, if they are positive recurrent: the sums of R^j, j R^j and j² R^j."""
-        down, up = self.blocks.down, self.blocks.up
-        local = self.blocks.local - np.diag(self.blocks.row_sums())
+        down, local, up = self.blocks.balanced().values()
         G = fundamental_matrices(down=down, local=local, up=up).G
         if not signed:
             G = np.where(G > 4 * EPS, G, 0)  # the shift leaves rounding where G is zero
         back = up @ G
         R = up @ sojourn(local + back, down.sum(axis=1))
-        identity = np.eye(len(R))
-        total = left_divide(identity - R, identity)
+        total = inverse(np.eye(len(R)) - R)
         zeroth = R @ total
         first = zeroth @ total
         return End(np.zeros_like(up), back, np.array([zeroth, first, first @ (total + zeroth)]))

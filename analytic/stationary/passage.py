@@ -26,8 +26,8 @@ def passage_times(chain: Chain, starts: Starts, measure: FirstPassage, blur: flo
         occupancy = skeleton.occupancy(skeleton.place(starts), target, _phases(chain, target, measure.phase))
         means = np.hstack(occupancy) @ np.hstack(skeleton.weights)
         escapes = (occupancy[-1] @ censor.tail.across).any(axis=1)
-        finite = ~escapes & (np.abs(means * censor.killing) < LONGEST * KILLING)
-        times[finite, column] = means[finite]
+        finite = ~escapes & (np.abs(means) < LONGEST)
+        times[finite, column] = means[finite] * censor.unit
     return times
 
 
@@ -64,7 +64,7 @@ def deviations(
     for column, target in enumerate(measure.levels):
         if target in skeleton.index:
             values[:, column] = occupancy[skeleton.index[target]].real @ _phases(chain, target, measure.phase)
-    return values
+    return values * skeleton.censor.unit
 
 
 def _phases(chain: Chain, level: int, phase: int | None) -> np.ndarray:

@@ -4,7 +4,9 @@ Every state is killed at a rate far below rounding. That changes no finite answe
 of transient states, unreachable targets and overflow: every matrix has an inverse, of bounded size.
 """
 
+import math
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -17,15 +19,22 @@ from .links import End, Link, Run, adjacent
 from .sojourn import sojourn
 
 KILLING = 1e-250
-"""The default killing rate, relative to the chain's fastest rate."""
+"""The default rate of killing, per step."""
 
 
 class Censor:
-    """Makes the links of one chain, and keeps them. With `geometric` the tail comes from G and R."""
+    """Makes the links of one chain, and keeps them. With `geometric` the tail comes from G and R.
+
+    It counts time in steps of length `unit`, about the shortest holding time, so that no rate underflows.
+    """
 
     def __init__(self, chain: Chain, killing: complex = KILLING, *, geometric: bool = False) -> None:
-        self.chain, self.geometric = chain, geometric
-        self.killing = killing * (max(np.abs(regime.local).max() for regime in chain.regimes) or 1.0)
+        self.unit = unit = 0.5 ** math.frexp(max(np.abs(one.local).max() for one in chain.regimes))[1]
+        regimes = (
+            replace(one, down=one.down * unit, local=one.local * unit, up=one.up * unit)
+            for one in chain.regimes
+        )
+        self.chain, self.killing, self.geometric = replace(chain, regimes=tuple(regimes)), killing, geometric
         self._runs: dict[int, Run] = {}
 
     def run(self, level: int) -> Run:
@@ -62,8 +71,10 @@ class Skeleton:
         self.links = [censor.link(low, high) for low, high in pairwise(self.levels)]
         self.censor = censor
 
-        self.rates, self.weights = [], []
-        """Each level's rates to itself, and the time that passes in all while a unit passes in each phase."""
+        self.rates: list[Stack] = []
+        """The rates from each level to itself."""
+        self.weights: list[Stack] = []
+        """The time that passes in all, hidden levels included, while a unit passes in each phase."""
         above = [*(link.low for link in self.links), censor.tail]
         for index, level in enumerate(self.levels):
             ends = [above[index], self.links[index - 1].high] if index else above[:1]
@@ -80,7 +91,7 @@ class Skeleton:
     def occupancy(
         self, sources: list[Stack], root: int = 0, stop: NDArray[np.bool_] | None = None
     ) -> list[Stack]:
-        """The expected time in each state until the chain is killed, from each row of `sources`.
+        """The expected steps in each state until the chain is killed, from each row of `sources`.
 
         Levels are eliminated from both ends toward `root`. The chain also ends on entering one of the phases
         of `root` that `stop` marks.

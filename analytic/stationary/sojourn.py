@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...scenarios import SolverError
 from ..fundamental.equation import Stack, inverse
 
 MOST_VISITS = 32
@@ -15,12 +16,16 @@ def sojourn(rates: Stack, exits: Stack) -> Stack:
     rebuilt from a row sum, so small exit rates are never the difference of large numbers.
     """
     size = len(rates)
-    if size == 1:
-        return 1 / exits[:, None]
     identity = np.eye(size)
     matrix = rates * (identity - 1)
     matrix = matrix + identity * (exits - matrix.sum(axis=1))
     scale = np.abs(matrix).max(axis=1)
+    if not scale.all():
+        raise SolverError(
+            "the signed rates out of a state cancel to zero, so rounding decides where it leads"
+        )
+    if size == 1:
+        return 1 / matrix
     try:
         times = inverse(matrix)
         visits = np.abs(times.diagonal()) * scale

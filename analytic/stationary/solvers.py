@@ -9,6 +9,7 @@ import numpy as np
 
 from ...scenarios import (
     Array,
+    ConvergenceError,
     Deviation,
     FirstPassage,
     LossProbability,
@@ -28,8 +29,10 @@ from .passage import deviations, passage_times, require_finite
 from .skeleton import KILLING
 from .waiting import Waiting
 
-NUDGE = 32 * EPS
-"""The relative change of every rate in a trial: well above the rounding of the data and of the method."""
+NUDGE = 8 * EPS
+"""The relative change of every rate in a trial: above the rounding of the data and of the method."""
+SIGNED_NUDGE = 64 * EPS
+"""The same where sums can cancel."""
 
 
 class _Trial:
@@ -37,6 +40,7 @@ class _Trial:
 
     def __init__(self, chain: Chain, sign: int) -> None:
         self.sign, self.blur = sign, 2.0**sign
+        self.nudge = SIGNED_NUDGE if chain.signed else NUDGE
         self._rng = np.random.default_rng(sign + 1)
         self.chain = replace(chain, regimes=tuple(map(self._nudged, chain.regimes))) if sign else chain
 
@@ -46,7 +50,7 @@ class _Trial:
 
     def _nudged(self, regime: Regime) -> Regime:
         def nudge(block: Array, direction: int) -> Array:
-            return block * (1 + NUDGE * (direction + self._rng.uniform(-1, 1, block.shape)))
+            return block * (1 + self.nudge * (direction + self._rng.uniform(-1, 1, block.shape)))
 
         down, up = nudge(regime.down, -self.sign), nudge(regime.up, self.sign)
         return replace(regime, down=down, local=nudge(regime.local, 0), up=up)
@@ -59,14 +63,18 @@ _Method = Callable[[_Trial], Sequence[Array] | Array]
 class _CensoringSolver(Solver):
     """The method is direct, so its error is rounding, magnified by the model's sensitivity.
 
-    Two more runs on nudged rates measure both.
+    More runs on nudged rates measure both.
     """
+
+    _signs: tuple[int, ...] = (0, 1, -1)
 
     def evaluate(self, measure: Measure) -> Answer:
         (values, magnitudes), *others = map(self._method(measure), self._trials)
         spread = np.max([np.abs(other - values) for other, _ in others], axis=0)
         shape = self.scenario.shape(measure)
-        errors = 2 * spread + 2 * NUDGE * np.abs(magnitudes) + SMALLEST
+        errors = 4 * spread + 64 * EPS * np.abs(magnitudes) + SMALLEST
+        if isinstance(measure, FirstPassage) and (spread > np.abs(values) / 100).any():
+            raise ConvergenceError("rounding decides the mean passage time; a target may be out of reach")
         return Answer(np.reshape(values, shape), np.reshape(errors, shape))
 
     @abstractmethod
@@ -75,7 +83,7 @@ class _CensoringSolver(Solver):
 
     @cached_property
     def _trials(self) -> list[_Trial]:
-        return [_Trial(self.chain, sign) for sign in (0, 1, -1)]
+        return [_Trial(self.chain, sign) for sign in self._signs]
 
 
 class MatrixGeometricSolver(_CensoringSolver):
@@ -114,15 +122,16 @@ class MatrixGeometricSolver(_CensoringSolver):
             mean = np.array([waiting.mean()])
             return mean, mean * queue.servers
         # A nudge of the time stands for one of the rates at which the line moves.
-        stretch = 1 if queue.discrete else 1 + NUDGE * trial.sign
+        stretch = 1 if queue.discrete else 1 + trial.nudge * trial.sign
         values = 1 - np.array([waiting.survival(x * stretch) for x in measure.x])
-        return values, np.ones_like(values)
+        return values if queue.signed else values.clip(0, 1), np.ones_like(values)
 
 
 class CensoringSolver(_CensoringSolver):
     """Mean first passage times, and deviations up to infinity, at any load."""
 
     name = "censoring"
+    _signs = (0, 1, -1, 2, -2)  # where terms cancel, two trials too often round as the first did
 
     def declines(self, measure: Measure) -> str | None:
         if isinstance(measure, FirstPassage) or (isinstance(measure, Deviation) and measure.at is None):
@@ -135,7 +144,8 @@ class CensoringSolver(_CensoringSolver):
     def _values(self, measure: Measure, trial: _Trial) -> Sequence[Array]:
         if isinstance(measure, Deviation):
             values = deviations(trial.stationary, self.starts, measure, trial.blur)
-            return values, values
+            # A deviation is a difference, so a zero among larger neighbours is no more exact than they are.
+            return values, np.abs(values).max(axis=0)
         assert isinstance(measure, FirstPassage)
         times = passage_times(trial.chain, self.starts, measure, trial.blur)
         require_finite(times, self.scenario, measure)

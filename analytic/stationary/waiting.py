@@ -32,7 +32,7 @@ class Waiting:
         for regime in self.chain.regimes:
             off = np.arange(self.servers.phases(regime.first)) < self.servers.off_phases(regime.first)
             off, coefficients = np.tile(off, len(self.D0)), np.zeros((3, regime.phases))
-            coefficients[1] = off | (regime.first >= count)
+            coefficients[1] = off | (regime.first > count)
             coefficients[0] = -count * coefficients[1] * ~off
             waiting.append((regime.first, coefficients))
         return self.stationary.integrals([waiting])[0, 0] / self._admission_rate

@@ -4,6 +4,7 @@ import pytest
 from scipy.linalg import block_diag
 
 from qbdlab.analytic import fundamental_matrices
+from qbdlab.analytic.fundamental.low_rank import factorise
 from qbdlab.scenarios import ConvergenceError, DeclinedError, InputError
 
 from support.dense import stationary
@@ -95,6 +96,7 @@ def test_a_periodic_null_recurrent_chain_owns_up_to_its_error(period):
 @pytest.mark.parametrize("load", [0.6, 1, 1.5])
 def test_low_rank_down_blocks(size, load):
     blocks = random_blocks(load, size, rank=max(1, size // 16))
+    assert (factorise(blocks["down"]) is not None) == (size == 64)
     expected = fundamental_matrices(**blocks, method="logarithmic-reduction").G
     assert np.abs(fundamental_matrices(**blocks).G - expected).max() < 1e-14
 

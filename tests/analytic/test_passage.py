@@ -3,16 +3,18 @@ from functools import partial
 import numpy as np
 import pytest
 
-from qbdlab.analytic import chain_of, check_stability, drift_of
+from qbdlab.analytic import chain_of, check_stability, drift_of, solve
 from qbdlab.scenarios import (
     QBD,
     Deviation,
     Erlang,
+    Exponential,
     FirstPassage,
     Geometric,
     InputError,
     Levels,
     MeanLevel,
+    Poisson,
     Queue,
     Scenario,
     Start,
@@ -83,6 +85,15 @@ def test_the_deviation_of_the_empty_queue(load):
 def test_an_overloaded_queue_mirrors_a_light_one(capacity):
     measure, starts = Deviation(name="d", levels=[capacity]), starts_at(capacity, capacity - 7)
     assert_exact(mm1(2, capacity=capacity), measure, [0.5, -3], starts=starts, slack=1e-15)
+
+
+@pytest.mark.parametrize("unit", [1e-90, 1e90])
+def test_the_unit_of_time_does_not_matter(unit):
+    model = Queue(arrival=Poisson(rate=0.5 / unit), service=Exponential(rate=1 / unit))
+    measures = [Deviation(name="d", levels=[0]), FirstPassage(name="t", levels=[0]), MeanLevel(name="m")]
+    rows = solve(Scenario(model=model, starts=starts_at(3), measures=measures)).rows
+    assert [row["value"] for row in rows] == pytest.approx([-2 * unit, 6 * unit, 1], rel=1e-13, abs=0)
+    assert [row["solver"] for row in rows] == ["censoring", "censoring", "matrix-geometric"]
 
 
 def test_signed_blocks_match_their_markovian_twin():
