@@ -4,6 +4,8 @@ Python notices an interrupt only between bytecodes, so a long factorisation dela
 callbacks can swallow it. A thread of its own learns of the signal at once.
 """
 
+import atexit
+import gc
 import os
 import signal
 import socket
@@ -21,6 +23,8 @@ def enforce_interrupts() -> None:
     writer.setblocking(False)
     signal.set_wakeup_fd(writer.detach())
     threading.Thread(target=_watch, args=(reader,), daemon=True).start()
+    # No thread runs while Python shuts down, so spare it the slow last sweep through the compiler's objects.
+    atexit.register(gc.freeze)
 
 
 def _watch(signals: socket.socket) -> None:

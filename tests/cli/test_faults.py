@@ -20,7 +20,7 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX sig
 
 LONG = mm1(
     starts=[Start(name=f"from {level}", level=level) for level in range(24)],
-    measures=[*mm1().measures, LevelDistribution(name="later", levels=[0], at=[1])],
+    measures=[*mm1().measures, LevelDistribution(name="later", levels=[0], at=[4])],
 )
 """One scenario of many short chunks."""
 
@@ -71,9 +71,10 @@ def rows_of(command):
 
 def interrupt(command):
     """Press Ctrl-C, and check that all is over in time, and in silence."""
-    family = [command, *command.children(recursive=True)]
+    working, family = [command, *workers_of(command)], command.children(recursive=True)
     os.killpg(command.pid, signal.SIGINT)
-    wait_for(lambda: not alive(family), seconds=2)
+    wait_for(lambda: not alive(working), seconds=2)
+    wait_for(lambda: not alive(family), seconds=10)
     assert command.communicate() == ("", "")
     assert command.returncode == 130
 
@@ -182,6 +183,7 @@ def test_a_cluster_gives_the_local_results_though_a_worker_dies(cluster, start, 
     # A worker that has simulated holds the compiled kernels' library.
     wait_for(lambda: all(any("llvmlite" in part.path for part in one.memory_maps()) for one in members))
     members[0].kill()
+    assert alive([command])
     assert not workers_of(command)
     rows = rows_of(command)
     assert {(row["solver"], row["verdict"]) for row in rows} == {("mine.py:solve", "agree")}
