@@ -31,7 +31,7 @@ class Servers:
             return frozen
         busy = self._busy(level)
         working = self.S0 if busy == 1 else self._move(busy, busy, self.S0)
-        return block_diag(frozen, working) if self._may_be_off(level) else working
+        return np.asarray(block_diag(frozen, working)) if self._may_be_off(level) else working
 
     def departure(self, level: int) -> Array:
         """Transitions to the level below, at which the next customer starts service."""

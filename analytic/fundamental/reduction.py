@@ -38,10 +38,10 @@ def cyclic_reduction(equation: Equation, *, both_ways: bool) -> Iterate:
             # A periodic null recurrent chain keeps a double root, around which rounding would make us wander.
             previous, change = change, (largest(from_above) / largest(first)).max()
             if change <= EPS or previous <= change < 1e-7:
-                break
+                return Iterate(left_divide(first, equation.down), iteration)
         middle -= down @ rise
         down, up = down @ fall, up @ rise
-    return Iterate(left_divide(first, equation.down), iteration)
+    return Iterate(left_divide(first, equation.down), MAX_DOUBLINGS)
 
 
 def logarithmic_reduction(equation: Equation) -> Iterate:

@@ -63,7 +63,9 @@ def deviations(
     values = np.zeros((len(starts), len(measure.levels)))
     for column, target in enumerate(measure.levels):
         if target in skeleton.index:
-            values[:, column] = occupancy[skeleton.index[target]].real @ _phases(chain, target, measure.phase)
+            values[:, column] = np.real(occupancy[skeleton.index[target]]) @ _phases(
+                chain, target, measure.phase
+            )
     return values * skeleton.censor.unit
 
 

@@ -79,7 +79,7 @@ class Skeleton:
         for index, level in enumerate(self.levels):
             ends = [above[index], self.links[index - 1].high] if index else above[:1]
             self.rates.append(chain.regime(level).local + sum(end.back for end in ends))
-            self.weights.append(1 + sum(end.time for end in ends))
+            self.weights.append(1 + np.sum([end.time for end in ends], axis=0))
 
     def place(self, starts: list[tuple[int, Stack]]) -> list[Stack]:
         """Sources for `occupancy`, one for each level and phase vector in `starts`."""

@@ -38,7 +38,7 @@ def sojourn(rates: Stack, exits: Stack) -> Stack:
             inverse(matrix / scale[:, None] + identity * np.linspace(1e-13, 2e-13, size)).diagonal()
         )
     # Any part of an M-matrix can go first. With other signs, only all but the busiest state is sure to.
-    signed = (rates.real * (1 - identity) < 0).any()
+    signed = (np.real(rates) * (1 - identity) < 0).any()
     return _in_two_parts(rates, exits, np.argsort(visits), size - 1 if signed else size // 2)
 
 

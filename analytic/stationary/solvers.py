@@ -41,7 +41,7 @@ class _Trial:
     def __init__(self, chain: Chain, sign: int) -> None:
         self.sign, self.blur = sign, 2.0**sign
         self.nudge = SIGNED_NUDGE if chain.signed else NUDGE
-        self._rng = np.random.default_rng(sign + 1)
+        self._rng = np.random.default_rng(2 * abs(sign) + (sign < 0))
         self.chain = replace(chain, regimes=tuple(map(self._nudged, chain.regimes))) if sign else chain
 
     @cached_property

@@ -84,10 +84,10 @@ class Waiting:
         else:
             seating, quiet, event = np.zeros((firsts[0].shape[1], 0)), np.zeros((0, 0)), np.zeros((0, 0))
         serving = np.arange(size * (len(quiet) + 1)) < size * len(quiet)
-        events = block_diag(np.kron(following, event), self.D1)
+        events = np.asarray(block_diag(np.kron(following, event), self.D1))
         events[:-size, -size:] = np.kron(following, event.sum(axis=1, keepdims=True))
         counter = Counter(
-            quiet=block_diag(np.kron(np.eye(size), quiet), self.D0),
+            quiet=np.asarray(block_diag(np.kron(np.eye(size), quiet), self.D0)),
             event=events,
             discrete=self.queue.discrete,
             cap=threshold,
