@@ -6,10 +6,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...scenarios import Array, Deviation, FirstPassage, Measure, Reward
+from ...scenarios import Array, Deviation, FirstPassage, Measure, Queue, Reward
 from ..blocks import why_no_chain
 from ..chain import Chain
 from ..drift import phase_classes
+from ..fundamental.equation import EPS
 from ..solver import Answer
 from .difference_equations import DifferenceEquations, interior
 from .laplace import LaplaceSolver
@@ -39,6 +40,9 @@ class _ApproachSolver(LaplaceSolver):
         timed = measure.ats != (None,)
         if reason := super().declines(measure) if timed else why_no_chain(self.scenario.model):
             return reason
+        model = self.scenario.model
+        if isinstance(model, Queue) and max(model.servers, model.n_policy) > 1:
+            return "the model is piecewise: it has several servers or an N-policy"
         if reason := why_not_homogeneous(self.chain):
             return reason
         if (phases := self.chain.regime(1).phases) > MOST_PHASES:
@@ -53,7 +57,8 @@ class _ApproachSolver(LaplaceSolver):
             return super().evaluate(measure)
         assert isinstance(measure, Reward | Deviation | FirstPassage)
         # Both approaches subtract, and lose every digit on the way to a very rare state.
-        return vouched(lambda unit: self._long_run(self._approaches[unit], measure, unit))
+        values, errors = vouched(lambda unit: self._long_run(self._approaches[unit], measure, unit))
+        return Answer(values, errors + 64 * EPS * np.abs(values).max())
 
     @cached_property
     def _approaches(self) -> dict[float, Approach]:

@@ -19,6 +19,7 @@ from .rounding import in_time_unit, vouched
 Starts = list[tuple[int, Array]]
 """Pairs of a level and a phase vector that sums to 1."""
 
+MANY_STEPS = 10
 FADED = 30
 """An oscillation counts until it is damped by e^-FADED."""
 
@@ -39,12 +40,17 @@ def expectation_transform(
 ) -> Transform:
     """The transform of E[f(state at t)], with shape (s, starts, functions).
 
-    Rounding acts on the chain as a slight loss of mass, which grows with t. Dividing by the computed
-    transform of the mass, whose true value is 1/s, cancels it.
+    Rounding acts on the chain as a slight loss of mass, which shows after many steps. Dividing by the
+    computed transform of the mass, whose true value is 1/s, then cancels it.
     """
-    with_mass = [*functions, chain.constant(lambda regime: np.ones(regime.phases))]
+    with_mass, rate = (
+        [*functions, chain.constant(lambda regime: np.ones(regime.phases))],
+        _fastest_rate(chain),
+    )
 
     def transform(s: Stack) -> Stack:
+        if rate < MANY_STEPS * np.real(s).max():
+            return method(chain, s).apply(starts, functions)
         values = method(chain, s).apply(starts, with_mass)
         return values[..., :-1] / (values[..., -1:] * s[:, None, None])
 
@@ -64,7 +70,7 @@ def curves(chain: Chain, transform: Transform, times: ArrayLike) -> Answer:
         )
         return invert(transform, times, bandwidth=lambda t: radius)
     # The spectrum lies in the disc |z + rate| ≤ rate, where a frequency ω is damped by ω² / (2 rate) or more.
-    rate = max(np.abs(one.local).max() for one in chain.regimes)
+    rate = _fastest_rate(chain)
     return invert(transform, times, bandwidth=lambda t: min(rate, math.sqrt(2 * FADED * rate / t)))
 
 
@@ -79,3 +85,7 @@ def deviation_curves(
     limits = vouched(lambda unit: StationaryDistribution(in_time_unit(chain, unit)).integrals(functions)[0])
     values, errors = inverse(chain, accumulated(transform, limits.values), times)
     return Answer(values, errors + checked_times(times)[:, None, None] * limits.errors)
+
+
+def _fastest_rate(chain: Chain) -> float:
+    return max(np.abs(regime.local).max() for regime in chain.regimes)

@@ -5,15 +5,18 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...scenarios import Deviation, Measure, Reward, StateMeasure
+from ...scenarios import Array, DeclinedError, Deviation, Measure, Reward, StateMeasure
 from ..blocks import why_no_chain
 from ..chain import Chain
 from ..solver import Answer, Solver
 from .cme import invert_cme
 from .curves import Applicable, accumulated, curves, deviation_curves, expectation_transform
-from .inversion import Transform
+from .inversion import SPAN, Transform
 from .polynomials import polynomials_of
 from .resolvent import Resolvent
+
+MOST_WORK = 2e11
+"""A limit on the sum of phases³ over all matrices and nodes, which keeps a measure to minutes."""
 
 
 class LaplaceSolver(Solver):
@@ -30,6 +33,7 @@ class LaplaceSolver(Solver):
     def evaluate(self, measure: Measure) -> Answer:
         assert isinstance(measure, StateMeasure | Reward | Deviation)
         chain, times, functions = self.chain, np.array(measure.at), polynomials_of(self.chain, measure)
+        _check_size(chain, len(self.starts) + 2 * len(functions), times)
         transform = expectation_transform(chain, self.starts, functions, self.method)
         if isinstance(measure, Deviation):
             answer = deviation_curves(chain, functions, transform, times, self._inverse)
@@ -57,3 +61,11 @@ class CMESolver(LaplaceSolver):
     def _inverse(self, chain: Chain, transform: Transform, times: ArrayLike) -> Answer:
         accurate, values = curves(chain, transform, times), invert_cme(transform, times)
         return Answer(values, np.abs(values - accurate.values) + accurate.errors)
+
+
+def _check_size(chain: Chain, named_levels: int, times: Array) -> None:
+    sizes = [regime.phases for regime in chain.regimes]
+    nodes = 100 * len(np.unique(np.log(times[times > 0]) // np.log(SPAN)))
+    # G costs about as much as twenty levels.
+    if nodes * (sum(size**3 for size in sizes) + (20 + named_levels) * max(sizes) ** 3) > MOST_WORK:
+        raise DeclinedError(f"{max(sizes)} phases are too many to invert at these times and levels")

@@ -2,12 +2,11 @@
 
 from bisect import bisect_right
 from collections.abc import Sequence
-from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...scenarios import Array, Deviation, InputError, Piece, Reward, StateMeasure
+from ...scenarios import Array, Deviation, InputError, Reward, StateMeasure
 from ..chain import Chain, Polynomial
 
 
@@ -20,7 +19,7 @@ def polynomials_of(chain: Chain, measure: StateMeasure | Reward | Deviation) -> 
 
 def phases_at(chain: Chain, level: int) -> int:
     """The number of phases on a level that a user has named."""
-    if not isinstance(level, Integral) or level < 0 or (chain.top is not None and level > chain.top):
+    if not isinstance(level, int | np.integer) or level < 0 or (chain.top is not None and level > chain.top):
         raise InputError(f"the model has no level {level}")
     return chain.regime(level).local.shape[-1]
 
@@ -32,8 +31,11 @@ def state_indicators(chain: Chain, level: int) -> list[Polynomial]:
 
 def tabulated(chain: Chain, vectors: Sequence[ArrayLike], first: int = 0) -> Polynomial:
     """The function that takes `vectors` on the levels from `first` on, and 0 elsewhere."""
-    cuts = tuple(Piece(first=level) for level in range(first, first + len(vectors) + 1))
-    pieces = dict(chain.polynomial(cuts))
+    end = first + len(vectors)
+    cuts = sorted(
+        {*chain.thresholds, *range(first, end + 1 if chain.top is None else min(end, chain.top) + 1)}
+    )
+    pieces = {level: np.zeros((3, chain.regime(level).phases)) for level in cuts}
     for level, vector in enumerate(vectors, first):
         phases, values = phases_at(chain, level), np.asarray(vector, dtype=float)
         if values.shape not in ((), (1,), (phases,)) or not np.isfinite(values).all():

@@ -32,7 +32,7 @@ def vouched(compute: Callable[[float], Array]) -> Answer:
     try:
         with np.errstate(all="ignore"):
             values, *others = (compute(unit) for unit in TIME_UNITS)
-            errors = 10 * np.abs(np.array(others) - values).max(axis=0) + 64 * EPS * np.abs(values).max()
+            errors = 10 * np.abs(np.array(others) - values).max(axis=0) + 64 * EPS * np.abs(values)
     except np.linalg.LinAlgError as error:
         raise DeclinedError("its equations are singular for this model") from error
     if not (errors <= WORST_ERROR * np.maximum(1, np.abs(values))).all():

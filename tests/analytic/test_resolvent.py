@@ -34,7 +34,12 @@ def dense_function(polynomial, top):
     return np.concatenate([float(level) ** np.arange(3) @ piece for level, piece in enumerate(pieces)])
 
 
-@pytest.fixture(params=[(True, 0.5), (True, 2), (False, 0.5), (False, 1.5)], ids=str)
+@pytest.fixture(autouse=True)
+def _short_gaps(monkeypatch):
+    monkeypatch.setattr(resolvent, "SHORTEST_GAP", 2)
+
+
+@pytest.fixture(scope="module", params=[(True, 0.5), (True, 2), (False, 0.5), (False, 1.5)], ids=str)
 def model(request):
     finite, load = request.param
     chain = chain_of(random_qbd(np.random.default_rng(1), (2, 3, 2), LENGTH, finite=finite, load=load))
