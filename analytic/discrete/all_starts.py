@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 from ...scenarios import Array, InputError, Model
 from ..blocks import chain_of
 from ..chain import Chain
+from ..fundamental.equation import Stack
 from ..transient import Resolvent
-from .contour import BATCH, Complex, fit_rule
+from .contour import BATCH, fit_rule
 from .epochs import Horizon, discounted, mark_every_slot
 from .erlangization import ErlangizationSolver
 from .recursion import LevelRecursion
@@ -78,7 +79,7 @@ def _by_recursion(chain: Chain, horizon: Horizon, highest_start: int) -> tuple[A
     starts = [(level, np.eye(chain.regime(level).phases)) for level in range(highest_start + 1)]
     occupancy = recursion.occupancy(starts)
     count = recursion.first + (occupancy.shape[1] - recursion.offsets[-1]) // recursion.phases
-    rates = [chain.regime(level).marked.row_sums() for level in range(count)]
+    rates = [_rate(chain, level) for level in range(count)]
     firsts = np.cumsum([0, *map(len, rates[:-1])])
     return np.add.reduceat(occupancy * np.concatenate(rates), firsts, axis=1), recursion.rounding(occupancy)
 
@@ -87,11 +88,16 @@ def _exact(chain: Chain, marking: int, highest_start: int, highest_level: int) -
     last = max(highest_start, highest_level if chain.top is None else min(highest_level, chain.top))
     phases = [chain.regime(level).phases for level in range(last + 1)]
     rows, widest = sum(phases[: highest_start + 1]), max(phases)
-    step = max(1, 2 * BATCH // (rows * (highest_start + widest) + last * widest**2))
+    step = max(
+        1,
+        2
+        * BATCH
+        // (rows * (highest_start + widest) + last * widest * (2 if chain.top is None else 2 * widest)),
+    )
     # Two mixtures of all levels need the same nodes as the levels themselves, and share their errors.
     mixtures = np.sin(np.outer(1.0 + np.arange(last + 1) ** 2, [1, 2]))
 
-    def sketch(gaps: Complex) -> Complex:
+    def sketch(gaps: Stack) -> Stack:
         near, entry, far = _factors(chain, gaps, highest_start, last)
         mixed = near @ mixtures[:highest_start] + entry @ (far @ mixtures[highest_start:])
         return np.concatenate([mixed, entry], axis=-1)
@@ -111,7 +117,7 @@ def _exact(chain: Chain, marking: int, highest_start: int, highest_level: int) -
     return found, float(2 * rule.answer.errors[..., :2].max())
 
 
-def _factors(chain: Chain, gaps: Complex, split: int, last: int) -> tuple[Complex, Complex, Complex]:
+def _factors(chain: Chain, gaps: Stack, split: int, last: int) -> tuple[Stack, Stack, Stack]:
     """The generating functions of the levels up to `last`, from all states up to level `split`.
 
     They are `near` for the levels below `split`, and the product of `entry` and `far` for the others, since
@@ -121,28 +127,35 @@ def _factors(chain: Chain, gaps: Complex, split: int, last: int) -> tuple[Comple
     closed = last if chain.top is not None else chain.thresholds[-1]
     blocks = [weighted.regime(level) for level in range(closed + 1)]
     back = 0 if closed == chain.top else blocks[-1].up @ Resolvent(weighted, 0).Y(closed)
-    N = [np.linalg.inv(-blocks[-1].local - back)]
+    N: list[Stack] = [np.linalg.inv(-blocks[-1].local - back)]
     for low, high in zip(blocks[-2::-1], blocks[:0:-1], strict=True):
         N.append(np.linalg.inv(-low.local - low.up @ N[-1] @ high.down))
     N.reverse()
-    R = [blocks[level].up @ N[min(level + 1, closed)] for level in range(closed + (chain.top is None))]
+    R: list[Stack] = [blocks[level].up @ N[level + 1] for level in range(closed)]
+    R.append(blocks[-1].up @ N[-1] if chain.top is None else 0 * N[-1])
 
-    def rate(level: int) -> Array:
-        return chain.regime(level).marked.row_sums()
-
-    rising = [np.tile(np.eye(chain.regime(split).phases), (len(gaps), 1, 1))]
-    far, product = [rising[0] @ rate(split)], rising[0]
-    for level in range(split, last):
-        product = product @ R[min(level, closed)]
-        far.append(product @ rate(level + 1))
+    product = np.tile(np.eye(chain.regime(split).phases), (len(gaps), 1, 1))
 
     # Column x of rising[level] is what is earned on level x before the chain falls below `level`.
-    rising = [np.pad(rising[0], ((0, 0), (0, 0), (split, 0)))]
+    rising = [np.pad(product.astype(complex), ((0, 0), (0, 0), (split, 0)))]
     for level in reversed(range(split)):
         rising.append(R[min(level, closed)] @ rising[-1])
-        rising[-1][..., level] = rate(level)
+        rising[-1][..., level] = _rate(chain, level)
     totals = [N[0] @ rising.pop()]
     for level in range(1, split + 1):
         totals.append(N[min(level, closed)] @ (rising.pop() + blocks[min(level, closed)].down @ totals[-1]))
     near, entry = np.split(np.concatenate(totals, axis=1), [split], axis=-1)
-    return near, entry, np.stack(far, axis=-1)
+
+    far = []
+    for level in range(split, min(closed, last)):
+        far.append(product @ _rate(chain, level)[:, None])
+        product = product @ R[level]
+    level = max(split, min(closed, last))
+    repeating, power = np.tile(_rate(chain, level)[:, None], (len(gaps), 1, 1)), R[-1]
+    while repeating.shape[-1] <= last - level:
+        repeating, power = np.concatenate([repeating, power @ repeating], axis=-1), power @ power
+    return near, entry, np.concatenate([*far, product @ repeating[..., : last - level + 1]], axis=-1)
+
+
+def _rate(chain: Chain, level: int) -> Array:
+    return chain.regime(level).marked.row_sums()

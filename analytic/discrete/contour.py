@@ -8,18 +8,17 @@ near the other singularities that a periodic or nearly periodic chain has on the
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
-from numpy.typing import NDArray
 from scipy.special import spherical_jn
 
 from ...scenarios import Array, DeclinedError
+from ..fundamental.equation import Stack
 from ..solver import Answer
 
-Complex = NDArray[np.complexfloating[Any, Any]]
-GeneratingFunction = Callable[[Complex], Complex]
+GeneratingFunction = Callable[[Stack], Stack]
 """F, given 1 - z at a batch of nodes, since that keeps its digits near z = 1. Nodes are the first axis."""
 
 ORDER = 24
@@ -28,8 +27,8 @@ DAMPING = 2.0
 TOLERANCE = 2e-12
 ROUNDING = 2 * np.finfo(float).eps
 """The relative error that rounding the blocks adds to a coefficient, for each step of its index."""
-SPAN = 100
-"""Indices within this factor share one circle."""
+SPAN = 12
+"""Indices within this factor share one circle, and so the absolute error of the largest."""
 MOST_NODES = 100_000
 BATCH = 2_000_000
 
@@ -41,9 +40,9 @@ _EXPAND = np.linalg.inv(legendre.legvander(_POINTS, ORDER - 1))
 class Rule(NamedTuple):
     """A quadrature that suits one generating function, and the coefficients that it gave."""
 
-    gaps: Complex
+    gaps: Stack
     """1 - z at each node."""
-    weights: Complex
+    weights: Stack
     """For each index, the weights whose sum with F has the coefficient as its real part."""
     answer: Answer
 
@@ -54,7 +53,7 @@ def coefficients(
     """The coefficients at `indices`, along the first axis, of a function with real ones of modest growth."""
     found: dict[int, tuple[Array, Array]] = {}
     while left := set(indices) - set(found):
-        group = sorted(index for index in left if max(index, SPAN) * SPAN >= max(left))
+        group = sorted(index for index in left if max(index, 4) * SPAN >= max(left))
         found |= zip(group, zip(*fit_rule(function, group, most_nodes).answer, strict=True), strict=True)
     return Answer(*(np.array([found[index][part] for index in indices]) for part in (0, 1)))
 
@@ -105,7 +104,7 @@ def _survey(function: GeneratingFunction, decay: float) -> tuple[tuple[int, ...]
     return size.shape, np.ravel(size), np.ravel(noise + ROUNDING * size / gap)
 
 
-def _filon_weights(middle: Array, half: Array, n: Array) -> Complex:
+def _filon_weights(middle: Array, half: Array, n: Array) -> Stack:
     """Shape (indices, nodes). The integral of P_k(x) e^-iωx over [-1, 1] is 2 (-i)^k j_k(ω)."""
     moments = 2 * (-1j) ** _DEGREES * spherical_jn(_DEGREES, np.outer(n, half)[..., None])
     scale = half * np.exp(-1j * np.outer(n, middle))

@@ -15,8 +15,8 @@ from ...scenarios import (
 )
 from ..blocks import why_no_chain
 from ..chain import Blocks, Chain, Polynomial
+from ..fundamental.equation import Stack
 from ..solver import Answer
-from .contour import Complex
 from .customers import wait_functions
 
 
@@ -86,7 +86,7 @@ def question(scenario: Scenario, chain: Chain, measure: Measure, stages: int | N
     if measure.at:
         chain, markings = mark_every_slot(chain), [slots + 1 for slots in markings]
     rate = chain.constant(lambda regime: regime.marked.row_sums())
-    rated = [
+    rated: list[Polynomial] = [
         [(level, f * chain.regime(level).marked.row_sums()) for level, f in chain.polynomial(function)]
         for function in measure.functions()
     ]
@@ -102,7 +102,7 @@ def mark_every_slot(chain: Chain) -> Chain:
     return replace(chain, regimes=tuple(regimes))
 
 
-def discounted(chain: Chain, gaps: Complex) -> Chain:
+def discounted(chain: Chain, gaps: Stack) -> Chain:
     """The blocks of Q - (1 - z) M, in which each marking has weight z, for a batch of `gaps` = 1 - z."""
     gap = gaps[:, None, None]
     regimes = (

@@ -1,12 +1,10 @@
 """The solver `generating-function`."""
 
-from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
 from ...scenarios import (
-    Array,
     Deviation,
     LevelDistribution,
     Measure,
@@ -16,13 +14,13 @@ from ...scenarios import (
 )
 from ..blocks import why_no_chain
 from ..chain import Chain, Polynomial
+from ..fundamental.equation import Stack
 from ..solver import Answer, Solver
 from ..stationary import MatrixGeometricSolver
 from ..transient import Resolvent
-from .contour import Complex, coefficients
+from ..transient.curves import Starts
+from .contour import coefficients
 from .epochs import Horizon, Question, discounted, mark_every_slot, question, why_no_question
-
-Starts = Sequence[tuple[int, Array]]
 
 
 class GeneratingFunctionSolver(Solver):
@@ -57,22 +55,24 @@ class GeneratingFunctionSolver(Solver):
             limit = MatrixGeometricSolver(self.scenario).evaluate(stationary)
         functions.append(chain.constant(lambda regime: np.ones(regime.phases)))
 
-        def summed(gaps: Complex) -> Complex:
+        def summed(gaps: Stack) -> Stack:
             both, gap = _transform(chain, self.starts, functions, gaps), gaps[:, None, None]
             # Dividing by the computed total in place of 1 / (1 - z) cancels the rounding of that pole.
             centred = both[..., :-2] / both[..., -2:-1] - limit.values
             return np.concatenate([centred * (1 - gap) / gap**2, both[..., -1:]], axis=-1)
 
-        values, errors = (part[..., :-1].swapaxes(0, 1) for part in coefficients(summed, slots))
+        values, errors = (
+            part[..., :-1].swapaxes(0, 1) for part in coefficients(summed, slots, _most_nodes(chain))
+        )
         elapsed = np.array(slots)[:, None]
-        return Answer(values * (elapsed > 0), errors + elapsed * limit.errors)
+        return Answer(values * (elapsed > 0), errors * (elapsed > 0) + elapsed * limit.errors)
 
 
 def at_markings(asked: Question, starts: Starts, stages: int | None) -> Answer:
     """The answer at the question's markings, or with `stages` at random ones."""
     horizons = [Horizon.around(marking, stages) for marking in asked.markings]
 
-    def transform(chance: float, gaps: Complex) -> Complex:
+    def transform(chance: float, gaps: Stack) -> Stack:
         # Only a marking that succeeds has weight z.
         return chance * _transform(asked.chain, starts, asked.functions, chance * gaps)
 
@@ -80,13 +80,20 @@ def at_markings(asked: Question, starts: Starts, stages: int | None) -> Answer:
     for chance in {horizon.chance for horizon in horizons}:
         which = [at for at, horizon in enumerate(horizons) if horizon.chance == chance]
         indices = [horizons[at].stages - 1 for at in which]
-        values[which], errors[which] = coefficients(partial(transform, chance), indices)
+        values[which], errors[which] = coefficients(
+            partial(transform, chance), indices, _most_nodes(asked.chain)
+        )
     return asked.finish(Answer(values[..., :-1].swapaxes(0, 1), errors[..., :-1].swapaxes(0, 1)))
 
 
-def _transform(chain: Chain, starts: Starts, functions: list[Polynomial], gaps: Complex) -> Complex:
+def _transform(chain: Chain, starts: Starts, functions: list[Polynomial], gaps: Stack) -> Stack:
     """The generating functions, with shape (nodes, starts, functions + 1): a probe comes last."""
     return Resolvent(discounted(chain, gaps), 0).apply(starts, [*functions, _probe(chain, starts)])
+
+
+def _most_nodes(chain: Chain) -> int:
+    """About a minute's worth, but always enough for a chain without a period."""
+    return max(2000, 4 * 10**7 // (100 + max(regime.phases for regime in chain.regimes) ** 2))
 
 
 def _probe(chain: Chain, starts: Starts) -> Polynomial:
@@ -98,6 +105,6 @@ def _probe(chain: Chain, starts: Starts) -> Polynomial:
     near = {level for level, _ in starts}
     cuts = {*chain.thresholds, *near, *(level + 1 for level in near if level != chain.top)}
     return [
-        (level, np.outer([level in near, 0, 0], np.sin(1.0 + np.arange(chain.regime(level).phases) ** 2)))
+        (level, np.outer([level in near, 0.0, 0.0], np.sin(1.0 + np.arange(chain.regime(level).phases) ** 2)))
         for level in sorted(cuts)
     ]

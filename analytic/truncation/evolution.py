@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import pdtrc
 
 from ...scenarios import Array
-from .work import CALL, Budget, Inverse, Sparse, identity, norm
+from .work import CALL, Budget, Inverse, Sparse, height, identity, norm
 
 LARGEST_DENSE = 2500
 DENSE_SPEEDUP = 15
@@ -71,8 +71,8 @@ class _Uniformized:
     def __init__(self, generator: Sparse, budget: Budget) -> None:
         self.budget = budget
         self.rate = max(abs(generator.diagonal()).max(), norm(generator) / 2) or 1.0
-        self.transition = identity(generator.shape[0]) + generator / self.rate
-        self.cost = self.transition.nnz + 3 * generator.shape[0]
+        self.transition = identity(height(generator)) + generator / self.rate
+        self.cost = self.transition.nnz + 3 * height(generator)
         # A signed P has a norm above 1. Short strides then keep the terms of the series from cancelling.
         self.growth = max(1.0, norm(self.transition))
         self.stride = 2 / max(self.growth - 1, 2 / LONGEST_STRIDE)

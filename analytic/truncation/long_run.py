@@ -21,7 +21,7 @@ from ...scenarios import (
 from ..solver import Answer
 from .integrands import finish, integrand
 from .space import Space, start_levels, truncate
-from .work import ROUNDING, Budget, Inverse, Sparse, diagonal, identity, norm
+from .work import ROUNDING, Budget, Indices, Inverse, Mask, Sparse, diagonal, height, identity, norm
 
 SETTLED = 1e-11
 """The change, relative above 1, at which a doubling of the truncation is the last."""
@@ -143,13 +143,13 @@ class _Balance(_Hub):
         return Answer(values, np.abs(self.pi) @ slack)
 
 
-def _passage(space: Space, target: Array) -> Array:
+def _passage(space: Space, target: Mask) -> Array:
     """For each start: the mean time to `target`, its error, and the share of it spent at the cut."""
     moves = Sparse(diagonal(~target) @ (space.generator != 0))
     sources = np.unique(space.starts.nonzero()[1])
     before = _reachable(moves, sources) & ~target
     if not before.any():
-        return np.zeros((3, space.starts.shape[0]))
+        return np.zeros((3, height(space.starts)))
     if not target.any() or (before & ~_reachable(Sparse(moves.T), np.flatnonzero(target))).any():
         raise SolverError("a target may never be reached, so the mean time to it is infinite")
 
@@ -157,23 +157,22 @@ def _passage(space: Space, target: Array) -> Array:
     rows, starts = space.generator[before], space.starts[:, before]
     walk = _Hub(rows[:, before], abs(starts).sum(axis=0), space.discrete)
     finishing, returning = rows[:, target].sum(axis=1), walk.generator[:, [walk.hub]].toarray()[:, 0]
-    success, returns = walk.until_hub(np.column_stack([finishing, returning])).T
+    time, at_cut = np.ones(len(finishing)), 1.0 * (space.overflow[before] != 0)
+    excursion = walk.until_hub(np.column_stack([finishing, returning, time, at_cut]))
+    success, returns = excursion[:, :1], excursion[:, 1:2]
     returns[walk.hub] = 1
     rate = walk.visits @ finishing
+    from_hub = np.array([walk.visits @ time, walk.visits @ at_cut]) / rate
+    totals = excursion[:, 2:] + returns * from_hub
 
-    def accrued(rates: Array) -> Array:
-        return walk.until_hub(rates[:, None])[:, 0] + returns * (walk.visits @ rates) / rate
-
-    excursion = walk.until_hub(np.ones((len(returns), 1)))[:, 0]
-    times = accrued(np.ones(len(returns)))
-    slack = accrued(walk.noise(np.abs(excursion) + np.abs(success * times[walk.hub])))
-    slack = np.abs(slack) + np.abs(times) * (
-        4 * ROUNDING + np.abs(walk.until_hub(walk.noise(returns[:, None]))[:, 0])
-    )
-    at_cut = np.abs(starts @ accrued(1.0 * (space.overflow[before] != 0)))
-    values = starts @ times
-    return np.array([values, abs(starts) @ slack, at_cut / np.maximum(np.abs(values), 1e-300)])
+    first_leg, onward = np.abs(excursion[:, 2:3]), abs(from_hub[0])
+    hub_error = np.abs(walk.visits) @ walk.noise(first_leg + onward * np.abs(success)) / abs(rate)
+    slack = np.abs(walk.until_hub(walk.noise(first_leg + onward * np.abs(returns))))
+    slack += np.abs(returns) * hub_error + 4 * ROUNDING * np.abs(totals[:, :1])
+    values, cut_times = (starts @ totals).T
+    share = np.abs(cut_times) / np.maximum(np.abs(values), np.finfo(float).tiny)
+    return np.array([values, abs(starts) @ slack[:, 0], share])
 
 
-def _reachable(moves: Sparse, sources: Array) -> Array:
+def _reachable(moves: Sparse, sources: Indices) -> Mask:
     return np.isfinite(dijkstra(moves, indices=sources, unweighted=True, min_only=True))

@@ -1,13 +1,13 @@
 """The service side of a queue, built from the service process alone."""
 
-from functools import cached_property, reduce
+from functools import cached_property, lru_cache, reduce
 from math import comb
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from ...scenarios import Array, Queue, Renewal, Start
-from .work import Budget, Sparse, banded
+from .work import Budget, Indices, Mask, Sparse, banded
 
 
 class Crew:
@@ -15,14 +15,16 @@ class Crew:
 
     def __init__(self, service: Renewal, servers: int, discrete: bool) -> None:
         self.T, self.exit = service.representation()[1], service.exit(discrete)
-        self.discrete = discrete
+        self._joined: dict[tuple[int, bytes], Sparse] = {}
         units = np.eye(len(self.T), dtype=int)
         counts = np.zeros((1, len(units)), dtype=int)
         # `_joining[b][i]` adds a server in phase i to b others, and `_leaving[b][i]` takes any such away.
         self._joining: list[list[Sparse]] = []
         self._leaving: list[list[Sparse]] = []
         for _ in range(servers):
-            grown, index = np.unique(np.vstack(counts + units[:, None]), axis=0, return_inverse=True)
+            grown, index = np.unique(
+                np.vstack([counts + unit for unit in units]), axis=0, return_inverse=True
+            )
             rows, shape = np.arange(len(counts)), (len(counts), len(grown))
             targets = index.reshape(len(units), -1)
             self._joining.append([Sparse((np.ones(len(rows)), (rows, to)), shape) for to in targets])
@@ -43,24 +45,31 @@ class Crew:
         return reduce(lambda seated, others: seated @ self._join(others, phase), range(busy, after), matrix)
 
     def _join(self, others: int, phase: Array) -> Sparse:
-        return _combine(phase, self._joining[others])
+        if (key := (others, phase.tobytes())) not in self._joined:
+            self._joined[key] = _combine(phase, self._joining[others])
+        return self._joined[key]
 
     def _rates(self, others: int) -> dict[int, Array]:
         leaving = self._leaving[others]
-        moves = sum(
-            (leave @ self._join(others, row)).toarray() for leave, row in zip(leaving, self.T, strict=True)
-        )
-        return {others + 1: np.asarray(moves), others: _combine(self.exit, leaving).toarray()}
+        moves = [Sparse(leave @ self._join(others, row)) for leave, row in zip(leaving, self.T, strict=True)]
+        staying = _combine(np.ones(len(moves)), moves)
+        return {others + 1: staying.toarray(), others: _combine(self.exit, leaving).toarray()}
 
     def _slot(self, others: int) -> dict[int, Array]:
         # Single out a server at random. It moves on or finishes, whatever the others do.
-        step: dict[int, Array] = {}
+        step = {}
         for phase, leave in enumerate(self._leaving[others]):
             for working, rest in self._steps[others].items():
                 moved = leave @ rest / (others + 1)
                 step[working] = step.get(working, 0) + moved * self.exit[phase]
                 step[working + 1] = step.get(working + 1, 0) + moved @ self._join(working, self.T[phase])
         return step
+
+
+@lru_cache(maxsize=1)
+def _crew(service: Renewal, servers: int, discrete: bool) -> Crew:
+    """Every truncation of a queue, for every measure, has the same crew."""
+    return Crew(service, servers, discrete)
 
 
 def _combine(weights: Array, matrices: list[Sparse]) -> Sparse:
@@ -83,7 +92,7 @@ class Service:
         if queue.discrete:
             budget.spend(100_000 * self.servers**2 * (self.servers + phases**2))
 
-        self.crew = Crew(queue.service, self.servers, queue.discrete) if renewal else None
+        self.crew = _crew(queue.service, self.servers, queue.discrete) if renewal else None  # pyright: ignore[reportArgumentType]
         self.idle_phases = 1 if renewal else phases
         levels = np.arange(top + 1)
         self.working = np.array(working)[np.minimum(levels, self.servers)]
@@ -93,12 +102,12 @@ class Service:
         self.cuts = {*range(filling + 1), queue.n_policy - 1, queue.n_policy, top}
 
     @cached_property
-    def levels(self) -> Array:
+    def levels(self) -> Indices:
         """The level of each state."""
         return np.repeat(np.arange(self.top + 1), self.sizes)
 
     @cached_property
-    def idle(self) -> Array:
+    def idle(self) -> Mask:
         """Whether the servers are off, in each state."""
         return np.arange(len(self.levels)) >= (self.offsets + self.working)[self.levels]
 
@@ -139,13 +148,13 @@ class Service:
         busy = min(level, self.servers)
         step = self.crew.step(busy) if self.crew else {1: self.S0, 0: self.S1}
         blocks = {left - busy: self._seat(block, left, level - busy + left) for left, block in step.items()}
-        return blocks | {0: block_diag(blocks[0], frozen)}
+        return blocks | {0: np.asarray(block_diag(blocks[0], frozen))}
 
     def _admit(self, level: int) -> Array:
         working = self._seat(np.eye(self.working[level]), level, level + 1) if level else None
         if level + 1 < self.queue.n_policy:
             working = np.zeros((0, self.working[1])) if working is None else working
-            return block_diag(working, np.eye(self.idle_phases))
+            return np.asarray(block_diag(working, np.eye(self.idle_phases)))
         idle = self._switch_on(level + 1) if level < self.queue.n_policy else None
         return np.vstack([part for part in (working, idle) if part is not None])
 

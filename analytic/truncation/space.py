@@ -7,7 +7,7 @@ from scipy import sparse
 
 from ...scenarios import Array, BlockModel, Function, Levels, Marked, Queue, Scenario
 from .service import Service
-from .work import Budget, Sparse, banded, diagonal, identity, kron
+from .work import Budget, Indices, Sparse, banded, diagonal, height, identity, kron
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,8 +20,8 @@ class Space:
     """The marked transitions. A queue marks its arrivals."""
     starts: Sparse
     """One row for each start."""
-    levels: Array
-    labels: Array
+    levels: Indices
+    labels: Indices
     """The phase that measures see in each state, from 0."""
     admitted: Array
     lost: Array
@@ -72,7 +72,7 @@ def _queue_space(scenario: Scenario, queue: Queue, top: int, budget: Budget) -> 
     before = service.serve if queue.discrete else identity(len(service.levels))
     admitted = kron(before @ service.admit, D1)
     refused = kron(before @ diagonal(service.levels == top), D1)
-    rest = -identity(admitted.shape[0]) if queue.discrete else kron(service.serve, np.eye(len(D0)))
+    rest = -identity(height(admitted)) if queue.discrete else kron(service.serve, np.eye(len(D0)))
     vectors = [
         np.kron(service.start(start, level), start.queue_phases(queue)[0]) if level <= top else None
         for start, level in zip(scenario.starts, start_levels(scenario), strict=True)
@@ -95,7 +95,7 @@ def _queue_space(scenario: Scenario, queue: Queue, top: int, budget: Budget) -> 
 def _block_space(scenario: Scenario, model: BlockModel, top: int, budget: Budget) -> Space:
     firsts = [entry.first for entry in model.levels if entry.first <= top]
     phases, lengths = np.array([model.phases(first) for first in firsts]), np.diff([*firsts, top + 1])
-    budget.allocate(3.0 * lengths @ phases**2)
+    budget.allocate(3 * float(lengths @ phases**2))
     sizes, cuts = np.repeat(phases, lengths), {*firsts, 1, top}
 
     def blocks(parts: Levels | Marked, level: int) -> dict[int, Array]:
@@ -129,7 +129,7 @@ def start_levels(scenario: Scenario) -> list[int]:
     return [int(np.squeeze(start.level)) for start in scenario.starts]
 
 
-def _rows(scenario: Scenario, vectors: list[Array | None], levels: Array) -> Sparse:
+def _rows(scenario: Scenario, vectors: list[Array | None], levels: Indices) -> Sparse:
     rows = sparse.lil_array((len(vectors), len(levels)))
     for row, (level, vector) in enumerate(zip(start_levels(scenario), vectors, strict=True)):
         if vector is not None and level <= levels[-1]:

@@ -10,7 +10,7 @@ from .evolution import Moved, over_markings, over_time
 from .integrands import finish, integrand
 from .long_run import stationary_answer
 from .space import Space, start_levels, truncate
-from .work import ROUNDING, Budget, Inverse, identity, norm
+from .work import ROUNDING, Budget, Inverse, height, identity, norm
 
 ESCAPE = 1e-16
 """The largest accepted chance that the truncation holds back a step before the horizon."""
@@ -65,7 +65,7 @@ class Horizon:
         if self.counts_markings:
             return self._from_starts(self._at_markings(columns))
         space = self.space
-        if columns.shape[1] <= space.starts.shape[0]:
+        if columns.shape[1] <= height(space.starts):
             return self._from_starts(
                 over_time(space.generator, columns, self.ats, space.discrete, self.budget)
             )

@@ -6,7 +6,7 @@ from scipy import sparse
 from ...scenarios import Array, WaitingTime, WaitMeasure
 from .evolution import over_time
 from .service import Service
-from .work import ROUNDING, Budget, Inverse, Sparse, diagonal, identity, kron, norm
+from .work import ROUNDING, Budget, Inverse, Sparse, diagonal, height, identity, kron, norm
 
 
 def wait_columns(service: Service, measure: WaitMeasure, budget: Budget) -> tuple[Array, float]:
@@ -15,9 +15,9 @@ def wait_columns(service: Service, measure: WaitMeasure, budget: Budget) -> tupl
     The second result is the relative rounding error.
     """
     joins, waiting = _tagged_customer(service, budget)
-    ones = np.ones((waiting.shape[0], 1))
+    ones = np.ones((height(waiting), 1))
     if not len(ones):
-        return np.zeros((joins.shape[0], len(measure.xs))), 0.0
+        return np.zeros((height(joins), len(measure.xs))), 0.0
     if isinstance(measure, WaitingTime):
         tails = over_time(waiting, ones, measure.x, service.queue.discrete, budget).end
         return joins @ tails[..., 0].T, ROUNDING * norm(waiting) * max(measure.x)
@@ -35,7 +35,7 @@ def _tagged_customer(service: Service, budget: Budget) -> tuple[Sparse, Sparse]:
     D0, D1 = queue.arrival.matrices(queue.discrete)
     states = identity(len(service.levels))
     blocked = np.flatnonzero(~service.idle & (service.levels >= queue.servers))
-    on = (service.serve - queue.discrete * states)[blocked][:, blocked]
+    on = Sparse(service.serve - queue.discrete * states)[blocked][:, blocked]
     resume = service.resume[:, blocked]
 
     admitted = (service.serve if queue.discrete else states) @ diagonal(service.levels < service.top)
@@ -49,7 +49,7 @@ def _tagged_customer(service: Service, budget: Budget) -> tuple[Sparse, Sparse]:
     size = (queue.n_policy - 1) * len(held)
     budget.allocate(2.0 * size * D0.size)
     places = held, (missing[held] - 1) * len(held) + np.arange(len(held))
-    joins_off = kron(admitted @ Sparse((np.ones(len(held)), places), shape=(states.shape[0], size)), D1)
+    joins_off = kron(admitted @ Sparse((np.ones(len(held)), places), shape=(height(states), size)), D1)
     countdown = sparse.eye_array(size, k=-len(held))
     off = kron(identity(size), D0 - queue.discrete * np.eye(len(D0))) + kron(Sparse(countdown), D1)
     switch = kron(sparse.eye_array(size, len(held)) @ resume[held], D1.sum(axis=1, keepdims=True))

@@ -1,14 +1,18 @@
 """A limit on the size of a job, counted in operations so that it does not depend on the machine."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ...scenarios import Array, DeclinedError
 
 Sparse = sparse.csr_array
+Indices = NDArray[np.integer[Any]]
+Mask = NDArray[np.bool_]
 
 ROUNDING = 4 * np.finfo(float).eps
 """The relative error that one step of a computation is taken to add."""
@@ -45,7 +49,7 @@ class Inverse:
             self._factors = splu(sparse.csc_array(-generator.T))
         except RuntimeError as error:
             raise np.linalg.LinAlgError(str(error)) from error
-        self.cost = 4 * self._factors.nnz + 20 * generator.shape[0]
+        self.cost = 4 * self._factors.nnz + 20 * height(generator)
 
     def times(self, columns: Array) -> Array:
         return self._factors.solve(columns, trans="T")
@@ -54,14 +58,15 @@ class Inverse:
         return self._factors.solve(columns)
 
 
-def banded(sizes: Array, cuts: set[int], blocks: Callable[[int], dict[int, Array]]) -> Sparse:
+def banded(sizes: Indices, cuts: set[int], blocks: Callable[[int], dict[int, Array]]) -> Sparse:
     """A matrix with `sizes[n]` states at level n, where `blocks(n)[j]` leads from level n to n + j.
 
     The blocks change only at `cuts`. One that is smaller than its place fills the top left corner.
     """
     offsets = np.concatenate([[0], np.cumsum(sizes)])
     firsts = sorted(cut for cut in cuts if 0 <= cut < len(sizes))
-    rows, columns, entries = [np.zeros(0, int)], [np.zeros(0, int)], [np.zeros(0)]
+    rows, columns = [np.zeros(0, int)], [np.zeros(0, int)]
+    entries: list[Array] = [np.zeros(0)]
     for first, end in zip(firsts, [*firsts[1:], len(sizes)], strict=True):
         for jump, block in blocks(first).items():
             row, column = np.nonzero(block)
@@ -72,7 +77,12 @@ def banded(sizes: Array, cuts: set[int], blocks: Callable[[int], dict[int, Array
     return Sparse((np.concatenate(entries), places), shape=(offsets[-1], offsets[-1]))
 
 
-def diagonal(entries: Array) -> Sparse:
+def height(matrix: Sparse) -> int:
+    """The number of rows."""
+    return len(matrix.indptr) - 1
+
+
+def diagonal(entries: Array | Mask) -> Sparse:
     return Sparse(sparse.diags_array(np.asarray(entries, float)))
 
 

@@ -1,0 +1,212 @@
+from itertools import product
+
+import numpy as np
+import pytest
+
+from qbdlab.analytic import chain_of, level_distributions, solve, start_vector
+from qbdlab.analytic.discrete.contour import coefficients
+from qbdlab.scenarios import (
+    PH,
+    QBD,
+    Deviation,
+    Geometric,
+    InputError,
+    LevelDistribution,
+    Levels,
+    MeanLevel,
+    MeanWaitingTime,
+    Queue,
+    Reward,
+    Scenario,
+    Start,
+    WaitingTime,
+)
+
+from support import cases, dense, zoo
+from support.models import random_qbd
+from support.zoo import assert_covers
+
+EXACT = "generating-function"
+PAPER = cases.case("dmap-ph-1")
+
+
+def slotted(arrival, service, **options):
+    return Queue(arrival=arrival, service=service, time="discrete", **options)
+
+
+WALK = QBD(
+    levels=[Levels(first=0, local=0, up=1), Levels(first=1, down=0.6, local=0, up=0.4)], time="discrete"
+)
+ALMOST_SEVEN = PH(alpha=np.eye(7)[0], T=np.eye(7, k=1) * 0.999 + np.eye(7) * 0.001)
+SLOTTED = {
+    **{name: zoo.queue(name, True) for name in ("plain", "finite", "map-service", "finite-n-policy")},
+    "overloaded-and-finite": zoo.queue("finite", True, load=1.5),
+    "piecewise": random_qbd(np.random.default_rng(2), discrete=True, finite=False),
+    "period-2": WALK,
+    "period-7": slotted(zoo.every(7), Geometric(p=0.2)),
+    "almost-period-7": slotted(ALMOST_SEVEN, Geometric(p=0.9), capacity=7),
+}
+
+
+def assert_matches_truncation(model, measure, solver=EXACT, starts=None, worst=1e-8):
+    expected, doubt = zoo.answer(model, measure, "truncation", starts)
+    assert_covers(
+        zoo.answer(model, measure, solver, starts), expected, doubt / np.maximum(1, abs(expected)), worst
+    )
+
+
+@pytest.mark.parametrize("angle", [0, 0.003, 1, np.pi])
+@pytest.mark.parametrize("size", [1, 1e-8])
+def test_coefficients_hold_an_undamped_oscillation_however_faint(angle, size):
+    def function(gaps):
+        poles = np.exp([1j * angle, -1j * angle])
+        return 1 / gaps + size * (0.5 / (1 - poles + poles * gaps[:, None])).sum(axis=1)
+
+    indices = np.array([0, 1, 77, 5000, 100_001])
+    assert_covers(coefficients(function, indices.tolist()), 1 + size * np.cos(angle * indices))
+
+
+def test_nodes_do_not_grow_in_step_with_the_index():
+    nodes = []
+    found = coefficients(lambda gaps: nodes.extend(gaps) or 1 / gaps**2, [10**6])
+    assert_covers(found, 10**6 + 1)
+    assert len(nodes) < 1000
+
+
+def test_the_papers_queue():
+    rows, reference = solve(PAPER).rows, cases.reference("dmap-ph-1")
+    assert {row["solver"] for row in rows} == {EXACT}
+    found = [np.array([row[column] for row in rows]) for column in ("value", "error")]
+    assert_covers(found, np.array([reference[cases.key(row)] for row in rows]), slack=1e-11)
+
+
+@pytest.mark.parametrize("name", SLOTTED)
+def test_slots_match_stepping(name):
+    at = [0, 1, 2, 37, 600]
+    for measure in [
+        LevelDistribution(name="m", levels=[0, 1, 4], at=at, phase=1),
+        MeanLevel(name="m", at=at, stages=3),
+        Reward(name="m", per_level=1, per_arrival=-2, at=at),
+        Deviation(name="m", levels=[0, 3], at=at),
+    ]:
+        assert_matches_truncation(SLOTTED[name], measure)
+
+
+def test_overload():
+    model = zoo.queue("plain", True, load=1.6)
+    assert_matches_truncation(model, MeanLevel(name="m", at=[2000]))
+    assert_matches_truncation(model, MeanWaitingTime(name="m", customers=[300]))
+
+
+def test_a_period_is_seen_from_far_away():
+    measure = LevelDistribution(name="m", levels=[0, 1], at=[2000, 2001])
+    starts = [Start(name="far", level=100, arrival_phase=np.eye(7)[0])]
+    assert_matches_truncation(SLOTTED["period-7"], measure, starts=starts)
+
+
+def test_a_million_levels_and_slots():
+    model = slotted(Geometric(p=0.5), Geometric(p=0.25), capacity=10**6)
+    found = zoo.answer(model, MeanLevel(name="m", at=[10**6]), EXACT, [Start(name="s", level=1000)])
+    assert_covers(found, 1000 + 10**6 / 4, worst=1e-7)
+
+
+WAITING = [*product(zoo.QUEUES, (False, True)), *product(zoo.CREWS, [False])]
+
+
+@pytest.mark.parametrize("model", [*(zoo.queue(*key) for key in WAITING), zoo.signed_queue()])
+def test_waits_of_the_nth_customer(model):
+    assert_matches_truncation(model, WaitingTime(name="m", x=[0, 2, 15], customers=[1, 2, 60]))
+    assert_matches_truncation(model, MeanWaitingTime(name="m", customers=[1, 2, 60]))
+
+
+@pytest.mark.parametrize(("finite", "discrete"), list(product((False, True), repeat=2)))
+@pytest.mark.parametrize("stages", [None, 4])
+def test_markings(finite, discrete, stages):
+    model = zoo.marked_qbd(np.random.default_rng(3), finite=finite, discrete=discrete)
+    assert_matches_truncation(model, MeanLevel(name="m", markings=[1, 3, 50], stages=stages))
+
+
+def reset_chain_answer(chain, top, start, marking, stages):
+    """The level at a reset, from the stationary vector of the paper's matrix (2), built in full."""
+    Q, offsets = dense.generator(chain, top)
+    marks = type(chain)(tuple(type(one)(**vars(one) | vars(one.marked)) for one in chain.regimes))
+    M, chance = dense.generator(marks, top)[0], stages / marking
+    resets = chance * M.sum(axis=1)
+    generator = np.kron(np.eye(stages), Q - chance * M) + np.kron(np.eye(stages, k=-1), chance * M)
+    generator[: len(Q), (stages - 1) * len(Q) + start] += resets
+    flow = dense.stationary(generator)[: len(Q)] * resets
+    return np.add.reduceat(flow, offsets[:-1]) / flow.sum()
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_recursion_matches_an_explicit_reset_chain(seed):
+    rng = np.random.default_rng(seed)
+    model = zoo.marked_qbd(rng, (1 + seed % 3, 2, 2), 1 + seed // 4, finite=False, discrete=seed != 5)
+    marking, stages = rng.integers(4, 9), rng.integers(1, 5)
+    found = level_distributions(model, highest_start=5, highest_level=12, marking=marking, stages=stages)
+    for start, row in enumerate(found.probabilities):
+        expected = reset_chain_answer(chain_of(model), 45, start, marking, stages)[:13]
+        assert_covers((row, np.full(13, found.error)), expected, slack=1e-12)
+
+
+def test_early_stop_shifts_the_answer():
+    model, measure = (
+        zoo.queue("plain", True),
+        LevelDistribution(name="m", levels=[395, 400], at=[20], stages=5),
+    )
+    starts = [Start(name="high", level=400)]
+    assert_matches_truncation(model, measure, "level-recursion", starts)
+
+
+@pytest.mark.parametrize(
+    ("name", "discrete"), [("n-policy", True), ("map-service", True), ("servers", False)]
+)
+@pytest.mark.parametrize("solver", [EXACT, "level-recursion"])
+def test_waits_of_a_random_customer(name, discrete, solver):
+    model, random = zoo.queue(name, discrete), {"customers": [2, 30], "stages": 3}
+    assert_matches_truncation(model, WaitingTime(name="m", x=[0, 9], **random), solver)
+    assert_matches_truncation(model, MeanWaitingTime(name="m", **random), solver)
+
+
+def test_erlangization_owns_up_to_its_approximation():
+    scenario = Scenario(model=PAPER.model, starts=PAPER.starts[1:2], measures=[MeanLevel(name="m", at=[500])])
+    solution = solve(scenario, "erlangization")
+    (row,), exact = solution.rows, cases.reference("dmap-ph-1")["mean", "40-calm", 500, None]
+    assert row["value"] == pytest.approx(10.7955, abs=5e-5)
+    assert row["value"] - exact <= row["error"] < 2 * (row["value"] - exact)
+    assert "approximate" in solution.caveats["erlangization"]
+    assert solve(scenario, "level-recursion").declined
+
+
+@pytest.mark.parametrize("name", SLOTTED)
+@pytest.mark.parametrize(("highest_start", "highest_level"), [(0, 9), (4, 2), (3, 30)])
+def test_all_starts_match_a_matrix_power(name, highest_start, highest_level):
+    chain = chain_of(SLOTTED[name])
+    Q, offsets = dense.generator(chain, chain.top or 45)
+    moved = np.linalg.matrix_power(Q + np.eye(len(Q)), 40)[: offsets[highest_start + 1]]
+    expected = np.pad(np.add.reduceat(moved, offsets[:-1], axis=1), ((0, 0), (0, 30)))[:, : highest_level + 1]
+    found = level_distributions(
+        SLOTTED[name], highest_start=highest_start, highest_level=highest_level, at=40
+    )
+    assert np.abs(found.probabilities - expected).max() <= found.error < 1e-9
+
+
+def test_all_starts_mix_into_one():
+    found = level_distributions(PAPER.model, highest_start=10, highest_level=33, at=500)
+    mixed = start_vector(PAPER.model, PAPER.starts[2]) @ found.from_level(10)
+    assert mixed[33] == pytest.approx(cases.reference("dmap-ph-1")["length", "10-busy", 500, 33], abs=1e-11)
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "cause"),
+    [
+        (WALK, {}, "either at or marking"),
+        (WALK, {"at": 2.5}, "whole number"),
+        (WALK, {"marking": 3}, "no marked transitions"),
+        (zoo.mm1(0.5), {"at": 3}, "continuous"),
+        (zoo.mm1(0.5, capacity=1), {"marking": 3}, "ends at level 1"),
+    ],
+)
+def test_bad_requests_name_their_cause(model, options, cause):
+    with pytest.raises(InputError, match=cause):
+        level_distributions(model, highest_start=2, highest_level=2, **options)
