@@ -8,27 +8,29 @@ import numpy as np
 from ..scenarios import Array
 from ..simulate.long_run import SEGMENTS, WARM_UP, LongRun, Observations
 from ..simulate.moments import COUNT, CUBES, GREATEST, LEAST, MEAN, SQUARES
-from ..simulate.replications import Replications
 from ..simulate.tallies import TIME
 from .intervals import Estimates
 
 FEWEST_PATHS = 200
 """Fewer observations than this say too little of their own spread to give an interval for a mean."""
 
+_TAIL = 2.5
+"""A sample whose mean is too low also has too low a maximum, so the extra observation lies further out."""
+
 _CORRELATION = 0.15
 _VARIANCE_RATIO = 2.5
 
 
-def path_estimates(experiment: Replications, summary: Array) -> Estimates:
-    """The mean of each column over independent paths."""
-    count, reach, binary = np.maximum(summary[COUNT], 1), experiment.reach, experiment.binary
+def path_estimates(summary: Array, reach: Array, binary: Array) -> Estimates:
+    """The mean of each column over independent paths. `reach` is as for a `Reading`."""
+    count = np.maximum(summary[COUNT], 1)
     enough = summary[COUNT] >= np.where(binary, 1, FEWEST_PATHS)
     return Estimates(
         value=np.where(summary[COUNT] > 0, summary[MEAN], np.nan),
         variance=np.where(enough, summary[SQUARES] / (count * np.maximum(count - 1, 1)), np.inf),
         third=summary[CUBES] / count**3,
-        above=np.maximum(summary[GREATEST] - summary[MEAN], reach) / count,
-        below=np.maximum(summary[MEAN] - summary[LEAST], reach) / count,
+        above=_TAIL * np.maximum(summary[GREATEST] - summary[MEAN], reach) / count,
+        below=_TAIL * np.maximum(summary[MEAN] - summary[LEAST], reach) / count,
         freedom=np.maximum(count - 1, 1),
         trials=summary[COUNT] * binary,
     )

@@ -85,14 +85,14 @@ def _margin(variance: Array, third: Array, extreme: Array, freedom: Array, tail:
     """How far above its estimate the truth may lie.
 
     The sample is given one more extreme observation, and the quantile is that of the shifted gamma
-    distribution with the same three cumulants. For a Poisson count this is Garwood's exact bound, zero
-    included; for a large symmetric sample it is Student's.
+    distribution with its mean, its variance and twice its skewness, since a low estimate comes with a low
+    variance. For a Poisson count, 0 included, that is Garwood's bound; for a symmetric sample, Student's.
     """
     known = np.where(np.isinf(variance), 0.0, variance)
     extreme = np.maximum(extreme, np.divide(third, known, out=np.zeros_like(third), where=known > 0))
     spread = np.sqrt(known + extreme**2)
     skewness = np.divide(third + extreme**3, spread**3, out=np.zeros_like(third), where=spread**3 > 0)
-    shape = 4 / np.clip(skewness, 1e-4, 2) ** 2
+    shape = 1 / np.clip(skewness, 1e-4, 1) ** 2
     quantile = (special.gammainccinv(shape, tail) - shape) / np.sqrt(shape)
     student = special.stdtrit(np.minimum(freedom, 1e9), tail) / special.ndtri(tail)
     return extreme + spread * np.maximum(quantile, -special.ndtri(tail)) * student

@@ -13,8 +13,9 @@ import numpy as np
 
 from ..scenarios import Array, Deviation, FirstPassage, MeanLevel, Scenario, WaitMeasure
 from ..simulate import moments
+from ..simulate.anchor import Anchor
 from ..simulate.engines import nominal_speed
-from ..simulate.long_run import Anchor, Observations, point_numbers
+from ..simulate.long_run import Observations, point_numbers
 from ..simulate.trace import Integers
 from .estimators import FEWEST_PATHS, Ratios, path_estimates
 from .intervals import Estimates
@@ -40,7 +41,7 @@ ALPHA_SHARES = (0.8, 0.1, 0.05, 0.05)
 """The share of alpha that each look after the pilot spends."""
 
 RUNS = 2 * PILOT_RUNS
-_BUDGET_SECONDS = 100
+_BUDGET_SECONDS = 200
 _CHUNK_SECONDS = 0.5
 _MOST_CHUNKS = 256
 _BLIND_GROWTH = 32
@@ -194,7 +195,9 @@ class Simulation:
             return
         else:
             summary = reduce(moments.merge, (np.array(result["summary"]) for result in results))
-            evidence.data = path_estimates(replications_of(self.scenario, self._anchor)[number], summary)
+            experiment = replications_of(self.scenario, self._anchor)[number]
+            reach = experiment.per_column("reach") + experiment.per_column("lump") * events / paths
+            evidence.data = path_estimates(summary, reach, experiment.per_column("binary"))
             evidence.size = paths
         evidence.cost, evidence.look = events / evidence.size, self._look
 
@@ -266,14 +269,22 @@ class Simulation:
         size = np.abs(estimates.value)
         tolerances = self._tolerances(np.maximum(size - np.sqrt(estimates.variance), size / 2))
         parts = self._parts()
-        sharing = np.bincount(np.concatenate([points for points, _ in parts.values()]), minlength=self._count)
+        # Where two experiments share a point, the total cost is least if each has its part of the variance
+        # in proportion to its spread for one event.
+        spreads, total = {}, np.zeros(self._count)
+        for number, (points, part) in parts.items():
+            evidence, (low, high) = self._evidence[number], part.bounds(0.05)
+            spread = np.nan_to_num(high - low, posinf=0) * math.sqrt(evidence.size * evidence.cost)
+            spreads[number] = spread + 1e-300
+            total[points] += spreads[number]
         wanted = {}
         for number, (points, part) in parts.items():
             evidence = self._evidence[number]
             if evidence.hopeless or not short[points].any():
                 continue
             # The aim lies inside the tolerance, since the spread is itself only estimated.
-            aims = (0.85 if number == LONG_RUN else 0.92) * tolerances[points] / np.sqrt(sharing[points])
+            aims = (0.85 if number == LONG_RUN else 0.92) * tolerances[points]
+            aims *= np.sqrt(np.maximum(spreads[number] / total[points], 0.05))
             growth = _growth(part, aims, float(self._alphas(self._look)))
             least = RUNS * 2 * self._mixing_length if number == LONG_RUN else _FEWEST_PLANNED_PATHS
             if evidence.look == 0 or growth > 1 or not evidence.sound:

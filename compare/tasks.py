@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..scenarios import Scenario
+from ..simulate.anchor import Anchor, find_anchor
 from ..simulate.engines import Engine, nominal_speed, walker_for
-from ..simulate.long_run import SEGMENTS, WARM_UP, Anchor, LongRun, Observations
+from ..simulate.long_run import SEGMENTS, WARM_UP, LongRun, Observations
 from ..simulate.replications import Replications, replications
 from ..simulate.walker import Walker
 from .digests import code_digest, digest
@@ -137,8 +138,12 @@ class Pilot(Task):
         if length == 0:
             return None, None, 0
         while True:
-            scouting = min(run_steps(2, length), 2**18) * bool(experiment.aged_column_of)
-            anchor = experiment.find_anchor(walker, scouting, rng) if scouting else None
+            scouting = min(run_steps(PILOT_RUNS // 4, length), 2**19) * bool(experiment.aged_column_of)
+            anchor = (
+                find_anchor(experiment.model, walker, experiment.origins[0], scouting, rng)
+                if scouting
+                else None
+            )
             observed = experiment.run(walker, range(PILOT_RUNS), length, anchor, rng)
             events += scouting + run_steps(PILOT_RUNS, length)
             ratios = Ratios(experiment, observed, length)

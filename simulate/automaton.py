@@ -8,16 +8,29 @@ from typing import NamedTuple
 import numpy as np
 
 from ..scenarios import Array, Start
-from .bits import Words, load, seed_words, store
-from .jit import kernel
+from .bits import Bits, Words, load, seed_words, store
+from .jit import inline, kernel, select
 from .jumps import Jumps, check_size, choose, holding_time, jump, tabulate
 from .rules import Outcome, Rules
 from .trace import BEGUN, STEP, Integers, Stop, Trace, advance, has_room, outset, write
 from .walker import CompiledWalker, Fill
 
-# A state is a configuration within a zone of levels with the same rules, so a table's size does not depend
-# on the length of a zone. A jump leads to `inside`, unless it starts from `edge` and so leaves the zone.
-_MOVE = np.dtype([(name, np.int64) for name in ("change", "edge", "inside", "outside", "event", "drops")])
+
+class _Moves(NamedTuple):
+    """What each cell of the jump tables does. A state is named here by its first cell.
+
+    A state is a configuration within a zone of levels that have the same rules, so the tables do not grow
+    with a zone's length. A jump leads to `inside`, plus `detour` if it starts at `edge` and leaves the zone.
+    """
+
+    change: Integers
+    edge: Integers
+    inside: Integers
+    detour: Integers
+    event: Integers
+    drop: Integers
+    landings: Integers
+    """Where a fall of several levels ends: from `drop` on, one state for each height above the edge."""
 
 
 class _Origin(NamedTuple):
@@ -48,17 +61,33 @@ class Automaton(CompiledWalker):
             check_size(len(self._states) * widest)
 
         self._jumps = tabulate(weights, rules.discrete)
-        self._moves = np.zeros(len(self._jumps.alias), _MOVE)
+        shift = self._jumps.shift
+        columns = np.zeros((6, len(self._jumps.alias)), np.int64)
         for state, row in enumerate(moves):
-            self._moves[state << self._jumps.shift :][: len(row)] = row
-        for target in ("inside", "outside"):
-            self._moves[target] <<= self._jumps.shift
-        self._drops = np.array(self._landings, np.int64) << self._jumps.shift
+            columns[:, state << shift :][:, : len(row)] = np.transpose(row)
+        columns[2:4] <<= shift
+        self._moves = _Moves(*columns, np.array(self._landings, np.int64) << shift)
         self.phase_of = np.array([rules.phase(configuration) for _, configuration in self._states])
 
     def launch(self, start: Start, rng: np.random.Generator, sampled: bool) -> Fill:
-        bound = self._jumps, self._moves, self._drops, self._origins[start], seed_words(rng), sampled
-        return lambda stop, trace, resume: _walk(*bound, stop, trace, resume)
+        tables, origin, words = (self._jumps, self._moves), self._origins[start], seed_words(rng)
+
+        def fill(stop: Stop, trace: Trace, resume: bool) -> int:
+            if resume:
+                last = trace.steps
+                trace.level[0, 0], trace.state[0], trace.event[0] = (
+                    trace.level[0, last],
+                    trace.state[last],
+                    BEGUN,
+                )
+            else:
+                written = _walk(*tables, origin, words, sampled, stop._replace(first_record=0), trace)
+                if not stop.first_record:
+                    return written
+            _go_on(*tables, words, sampled, stop.first_record, trace)
+            return 1
+
+        return fill
 
     def _state(self, level: int, configuration: Hashable) -> int:
         key = bisect_right(self._rules.cuts, level) - 1, configuration
@@ -88,51 +117,64 @@ class Automaton(CompiledWalker):
         edge = high if change > 0 else low
         outside = self._state(low if edge is None else edge + change, configuration)
         inside = outside if low == high else self._state(low, configuration)
-        drops = len(self._landings)
+        drop = len(self._landings)
         if change < -1:  # several departures in a slot can pass over a whole zone
             self._landings += [self._state(low + change + up, configuration) for up in range(-change)]
-        return change, -1 if edge is None else edge, inside, outside, event | STEP, drops
+        return change, -1 if edge is None else edge, inside, outside - inside, event | STEP, drop
+
+
+@inline
+def _step(
+    jumps: Jumps, moves: _Moves, state: np.uint64, level: int, bits: Bits
+) -> tuple[Bits, np.uint64, int, int]:
+    """The next state and level, and the event between."""
+    bits, cell = jump(jumps, state, bits)
+    change, edge = moves.change[cell], moves.edge[cell]
+    target = moves.inside[cell] + select(level == edge, moves.detour[cell], 0)
+    if change < -1 and level + change < edge:
+        target = moves.landings[moves.drop[cell] + level - edge]
+    return bits, np.uint64(target), level + change, moves.event[cell]
 
 
 @kernel
 def _walk(
-    jumps: Jumps,
-    moves: np.ndarray,
-    drops: Integers,
-    origin: _Origin,
-    words: Words,
-    sampled: bool,
-    stop: Stop,
-    trace: Trace,
-    resume: bool,
+    jumps: Jumps, moves: _Moves, origin: _Origin, words: Words, sampled: bool, stop: Stop, trace: Trace
 ) -> int:
     bits, path, shift = load(words), 0, np.uint64(jumps.shift)
     while has_room(trace, path, stop):
-        if resume:
-            last = trace.bounds[1] - 1
-            level, state, event = trace.level[0, last], np.uint64(trace.state[last]), BEGUN
-        else:
-            bits, index = choose(origin.cumulative, bits)
-            level, state, event = origin.level, np.uint64(origin.states[index]), origin.event
-        record, clock, progress, cell = trace.bounds[path], 0.0, outset(stop, path, level), state << shift
+        bits, index = choose(origin.cumulative, bits)
+        state, level, event = np.uint64(origin.states[index]) << shift, origin.level, origin.event
+        record, clock, progress = trace.bounds[path], 0.0, outset(stop, path, level)
         while True:
-            write(trace, record, clock, level, state, event)
+            write(trace, record, clock, level, state >> shift, event)
+            progress, over = advance(stop, progress, trace, record)
             record += 1
-            progress, over = advance(stop, progress, clock, level, state, event)
             if over:
                 break
             if record == len(trace.clock):
                 return path
-            bits, holding = holding_time(jumps, state, sampled, bits)
-            bits, cell = jump(jumps, cell, bits)
-            move = moves[cell]
-            beyond = level ^ move.edge
-            leaves = (beyond - 1) >> 63 & ~(beyond >> 63)
-            cell = np.uint64(move.inside + ((move.outside - move.inside) & leaves))
-            if move.change < -1 and level + move.change < move.edge:
-                cell = np.uint64(drops[move.drops + level - move.edge])
-            clock, level, state, event = clock + holding, level + move.change, cell >> shift, move.event
+            bits, holding = holding_time(jumps, state >> shift, sampled, bits)
+            bits, state, level, event = _step(jumps, moves, state, level, bits)
+            clock += holding
         path += 1
         trace.bounds[path] = record
         store(bits, words)
     return path
+
+
+@kernel
+def _go_on(jumps: Jumps, moves: _Moves, words: Words, sampled: bool, steps: int, trace: Trace) -> None:
+    """Take `steps` steps from the first record. Without a rule to stop by, the clock can wait for a pass
+    of its own, and then each loop fits in the processor's registers."""
+    bits, shift, one = load(words), np.uint64(jumps.shift), np.uint64(1)
+    state, level = np.uint64(trace.state[0]) << shift, trace.level[0, 0]
+    for i in range(one, np.uint64(steps + 1)):
+        bits, state, level, event = _step(jumps, moves, state, level, bits)
+        trace.level[0, i], trace.state[i], trace.event[i] = level, state >> shift, event
+    clock = 0.0
+    for i in range(np.uint64(steps)):
+        bits, holding = holding_time(jumps, np.uint64(trace.state[i]), sampled, bits)
+        clock += holding
+        trace.clock[i + one] = clock
+    trace.bounds[1] = steps + 1
+    store(bits, words)

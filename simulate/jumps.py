@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..scenarios import Array, InputError
 from .bits import Bits, exponential, uniform, word
-from .jit import inline
+from .jit import inline, select
 
 LARGEST_TABLE = 2**24
 
@@ -34,7 +34,7 @@ def tabulate(weights: Sequence[Sequence[float]], discrete: bool) -> Jumps:
     for state, row in enumerate(weights):
         cells = slice(state << shift, (state + 1) << shift)
         shares, others = _pair_off(row, 1 << shift)
-        cutoff[cells] = [int(share * 2**63) for share in shares]
+        cutoff[cells] = [min(int(share * 2**64), 2**64 - 1) for share in shares]
         alias[cells] = np.add(others, cells.start)
     totals = np.array([math.fsum(row) for row in weights])
     with np.errstate(divide="ignore"):
@@ -68,12 +68,8 @@ def _pair_off(weights: Sequence[float], cells: int) -> tuple[list[float], list[i
 def jump(jumps: Jumps, first_cell: np.uint64, bits: Bits) -> tuple[Bits, np.uint64]:
     """The cell of the next jump from the state whose cells begin at `first_cell`."""
     bits, out = word(bits)
-    shift, one = np.uint64(jumps.shift), np.uint64(1)
-    cell = first_cell + ((out >> one) >> (np.uint64(63) - shift))
-    # Arithmetic, not a branch, which would be mispredicted as often as not.
-    stay = np.uint64(np.int64(((out << (shift + one)) >> one) - jumps.cutoff[cell]) >> 63)
-    other = jumps.alias[cell]
-    return bits, other + ((cell - other) & stay)
+    cell = first_cell + (out & np.uint64((1 << jumps.shift) - 1))
+    return bits, select(out < jumps.cutoff[cell], cell, jumps.alias[cell])
 
 
 @inline

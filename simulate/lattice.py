@@ -6,7 +6,7 @@ from ..scenarios import Array, MultiQBD, Start
 from .bits import Words, load, seed_words, store
 from .jit import kernel
 from .jumps import Jumps, check_size, choose, holding_time, jump, tabulate
-from .trace import ANY, BEGUN, STEP, Integers, Stop, Trace, advance, has_room, outset
+from .trace import BEGUN, STEP, Integers, Stop, Trace, advance, has_room, outset
 from .walker import CompiledWalker, Fill
 
 Transition = tuple[float, tuple[int, ...], int]
@@ -74,8 +74,8 @@ def _walk(
         clock, event, progress = 0.0, BEGUN, outset(stop, path, 0)
         while True:
             trace.clock[record], trace.state[record], trace.event[record] = clock, phase, event
+            progress, over = advance(stop, progress, trace, record)
             record += one
-            progress, over = advance(stop, progress, clock, ANY, phase, event)
             if over:
                 break
             if record == len(trace.clock):

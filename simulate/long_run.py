@@ -1,8 +1,6 @@
 """Stationary measures, observed on long runs that are cut into segments."""
 
 import math
-from collections import defaultdict
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -20,10 +18,11 @@ from ..scenarios import (
     WaitingTime,
     WaitMeasure,
 )
+from .anchor import Anchor
 from .mixing import origins, slowest_time
 from .tables import Table, Term, Terms, constant_term, function_terms, measure_terms, reach
 from .tallies import ARRIVALS, LOSSES, SERVED, TIME, WAITED, Tallies
-from .trace import ADMITTED, ANY, STEP, Integers
+from .trace import Integers
 from .walker import Walker
 
 WARM_UP = 2
@@ -44,29 +43,10 @@ def reward_terms(reward: Reward) -> Terms:
     return [term for function in reward.rates() for term in function_terms(function)]
 
 
-def reward_reach(model: Model, reward: Reward, duration: float, events: float = 1) -> float:
-    """How much more or less could plausibly be earned in `duration`, and in that many `events`."""
+def reward_lump(model: Model, reward: Reward) -> float:
+    """The most that one event can earn or cost."""
     can_lose = isinstance(model, Queue) and model.capacity is not None
-    lump = max(abs(reward.per_arrival), abs(reward.per_loss) * can_lose)
-    return reach(reward_terms(reward)) * duration + lump * events
-
-
-@dataclass(frozen=True)
-class Anchor:
-    """Where paths forget their start: at the `hits`-th record of a kind that is often seen.
-
-    If records show the whole Markov state, one hit is a regeneration. Otherwise the hits span many times
-    the slowest time of the phases.
-    """
-
-    mask: int
-    level: int
-    state: int
-    hits: int
-    span: float = 0.0
-    """The time in which the model mixes."""
-    guesses: tuple[float, ...] = ()
-    """A rough π(x) for each point of the scenario, or 0."""
+    return max(abs(reward.per_arrival), abs(reward.per_loss) * can_lose)
 
 
 class Column(NamedTuple):
@@ -133,8 +113,8 @@ class LongRun:
             return [Column(function_terms(function), {}, TIME, 1.0) for function in measure.functions()]
         if isinstance(measure, Reward):
             tallies = {ARRIVALS: measure.per_arrival, LOSSES: measure.per_loss - measure.per_arrival}
-            extents = reward_reach(model, measure, 1, 0), reward_reach(model, measure, 0, 1)
-            return [Column(reward_terms(measure), tallies, TIME, *extents)]
+            terms = reward_terms(measure)
+            return [Column(terms, tallies, TIME, reach(terms), reward_lump(model, measure))]
         assert isinstance(model, Queue)
         if isinstance(measure, LossProbability):
             return [Column([], {LOSSES: 1.0}, ARRIVALS, float(model.capacity is not None))]
@@ -145,31 +125,6 @@ class LongRun:
         first = WAITED + 1 + len(self._limits)
         self._limits += measure.x
         return [Column([], {first + k: 1.0}, SERVED, float(can_wait)) for k in range(len(measure.x))]
-
-    def find_anchor(self, walker: Walker, steps: int, rng: np.random.Generator) -> Anchor:
-        """The kind of record that a short run, from a random moment in its second half, waits least for."""
-        mask = STEP if walker.markovian else ADMITTED
-        last: dict[tuple[int, int], float] = {}
-        squared_gaps: dict[tuple[int, int], float] = defaultdict(float)
-        now, done, halfway, resting = 0.0, 0, None, ANY
-        for trace in walker.run(self.origins[0], steps, rng, False):
-            late = np.arange(max(1, steps // 2 - done), trace.steps + 1)
-            if halfway is None and len(late):
-                halfway = now + trace.clock[late[0] - 1]
-            late = late[(trace.event[late] & mask) != 0]
-            states = trace.state[late] if walker.markovian else np.full(len(late), ANY)
-            kinds = zip(trace.level[0, late].tolist(), states.tolist(), strict=True)
-            for kind, time in zip(kinds, (now + trace.clock[late]).tolist(), strict=True):
-                squared_gaps[kind] += (time - last.get(kind, halfway)) ** 2
-                last[kind] = time
-            now, done = now + trace.clock[trace.steps], done + trace.steps
-            resting = int(trace.level[0, trace.steps])
-        if not last:  # the level has stopped rising for good, and so rests where the run ended
-            return Anchor(STEP, resting, ANY, 1)
-        level, state = min(last, key=lambda kind: squared_gaps[kind] + (now - last[kind]) ** 2)
-        # Hits are at least two steps apart, so these span eight times the slowest time of the phases.
-        hits = 1 if walker.markovian else 3 + math.ceil(4 * self.slowest * steps / now)
-        return Anchor(mask, level, state, min(hits, steps))
 
     def run(
         self, walker: Walker, runs: range, length: int, anchor: Anchor | None, rng: np.random.Generator

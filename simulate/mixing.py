@@ -25,12 +25,11 @@ def slowest_time(model: Model) -> float:
         ]
     else:
         pairs = [(entry.local, _phase_process(entry)) for entry in model.levels]
-    times = [float(model.discrete)]
-    for matrix in (np.atleast_2d(matrix) for pair in pairs for matrix in pair if matrix is not None):
-        generator = matrix - model.discrete * np.eye(len(matrix))
-        rates = -np.linalg.eigvals(generator).real
-        times += list(1 / rates[rates > 1e-13 * max(np.abs(pair[0]).max() for pair in pairs)])
-    return max(times) or 1.0
+    matrices = [np.atleast_2d(matrix) for pair in pairs for matrix in pair if matrix is not None]
+    generators = [matrix - model.discrete * np.eye(len(matrix)) for matrix in matrices]
+    rates = -np.concatenate([np.linalg.eigvals(generator).real for generator in generators])
+    rates = rates[rates > 1e-13 * max(np.abs(generator).max() for generator in generators)]
+    return max(float(model.discrete), float(1 / rates.min())) if len(rates) else 1.0
 
 
 def origins(scenario: Scenario) -> list[Start]:

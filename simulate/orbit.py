@@ -105,7 +105,7 @@ def scan(flows: Flows, flow: int, point: Array, name: str) -> None:
         if negative.py_func(flows, flow, point):
             raise negative_intensity(flows, flow, point, name)
         point = rung @ point
-        if np.abs(point).sum() < 1e-10:
+        if np.abs(point).sum() < 1e-13:
             return
 
 
@@ -113,8 +113,9 @@ def negative_intensity(flows: Flows, flow: int, point: Array, name: str) -> Nega
     """The error that shows where the orbit went wrong."""
     point = np.trim_zeros(point / (abs(point.sum()) or 1.0), "b")
     lowest = (flows.intensity[flow, :, : len(point)] @ point).min()
+    entries = ", ".join(f"{entry:.6g}" for entry in point)
     return NegativeIntensityError(
-        f"{name} is not a valid RAP or ME: at the orbit point [{', '.join(f'{entry:.6g}' for entry in point)}] "
+        f"{name} is not a valid RAP or ME: at the orbit point [{entries}] "
         f"an event has {'probability' if flows.discrete else 'intensity'} {lowest:.3g}, which is negative"
     )
 

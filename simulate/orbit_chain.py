@@ -79,8 +79,8 @@ def _walk(
         record, clock, event, progress = trace.bounds[path], 0.0, BEGUN, outset(stop, path, level)
         while True:
             write(trace, record, clock, level, 0, event)
+            progress, over = advance(stop, progress, trace, record)
             record += 1
-            progress, over = advance(stop, progress, clock, level, 0, event)
             if over:
                 break
             if record == len(trace.clock):

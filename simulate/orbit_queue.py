@@ -112,8 +112,8 @@ def _walk(
                 return ~failed
             busy, event = busy + starting, event | starting << STARTS
             write(trace, record, clock, level, 0, event)
+            progress, over = advance(stop, progress, trace, record)
             record += 1
-            progress, over = advance(stop, progress, clock, level, 0, event)
             if over:
                 break
             if record == len(trace.clock):

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -22,7 +22,8 @@ from ..scenarios import (
     WaitingTime,
     WaitMeasure,
 )
-from .long_run import Anchor, point_numbers, reward_reach, reward_terms
+from .anchor import Anchor
+from .long_run import point_numbers, reward_lump, reward_terms
 from .mixing import slowest_time
 from .probes import Duration, Probe, StateChances, StateMeans, Totals, Waits
 from .tables import Table, Terms, constant_term, function_terms, measure_terms, reach
@@ -67,6 +68,8 @@ class Reading:
     reach: Array | float
     """How far from the rest one more observation could plausibly lie, though none has; 0 if none can."""
     binary: bool = False
+    lump: Array | float = 0.0
+    """How much further for each step of the path, since rare losses come in bursts."""
 
 
 @dataclass(frozen=True)
@@ -81,13 +84,10 @@ class Replications:
     def points(self) -> Integers:
         return np.concatenate([reading.points for reading in self.readings])
 
-    @property
-    def reach(self) -> Array:
-        return np.concatenate([np.broadcast_to(one.reach, one.points.shape) for one in self.readings])
-
-    @property
-    def binary(self) -> Array:
-        return np.concatenate([np.full(len(one.points), one.binary) for one in self.readings])
+    def per_column(self, field: Literal["reach", "binary", "lump"]) -> Array:
+        return np.concatenate(
+            [np.broadcast_to(getattr(one, field), one.points.shape) for one in self.readings]
+        )
 
     def run(
         self, walker: Walker, paths: int, most_events: int, rng: np.random.Generator
@@ -145,9 +145,12 @@ class _Designer:
                     yield self._waits(measure, start, ats[part], points[part])
         elif isinstance(measure, Reward):
             terms, lumps = reward_terms(measure), (measure.per_arrival, measure.per_loss)
-            extents = [reward_reach(self.model, measure, at) * (at > 0) for at in ats]
+            times, lump = np.array(ats), reward_lump(self.model, measure)
             probe = partial(self._totals, [terms], len(ats), *lumps)
-            yield Until(max(ats)), Reading(points.ravel(), probe, ats, np.array(extents))
+            yield (
+                Until(max(ats)),
+                Reading(points.ravel(), probe, ats, reach(terms) * times, lump=lump * (times > 0)),
+            )
         elif isinstance(measure, Deviation):
             yield from self._deviations(measure, ats, points)
         elif isinstance(measure, FirstPassage):

@@ -54,6 +54,7 @@ class Sampler:
         phase: ArrayLike | None = None,
         seed: int | np.random.Generator | None = None,
     ) -> None:
+        process = process.in_time(discrete)
         size = len(process.matrices(discrete)[0])
         point = np.array(process.initial(discrete) if phase is None else phase, float)
         if point.shape != (size,) or not np.isclose(point.sum(), 1):

@@ -105,6 +105,7 @@ class Table:
         ]
         by_phase = any(term.coefficients.shape[1] > 1 for term in terms)
         shape = (*map(len, cuts), most_phases(model) if by_phase else 1)
+        self.by_level_alone = dimensions == 1 and not by_phase
         self.cells, self.features = int(np.prod(shape, dtype=float)), dimensions + 2
         if self.cells > _MOST_CELLS:
             raise InputError(

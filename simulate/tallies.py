@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..scenarios import Array
-from .jit import kernel
-from .tables import Grid, Table, cell_of
+from .jit import inline, kernel
+from .tables import Grid, Table, band_offset, cell_of
 from .trace import ADMITTED, ARRIVAL, LOST, STARTS, Hit, Integers, Trace, is_hit
 from .walker import BUFFER
 
@@ -26,6 +26,7 @@ class Tallies:
         self._table, self._edges, self._arrivals = table, edges.copy(), arrivals
         segments, room = len(edges) - 1, min(BUFFER, edges[-1]) + 1
         self._features = np.zeros((2 if memory else 1, segments, table.cells, table.features))
+        self._by_level = np.zeros(room if table.by_level_alone else 0)
         self._counts = np.zeros((segments, WAITED + 1 + len(limits or ())))
 
         self._limits = None if limits is None else np.array(limits, float)
@@ -33,15 +34,15 @@ class Tallies:
         self._memory = None if memory is None else (memory[0], np.zeros(memory[1]), np.empty(room))
 
     def add(self, trace: Trace) -> None:
-        edges = self._edges.clip(0, trace.steps)
-        _occupy(self._table.grid, trace, edges, trace.clock, self._features[0])
+        edges = np.minimum(np.maximum(self._edges, 0), trace.steps)
+        _occupy(self._table.grid, trace, edges, trace.clock, self._by_level, self._features[0])
         if self._arrivals:
             _count_arrivals(trace, edges, self._counts)
         if self._limits is not None:
             self._add_waits(trace, edges, self._limits)
         if self._memory:
             _age(trace, *self._memory)
-            _occupy(self._table.grid, trace, edges, self._memory[2], self._features[1])
+            _occupy(self._table.grid, trace, edges, self._memory[2], self._by_level, self._features[1])
         self._edges -= trace.steps
 
     def _add_waits(self, trace: Trace, edges: Integers, limits: Array) -> None:
@@ -62,20 +63,41 @@ class Tallies:
         return self._features[int(aged)].reshape(len(self._counts), -1) @ self._table.matrix
 
 
+@inline
+def _credit(features: Array, segment: int, cell: np.uint64, level: float, time: float) -> None:
+    features[segment, cell, 0] += time
+    features[segment, cell, 1] += time * level
+    features[segment, cell, features.shape[2] - 1] += time * level * level
+
+
 @kernel
-def _occupy(grid: Grid, trace: Trace, edges: Integers, clock: Array, features: Array) -> None:
-    """Add up the time that `clock` spends in each cell, alone and times each feature of the level."""
-    dimensions, one = len(grid.strides), np.uint64(1)
+def _occupy(
+    grid: Grid, trace: Trace, edges: Integers, clock: Array, by_level: Array, features: Array
+) -> None:
+    """Add up the time that `clock` spends in each cell, alone and times each feature of the level.
+
+    Where cells depend on the level alone, it is quicker to add up by level first, in the zeros of `by_level`.
+    """
+    one = np.uint64(1)
     for segment in range(len(edges) - 1):
-        sums = features[segment]
-        for record in range(np.uint64(edges[segment]), np.uint64(edges[segment + 1])):
+        first, end = np.uint64(edges[segment]), np.uint64(edges[segment + 1])
+        lowest = highest = trace.level[0, first]
+        for record in range(first, end):
+            lowest, highest = min(lowest, trace.level[0, record]), max(highest, trace.level[0, record])
+        if highest - lowest < len(by_level):
+            for record in range(first, end):
+                by_level[np.uint64(trace.level[0, record] - lowest)] += clock[record + one] - clock[record]
+            for level in range(lowest, highest + 1):
+                _credit(
+                    features, segment, np.uint64(band_offset(grid, 0, level)), level, by_level[level - lowest]
+                )
+                by_level[level - lowest] = 0.0
+            continue
+        for record in range(first, end):
             cell, held = cell_of(grid, trace, record), clock[record + one] - clock[record]
-            level = float(trace.level[0, record])
-            sums[cell, 0] += held
-            sums[cell, 1] += held * level
-            sums[cell, dimensions + 1] += held * level * level
-            for m in range(1, dimensions):
-                sums[cell, m + 1] += held * trace.level[m, record]
+            _credit(features, segment, cell, trace.level[0, record], held)
+            for m in range(1, len(grid.strides)):
+                features[segment, cell, m + 1] += held * trace.level[m, record]
 
 
 @kernel

@@ -70,12 +70,14 @@ class Stop(NamedTuple):
     """Path p ends once its clock is past `horizon[p]` and it has had `hits[p]` records of kind `hit`.
 
     With `drain` it also goes on until everyone admitted by the last of those hits has started service.
+    Records before number `first_record` are not even looked at, which is all that a long run needs.
     """
 
     horizon: Array
     hits: Integers
     hit: Hit
-    drain: bool
+    drain: bool = False
+    first_record: int = 0
 
     def after(self, paths: int) -> "Stop":
         return self._replace(horizon=self.horizon[paths:], hits=self.hits[paths:])
@@ -87,27 +89,27 @@ Progress = tuple[float, int, int]
 
 @inline
 def is_hit(hit: Hit, level: int, state: int, event: int) -> bool:
-    return (
-        ((event & hit.mask) != 0) & ((hit.level == ANY) | (level == hit.level)) & hit.states[np.uint64(state)]
-    )
+    at_level = (hit.level == ANY) | (level == hit.level)
+    return ((event & hit.mask) != 0) & at_level & hit.states[np.uint64(state)]
 
 
 @inline
 def outset(stop: Stop, path: int, level: int) -> Progress:
-    return stop.horizon[path], stop.hits[path], level
+    return stop.horizon[path], stop.hits[path], level if stop.drain else 0
 
 
 @inline
-def advance(
-    stop: Stop, progress: Progress, clock: float, level: int, state: int, event: int
-) -> tuple[Progress, bool]:
+def advance(stop: Stop, progress: Progress, trace: Trace, record: int) -> tuple[Progress, bool]:
     """Count one record, and say whether the path is over."""
-    horizon, hits, awaited = progress
-    if stop.drain:
-        awaited += ((hits > 0) & ((event & ADMITTED) != 0)) - (event >> STARTS)
-    if hits > 0:
-        hits -= is_hit(stop.hit, level, state, event)
-    return (horizon, hits, awaited), hits <= 0 and clock > horizon and (awaited <= 0 or not stop.drain)
+    if record < stop.first_record:
+        return progress, False
+    i, (horizon, hits, awaited) = np.uint64(record), progress
+    if hits > 0 or awaited > 0:
+        event = trace.event[i]
+        if stop.drain:
+            awaited += ((hits > 0) & ((event & ADMITTED) != 0)) - (event >> STARTS)
+        hits -= is_hit(stop.hit, trace.level[0, i], trace.state[i], event)
+    return (horizon, hits, awaited), trace.clock[i] > horizon and hits <= 0 and awaited <= 0
 
 
 @inline

@@ -87,8 +87,7 @@ class CompiledWalker(Walker):
             self.launch(start, rng, sampled),
             Trace.empty(min(steps, BUFFER) + 1, self.dimensions).first(1),
         )
-        stop = Stop(np.full(1, -1.0), np.zeros(1, np.int64), self.hit(STEP), False)
+        stop = Stop(np.full(1, -1.0), np.zeros(1, np.int64), self.hit(STEP))
         for done in range(0, steps, BUFFER):
-            stop.hits[0] = min(BUFFER, steps - done)
-            fill(stop, trace, done > 0)
+            fill(stop._replace(first_record=min(BUFFER, steps - done)), trace, done > 0)
             yield trace

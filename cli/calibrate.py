@@ -1,0 +1,58 @@
+"""qbdlab calibrate."""
+
+from dataclasses import asdict
+from json import dumps
+from typing import Annotated
+
+import typer
+
+from . import options
+from .output import print_table, say
+
+
+def calibrate(
+    sources: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[FILE|DIR|NAME]...", help="Your own scenarios, in place of the built-in models."
+        ),
+    ] = None,
+    seeds: Annotated[int, typer.Option("--seeds", min=1, help="Runs of each scenario.")] = 2000,
+    no_faults: Annotated[bool, typer.Option("--no-faults", help="Skip the planted solver faults.")] = False,
+    seed: options.Seed = 0,
+    alpha: options.Alpha = 1e-4,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
+    no_cache: options.NoCache = False,
+    json: options.Json = False,
+) -> None:
+    """Measure the harness: its coverage, its false verdicts, and the planted faults that it catches."""
+    from .. import compare
+    from ..compare.calibration import OFFSET
+    from ..compare.faults import catch_faults
+
+    rates = compare.calibrate(
+        *sources or (), seeds=seeds, jobs=jobs, scheduler=scheduler, seed=seed, alpha=alpha
+    )
+    catches = [] if no_faults else catch_faults(jobs=jobs, cache=not no_cache, seed=seed, alpha=alpha)
+    missed = [catch.fault for catch in catches if not catch.caught_by]
+    passed = rates.passed and not missed
+    if json:
+        say(dumps(asdict(rates) | {"faults": [asdict(catch) for catch in catches], "passed": passed}))
+    else:
+        say(f"Coverage of the 95% intervals over {seeds:,} seeds, at each measure's least covered point:")
+        print_table([vars(one) for one in rates.coverage])
+        say(f"\nOf {rates.runs:,} scenario runs:")
+        say(f"  {rates.false_disagree} called a correct value disagree")
+        say(f"  {rates.false_agree} called a value agree that was {OFFSET} tolerances off")
+        say(f"  {rates.inconclusive} left a correct value inconclusive")
+        if catches:
+            say(f"\nThe catalogue caught {len(catches) - len(missed)} of {len(catches)} planted faults:")
+            print_table(
+                [
+                    {"fault": one.fault, "scenarios": len(one.caught_by), "what": one.description}
+                    for one in catches
+                ]
+            )
+        say(f"\nCalibration {'passed' if passed else 'FAILED'}.")
+    raise typer.Exit(0 if passed else 1)
