@@ -1,6 +1,7 @@
 """Where jobs run: in this process, in joblib's worker processes, or on a Dask cluster through joblib."""
 
 import functools
+import logging
 import os
 import signal
 import threading
@@ -167,9 +168,7 @@ class Cluster(Pool):
 
     def capacity(self) -> int:
         if (now := time.monotonic()) > self._counted + 1:
-            if self._client.status != "running":
-                raise QbdlabError(f"lost the connection to the scheduler at {self._address}")
-            self._threads, self._counted = sum(self._client.nthreads().values()), now
+            self._threads, self._counted = self._count_threads(), now
             if self._threads:
                 self._staffed = now
             elif now > self._staffed + PATIENCE_SECONDS:
@@ -193,7 +192,19 @@ class Cluster(Pool):
         return self._backend.retrieve_result_callback(outcome)[0]
 
     def close(self) -> None:
-        self._cleanup.close()
+        # A client that is closed while it tries to reconnect logs a traceback.
+        log = logging.getLogger("distributed.client")
+        disabled, log.disabled = log.disabled, True
+        try:
+            self._cleanup.close()
+        finally:
+            log.disabled = disabled
+
+    def _count_threads(self) -> int:
+        with suppress(OSError):
+            if self._client.status == "running":
+                return sum(self._client.nthreads().values())
+        raise QbdlabError(f"lost the connection to the scheduler at {self._address}")
 
 
 def _connect(address: str) -> Any:

@@ -2,16 +2,20 @@
 
 import json
 import os
+import shutil
 import signal
 import socket
 import sys
 from contextlib import ExitStack, suppress
+from importlib import import_module
+from pathlib import Path
 
 import psutil
 import pytest
 
 from qbdlab.compare import Run, validate, workers
 from qbdlab.compare.cache import Cache
+from qbdlab.compare.runner import Job, Runner
 from qbdlab.scenarios import InputError, LevelDistribution, QbdlabError, Start, save
 
 from support.running import SOLVER, alive, mm1, started, wait_for
@@ -145,9 +149,22 @@ def test_two_runs_share_a_cache(start, unbroken, tmp_path):
     assert Run.load(tmp_path / "qbdlab-report").rows == unbroken.rows
 
 
-def test_no_writable_cache_folder(tmp_path):
-    (tmp_path / "file").touch()
-    assert validate(mm1(), jobs=1, cache=tmp_path / "file" / "cache").status == "agree"
+def test_a_read_only_install_with_no_writable_cache_folder(tmp_path):
+    # A file in the place of each cache folder stops even root, which permissions do not.
+    install, home = tmp_path / "site" / "qbdlab", tmp_path / "home"
+    for package in ("scenarios", "analytic", "simulate", "compare", "reports", "cli"):
+        source = Path(import_module(f"qbdlab.{package}").__file__).parent
+        shutil.copytree(source, install / package, ignore=shutil.ignore_patterns("__pycache__"))
+    for blocked in [home, *(path.with_name("__pycache__") for path in install.rglob("__init__.py"))]:
+        blocked.touch()
+    before = set(install.rglob("*"))
+    folders = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR", "QBDLAB_CACHE_DIR"), str(home))
+    environment = os.environ | folders | {"PYTHONPATH": str(install.parent)}
+    save(mm1(), tmp_path / "half.toml")
+    arguments = ("validate", "half.toml", "--jobs", 1, "--json")
+    with started("qbdlab.cli", *arguments, cwd=tmp_path, env=environment) as command:
+        assert rows_of(command) == validate(mm1(), jobs=1).rows
+    assert set(install.rglob("*")) == before
 
 
 @pytest.fixture
@@ -205,7 +222,13 @@ def test_a_cluster_gives_the_local_results_though_a_worker_dies(cluster, start, 
         patch.setattr(workers, "PATIENCE_SECONDS", 0)
         with pytest.raises(QbdlabError, match="no worker"):
             validate(mm1(), scheduler=address, cache=False)
-    assert alive([scheduler])
+
+    def plan():
+        scheduler.kill()
+        yield [Job(int)]
+
+    with pytest.raises(QbdlabError, match="lost the connection"):
+        Runner(scheduler=address).run([plan()])
 
 
 def test_a_scheduler_that_does_not_answer_is_bad_input(monkeypatch):
