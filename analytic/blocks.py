@@ -9,6 +9,8 @@ from .servers import Servers
 MOST_ENTRIES = 3e7
 """The most entries that a queue's local blocks may have in all. Solvers hold some thirty times as many."""
 
+_UNMARKED = Marked()
+
 
 def why_no_chain(model: Model) -> str | None:
     """Why `model` is not a QBD of one dimension, or None if it is."""
@@ -59,7 +61,7 @@ def _block_regime(model: BlockModel, level: int) -> Regime:
         exists = level + step >= 0 and (model.top is None or level + step <= model.top)
         return np.zeros((phases, model.phases(level + step) if exists else 0)) if block is None else block
 
-    marked, up = entry.marked or Marked(), filled(entry.up, 1)
+    marked, up = entry.marked or _UNMARKED, filled(entry.up, 1)
     return Regime(
         first=level,
         down=filled(entry.down, -1),

@@ -3,12 +3,14 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import get_lapack_funcs
 
 from ..scenarios import Array
 
 SINGULAR = 1e-14
 """The reciprocal condition number below which a phase process counts as reducible."""
+
+_gesv, _gecon = get_lapack_funcs(("gesv", "gecon"), dtype=float)
 
 
 class PhaseClass(NamedTuple):
@@ -30,8 +32,8 @@ def phase_classes(*, down: Array, local: Array, up: Array) -> list[PhaseClass]:
     size, scale = len(local), np.abs(local).max(axis=1, initial=1e-300)
     generator = (down + local + up) / scale[:, None]
     ones = np.ones(size)
-    factors, _, vector, failed = lapack.dgesv((generator + 1 / size).T, ones, overwrite_a=True)
-    if failed or lapack.dgecon(factors, 1.0)[0] < SINGULAR:
+    factors, _, vector, failed = _gesv((generator + 1 / size).T, ones, overwrite_a=True)
+    if failed or _gecon(factors, 1.0)[0] < SINGULAR:
         pairs = _null_vectors(generator, np.where(local.any(axis=1), scale, 1), up - down)
     else:
         vector /= scale
@@ -49,5 +51,5 @@ def _null_vectors(generator: Array, scale: Array, net: Array) -> list[tuple[Arra
     left = np.linalg.solve(left @ right, left)
     basis = np.linalg.eig(left @ net @ right).eigenvectors
     # Rounding can split a repeated drift into a complex pair, whose two parts span the same plane.
-    basis = basis.real + basis.imag
+    basis = np.real(basis) + np.imag(basis)
     return list(zip(np.linalg.solve(basis, left), (right @ basis).T, strict=True))

@@ -4,13 +4,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import lapack
+from scipy.linalg import get_lapack_funcs
 
 Stack = NDArray[Any]
 """Real or complex matrices, with shape (..., rows, columns)."""
 
 EPS = float(np.finfo(float).eps)
 MAX_DOUBLINGS = 64
+
+_gesv, _getrf, _getri = get_lapack_funcs(("gesv", "getrf", "getri"), dtype=float)
 
 
 def left_divide(matrix: Stack, right: Stack) -> Stack:
@@ -19,7 +21,7 @@ def left_divide(matrix: Stack, right: Stack) -> Stack:
         return np.linalg.solve(matrix, right)
     if right.shape[1] >= len(matrix) >= 16:
         return inverse(matrix) @ right  # triangular solves run at a fraction of a product's speed
-    *_, solution, failed = lapack.dgesv(matrix, right)
+    *_, solution, failed = _gesv(matrix, right)
     if failed:
         raise np.linalg.LinAlgError("Singular matrix")
     return solution
@@ -29,10 +31,10 @@ def inverse(matrix: Stack) -> Stack:
     """matrix⁻¹, through the transpose. For an M-matrix that avoids pivoting, which would blur its zeros."""
     if matrix.ndim > 2 or matrix.dtype.kind == "c":
         return np.linalg.inv(matrix.mT).mT
-    factors, pivots, failed = lapack.dgetrf(matrix.T)
+    factors, pivots, failed = _getrf(matrix.T)
     if failed:
         raise np.linalg.LinAlgError("Singular matrix")
-    return lapack.dgetri(factors, pivots, lwork=64 * len(matrix), overwrite_lu=True)[0].T
+    return _getri(factors, pivots, lwork=64 * len(matrix), overwrite_lu=True)[0].T
 
 
 def largest(stack: Stack) -> Stack:
@@ -69,7 +71,7 @@ class Equation(NamedTuple):
 
         At a double root the quadratic term takes over near 1 / k. Unless `linear`, the sum stops there.
         """
-        sojourn = np.linalg.inv(-self.local - self.up @ G)
+        sojourn = inverse(-self.local - self.up @ G)
         total, V = sojourn @ residuals, sojourn @ self.up
         for doubling in range(MAX_DOUBLINGS):
             active = largest(V) * largest(G) > EPS

@@ -3,13 +3,15 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import get_lapack_funcs
 
 from .equation import EPS, MAX_DOUBLINGS, Equation, Stack, inverse, left_divide
 from .reduction import Iterate
 
 FEWEST_PHASES = 48
 """Below this size the search for a factorisation costs more than it saves."""
+
+(_pstrf,) = get_lapack_funcs(("pstrf",), dtype=float)
 
 
 def factorise(down: Stack) -> tuple[Stack, Stack] | None:
@@ -19,7 +21,7 @@ def factorise(down: Stack) -> tuple[Stack, Stack] | None:
         return None
     # A sketch with a quarter of the columns shows a higher rank at little cost.
     sketch = down @ _probes(size)
-    _, order, rank, _ = lapack.dpstrf(sketch.T @ sketch)
+    _, order, rank, _ = _pstrf(sketch.T @ sketch)
     if not 0 < rank < sketch.shape[1]:
         return None
     right = np.linalg.qr(down.T @ np.linalg.qr(sketch[:, order[:rank] - 1]).Q).Q.T

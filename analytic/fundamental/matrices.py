@@ -126,7 +126,7 @@ def _shift(blocks: Stack, discrete: bool) -> _Problem:
     rounding = 16 * EPS * (np.abs(equation.local).sum(axis=-1) + discrete)
     conservative = (np.abs(blocks.sum(axis=(0, -1))) <= rounding).all(axis=-1)
     if blocks.dtype.kind == "c":
-        conservative &= ~blocks.imag.any(axis=(0, -2, -1))
+        conservative &= ~np.imag(blocks).any(axis=(0, -2, -1))
     if not conservative.any():
         return _Problem(equation, equation, 0.0, discrete)
     shifted, offset = blocks.copy(), np.zeros(blocks.shape[1:])
