@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...scenarios import Array, Deviation, FirstPassage, Measure, Queue, Reward
+from ...scenarios import Array, DeclinedError, Deviation, FirstPassage, Measure, Queue, Reward
 from ..blocks import why_no_chain
 from ..chain import Chain
 from ..drift import phase_classes
@@ -16,7 +16,7 @@ from .difference_equations import DifferenceEquations, interior
 from .laplace import LaplaceSolver
 from .perturbation import Perturbation
 from .polynomials import polynomials_of, values_at
-from .rounding import TIME_UNITS, in_time_unit, vouched
+from .rounding import ILL_CONDITIONED, TIME_UNITS, in_time_unit, vouched
 
 Approach = DifferenceEquations | Perturbation
 
@@ -58,7 +58,8 @@ class _ApproachSolver(LaplaceSolver):
         assert isinstance(measure, Reward | Deviation | FirstPassage)
         # Both approaches subtract, and lose every digit on the way to a very rare state.
         values, errors = vouched(lambda unit: self._long_run(self._approaches[unit], measure, unit))
-        return Answer(values, errors + 64 * EPS * np.abs(values).max())
+        shared = 0 if isinstance(measure, FirstPassage) else 64 * EPS * np.abs(values).max()
+        return Answer(values, errors + shared)
 
     @cached_property
     def _approaches(self) -> dict[float, Approach]:
@@ -74,13 +75,20 @@ class _ApproachSolver(LaplaceSolver):
         if isinstance(measure, Deviation):
             blocks = approach.deviation(levels, polynomials_of(self.chain, measure))
         else:
-            times = [approach.passage(levels, (x, self._aimed_at(x, measure.phase))) for x in measure.levels]
+            times = [self._passage(approach, levels, x, measure.phase) for x in measure.levels]
             blocks = {level: np.transpose([column[level] for column in times]) for level in levels}
         return unit * np.array([[phase @ blocks[level]] for level, phase in self.starts])
 
-    def _aimed_at(self, level: int, phase: int | None) -> np.ndarray:
-        labels = self.chain.regime(level).labels
-        return labels >= 0 if phase is None else labels == phase - 1
+    def _passage(
+        self, approach: Approach, levels: set[int], target: int, phase: int | None
+    ) -> dict[int, Array]:
+        labels = self.chain.regime(target).labels
+        aimed_at = labels >= 0 if phase is None else labels == phase - 1
+        times = approach.passage(levels, (target, aimed_at))
+        # Total cancellation gives 0 in every time unit, and would pass for exact.
+        if any((times[level][~aimed_at if level == target else ...] == 0).any() for level in levels):
+            raise DeclinedError(ILL_CONDITIONED)
+        return times
 
 
 class DifferenceEquationSolver(_ApproachSolver):

@@ -94,7 +94,7 @@ class Transients:
             total += np.einsum(
                 "krp,kfp->rf", np.real(raised(cell, float(level))), coefficients_at(functions, level)
             )
-        return total
+        return total * skeleton.censor.unit
 
     def _transform(self, n: int, functions: list[Polynomial]) -> Transform:
         if self.chain.discrete:

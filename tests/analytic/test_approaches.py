@@ -1,3 +1,5 @@
+from fractions import Fraction
+
 import numpy as np
 import pytest
 
@@ -7,6 +9,7 @@ from qbdlab.scenarios import (
     Erlang,
     Exponential,
     FirstPassage,
+    Geometric,
     Piece,
     Queue,
     Reward,
@@ -75,6 +78,20 @@ def test_the_long_run_in_slots(solver):
     asked = scenario(Queue(arrival=arrival, service=service, time="discrete"), [0, 1, 4])
     declined = {"rate", "deviation"} | ({"passage", "to-state"} if solver == "perturbation" else set())
     assert_match_the_default(asked, solver, declined)
+
+
+@pytest.mark.parametrize("solver", BOTH)
+def test_slots_in_which_little_happens(solver):
+    p, q = Fraction(21990233, 2**40), Fraction(87960931, 2**40)
+    queue = Queue(arrival=Geometric(p=p), service=Geometric(p=q), capacity=9, time="discrete")
+    climbs = [1 / p]
+    for _ in range(3):
+        climbs.append((1 + q * (1 - p) * climbs[-1]) / (p * (1 - q)))
+    asked = Scenario(
+        model=queue, starts=[Start(name="a", level=0)], measures=[FirstPassage(name="m", levels=[4])]
+    )
+    (row,) = solve(asked, solver).rows
+    assert abs(row["value"] - sum(climbs)) <= row["error"] < 1e-5
 
 
 def test_the_limits_of_infinite_capacity():
