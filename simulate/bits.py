@@ -20,7 +20,7 @@ _TAIL = 7.69711747013104972  # where the base layer ends, so that 256 layers of 
 
 def seed_words(rng: np.random.Generator) -> Words:
     """A fresh generator state, drawn from `rng`."""
-    return np.random.SFC64(rng.integers(2**63, size=4)).state["state"]["state"].copy()
+    return np.asarray(rng.bit_generator.random_raw(4), np.uint64)
 
 
 @inline

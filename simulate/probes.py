@@ -45,7 +45,7 @@ class StateChances(Probe):
         count_cells(self._table.grid, trace, _records(trace, checkpoints, self._at_markings), self._counts)
 
     def summary(self) -> Array:
-        successes = self._counts @ self._table.matrix[:: self._table.features]
+        successes = (self._table.matrix[:, :: self._table.features] @ self._counts.T).T
         return moments.of_successes(successes.ravel(), self._counts[0].sum())
 
 
@@ -54,7 +54,7 @@ class StateMeans(_Means):
 
     def __init__(self, table: Table, checkpoints: int, at_markings: bool) -> None:
         self._grid, self._at_markings = table.grid, at_markings
-        self._functions = [table.coefficients(column) for column in range(table.matrix.shape[1])]
+        self._functions = [table.coefficients(column) for column in range(table.functions)]
         super().__init__(checkpoints, len(self._functions))
 
     def observe(self, trace: Trace, checkpoints: Array) -> None:
@@ -72,7 +72,7 @@ class Totals(_Means):
         self, table: Table, checkpoints: int, per_arrival: float = 0.0, per_loss: float = 0.0
     ) -> None:
         self._grid, self._lumps = table.grid, (float(per_arrival), float(per_loss))
-        self._functions = [table.coefficients(column) for column in range(table.matrix.shape[1])]
+        self._functions = [table.coefficients(column) for column in range(table.functions)]
         super().__init__(checkpoints, len(self._functions))
 
     def observe(self, trace: Trace, checkpoints: Array) -> None:

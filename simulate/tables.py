@@ -94,7 +94,7 @@ class Grid(NamedTuple):
 
 
 class Table:
-    """Several functions, each a column of `matrix`, whose rows are the features of each cell in turn."""
+    """Several functions, each a row of `matrix`, whose columns are the features of each cell in turn."""
 
     def __init__(self, model: Model, phase_of: Integers, columns: Sequence[Terms]) -> None:
         dimensions = model.dimensions if isinstance(model, MultiQBD) else 1
@@ -105,7 +105,7 @@ class Table:
         ]
         by_phase = any(term.coefficients.shape[1] > 1 for term in terms)
         shape = (*map(len, cuts), most_phases(model) if by_phase else 1)
-        self.by_level_alone = dimensions == 1 and not by_phase
+        self.functions, self.by_level_alone = len(columns), dimensions == 1 and not by_phase
         self.cells, self.features = int(np.prod(shape, dtype=float)), dimensions + 2
         if self.cells > _MOST_CELLS:
             raise InputError(
@@ -135,11 +135,11 @@ class Table:
                     (values[values != 0], rows[values != 0], np.full(np.count_nonzero(values), column))
                 )
         values, rows, places = map(np.concatenate, zip(*entries, strict=True))
-        self.matrix = sparse.csc_array((values, (rows, places)), shape=(numbers.size, len(columns)))
+        self.matrix = sparse.csr_array((values, (places, rows)), shape=(len(columns), numbers.size))
 
     def coefficients(self, column: int) -> Array:
         """One function, in the shape (cells, features)."""
-        return self.matrix[:, [column]].toarray().reshape(self.cells, self.features)
+        return self.matrix[[column]].toarray().reshape(self.cells, self.features)
 
 
 def most_phases(model: Model) -> int:

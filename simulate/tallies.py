@@ -60,7 +60,7 @@ class Tallies:
 
     def integrals(self, aged: bool = False) -> Array:
         """The integral of each function of the table over each segment."""
-        return self._features[int(aged)].reshape(len(self._counts), -1) @ self._table.matrix
+        return (self._table.matrix @ self._features[int(aged)].reshape(len(self._counts), -1).T).T
 
 
 @inline

@@ -40,7 +40,8 @@ def test_the_mean_of_rare_bursts_is_covered_in_the_tail_where_student_fails(chan
     samples = (rng.random(shape) < chance) * rng.exponential(burst, shape)
     summary = moments.no_observations(len(samples))
     moments.observe(samples, summary)
-    low, high = path_estimates(summary, np.ones(len(samples)), np.zeros(len(samples), bool)).bounds(alpha)
+    reach = np.full(len(samples), burst / 2)  # the size of a burst is known only roughly
+    low, high = path_estimates(summary, reach, np.zeros(len(samples), bool)).bounds(alpha)
     student = samples.mean(axis=1) + stats.t(399).isf(alpha / 2) * stats.sem(samples, axis=1)
     assert (student < chance * burst).mean() > alpha / 2
     assert (high < chance * burst).mean() <= alpha / 2
