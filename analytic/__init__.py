@@ -5,6 +5,7 @@ from .chain import Blocks, Chain, Regime
 from .discrete import LevelDistributions, level_distributions
 from .fundamental import FundamentalMatrices, fundamental_matrices
 from .load import Drift, drift_of
+from .multi import MultiplicativeMatrices, multiplicative_matrices
 from .solver import Answer, Solver
 from .solving import Solution, applicable_solvers, solve, solver_names
 from .stability import check_stability
@@ -18,6 +19,7 @@ __all__ = [
     "Drift",
     "FundamentalMatrices",
     "LevelDistributions",
+    "MultiplicativeMatrices",
     "Regime",
     "Resolvent",
     "Solution",
@@ -33,6 +35,7 @@ __all__ = [
     "invert",
     "invert_cme",
     "level_distributions",
+    "multiplicative_matrices",
     "solve",
     "solver_names",
     "start_vector",

@@ -62,11 +62,12 @@ class Box:
         entries = []
         for move, blocks in zip(self.walk.moves, self.walk.blocks.swapaxes(0, 1), strict=True):
             reached = offsets + move[:, None]
-            sources = np.flatnonzero(((reached >= 0) & (reached < self.shape[:, None])).all(axis=0) | clip)
-            targets = np.ravel_multi_index(tuple(reached[:, sources]), tuple(self.shape), mode="clip")
+            inside = (reached >= 0) & (reached < self.shape[:, None])
+            sources = np.flatnonzero(inside.all(axis=0) | clip)
+            targets = np.ravel_multi_index(tuple(reached[:, sources, None]), tuple(self.shape), mode="clip")
             before, after = np.nonzero(blocks.any(axis=0))
             rates = blocks[:, before, after][faces[sources]]
-            rows, columns = sources[:, None] * phases + before, targets[:, None] * phases + after
+            rows, columns = sources[:, None] * phases + before, targets * phases + after
             entries.append([part[rates != 0] for part in (rates, rows, columns)])
         rates, rows, columns = map(np.concatenate, zip(*entries, strict=True))
         return sparse.csr_array((rates, (rows, columns)), shape=(self.states, self.states))

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numba
 import numpy as np
+from numpy.typing import NDArray
 
 from ...scenarios import Array
 from .walk import Integers
@@ -17,7 +18,7 @@ from .walk import Integers
 
 class Stencil(NamedTuple):
     levels: Integers
-    faces: Integers
+    faces: NDArray[np.int16]
     offsets: Integers
     blocks: Array
     rest: int

@@ -22,7 +22,7 @@ class Line:
         self.R = matrices.R[0]
 
         regimes = [chain.regime(level) for level in range(last.first + 1)]
-        restricted = block_diag(*(regime.local for regime in regimes[:-1]), matrices.U)
+        restricted = np.asarray(block_diag(*(regime.local for regime in regimes[:-1]), matrices.U))
         restricted[: -last.phases, regimes[0].phases :] += block_diag(*(one.up for one in regimes[:-1]))
         restricted[regimes[0].phases :, : -last.phases] += block_diag(*(one.down for one in regimes[1:]))
         restricted /= np.abs(restricted).max()

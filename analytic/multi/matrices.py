@@ -39,7 +39,7 @@ class MultiplicativeMatrices:
     """(I - U)⁻¹ in slots, and (-U)⁻¹ for rates."""
     iterations: int
     error: float
-    """An estimate of the largest error in U, relative to the highest rate or probability of leaving a state."""
+    """An estimate of the largest error in U, relative to the highest rate of leaving a state."""
 
     def sojourn(self, source: Sequence[int], target: Sequence[int]) -> Array:
         """The block N_kn of Corollary 1, for levels k = `source` and n = `target` that are at least w = 1.

@@ -55,8 +55,8 @@ class MatrixMultiplicative(Solver):
         model = self.scenario.model
         if isinstance(model, MultiQBD) and model.dimensions > 1:
             return (
-                "inexact for two or more dimensions: the published factorisation leaves out blocks, and `error`"
-                " covers only the numerical error"
+                "inexact for two or more dimensions: the published factorisation leaves out blocks, and"
+                " `error` covers only the numerical error"
             )
         return None
 
@@ -117,7 +117,7 @@ class RestrictedChain:
 def published_distribution(box: Box, matrices: MultiplicativeMatrices) -> Array:
     """Stages 2 to 4. In two or more dimensions (42) loses mass, so (41) gives way to its Perron vector."""
     chain = RestrictedChain(box, matrices)
-    size = np.count_nonzero(~chain.inside)
+    size = int(np.count_nonzero(~chain.inside))
     if size <= LARGEST_DENSE:
         values, vectors = np.linalg.eig(np.transpose([chain.times(row) for row in np.eye(size)]))
     else:
@@ -127,14 +127,12 @@ def published_distribution(box: Box, matrices: MultiplicativeMatrices) -> Array:
 
         operator = LinearOperator((size, size), shifted, dtype=float)  # pyright: ignore[reportCallIssue]
         try:
-            values, vectors, *_ = eigs(
-                operator, 1, which="LR", v0=0.5 ** np.arange(size).clip(0, 60), ncv=40, maxiter=300
-            )
+            values, vectors, *_ = eigs(operator, 1, which="LR", v0=np.ones(size), ncv=40, maxiter=300)
         except ArpackError as error:
             raise ConvergenceError("the Perron vector of the restricted chain (42) was not found") from error
-    perron = vectors[:, values.real.argmax()]
+    perron = vectors[:, np.real(values).argmax()]
     x = np.zeros(box.states)
-    x[~chain.inside] = (perron / perron.sum()).real
+    x[~chain.inside] = np.real(perron / perron.sum())
     x[chain.inside] = chain.interior(x[~chain.inside])
     return (x / x.sum()).reshape(*box.shape, -1)
 

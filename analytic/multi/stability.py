@@ -7,11 +7,11 @@ Menshikov; with phases, Ozawa), and often in more.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cached_property, lru_cache
-from itertools import combinations
-from typing import NamedTuple
+from itertools import combinations, pairwise
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -22,11 +22,13 @@ from .survey import SeveralClassesError, survey
 from .systems import Direct
 from .walk import Walk
 
+T = TypeVar("T")
+
 ADVICE = "lower the load, or ask only for measures with `at`"
 MOST_FREE = 2
 """Induced chains of more dimensions take too long for a check."""
-INDUCED_MEMORY = 3e7
-INDUCED_ACCURACY = 1e-11
+INDUCED_MEMORY = 6e7
+INDUCED_ACCURACIES = (1e-4, 1e-11)
 RESOLUTION = 1e-10
 """A velocity is taken for 0 only if it is known to be less than this share of the rate of steps."""
 
@@ -36,6 +38,8 @@ class Drift(NamedTuple):
 
     large: list[int]
     velocity: Array | None
+    too_large: bool = False
+    """Whether it is not known because the induced chain needs too large a box."""
 
 
 class Drifts:
@@ -46,7 +50,7 @@ class Drifts:
 
     @cached_property
     def known(self) -> list[Drift]:
-        """One entry for each set of large coordinates that might hold the walk, up to the first outward one."""
+        """An entry for each set of large coordinates that can hold the walk, up to the first outward one."""
         drifts = []
         for drift in self._each():
             drifts.append(drift)
@@ -61,9 +65,9 @@ class Drifts:
             if _standing(drift) in (0, 1):
                 assert drift.velocity is not None
                 names = ", ".join(str(m + 1) for m in drift.large)
-                speeds = ", ".join(f"{speed:+.4g}" for speed in drift.velocity)
+                speeds = ", ".join(f"{speed:.4g}" for speed in drift.velocity)
                 if len(drift.large) == 1:
-                    return f"while coordinate {names} is large, its mean drift is {speeds}, which is not negative"
+                    return f"while coordinate {names} is large, its mean drift ({speeds}) is not negative"
                 return f"while coordinates {names} are large, none has a negative mean drift ({speeds})"
         return None
 
@@ -73,7 +77,7 @@ class Drifts:
         from scipy.optimize import linprog
 
         falls = np.zeros((len(self.known), self.walk.dimensions))
-        for row, (large, velocity) in zip(falls, self.known, strict=True):
+        for row, (large, velocity, _) in zip(falls, self.known, strict=True):
             if velocity is None or not velocity.any():
                 return False
             row[large] = velocity / np.abs(velocity).max()
@@ -81,23 +85,17 @@ class Drifts:
 
     def check_edge(self, trials: list[Trial]) -> None:
         """Raise `UnstableModelError` if ever larger boxes show mass that will not leave their edge."""
-        if len(trials) < 3:
-            return
-        first, second, last = trials[-3:]
-        # Under heavy load the chance of escape keeps falling. Here it levels off above 0.
-        levels_off = (
-            (max(last.shape) >= 400 or math.prod(last.shape) >= 2e5)
-            and last.escape > max(0.9 * second.escape, 1e-9)
-            and second.escape - last.escape < 0.6 * (first.escape - second.escape) + 1e-6 * last.escape
-        )
+        # A stable induced chain that is too large to solve has long bursts, which look like escapes.
+        bursty = any(drift.too_large for drift in self.known)
+        levels_off = not bursty and _levels_off(trials[:-1]) and _levels_off(trials) and _is_large(trials[-1])
         # Without any drift the walk may return for certain, and yet take for ever to do so.
-        endless = min(second.duration / first.duration, last.duration / second.duration) > 1.8 and any(
-            _standing(drift) is not None for drift in self.known
-        )
+        driftless = any(_standing(drift) is not None for drift in self.known)
+        growth = [after.duration / before.duration for before, after in pairwise(trials[-3:])]
+        endless = driftless and len(growth) == 2 and min(growth) > 1.8
         if (levels_off or endless) and not self.prove_stability:
             raise UnstableModelError(
                 "the model appears to be unstable: the drift conditions do not decide, and mass stays at the"
-                f" edge as the box grows to {' x '.join(map(str, last.shape))} levels; {ADVICE}"
+                f" edge as the box grows to {' x '.join(map(str, trials[-1].shape))} levels; {ADVICE}"
             )
 
     def _each(self) -> Iterator[Drift]:
@@ -113,32 +111,39 @@ class Drifts:
     def _drift(self, large: list[int], free: list[int]) -> Drift | None:
         """None if the induced chain is unstable, so that the walk does not stay where `free` are small."""
         try:
-            shares, error = self._shares(free)
+            for accuracy in INDUCED_ACCURACIES:
+                if (velocity := self._velocity(large, free, accuracy)) is not None:
+                    return Drift(large, velocity)
         except UnstableModelError:
             return None
-        except (DeclinedError, SeveralClassesError):
-            return Drift(large, None)
+        except (DeclinedError, SeveralClassesError) as cause:
+            return Drift(large, None, too_large=isinstance(cause, DeclinedError))
+        return Drift(large, None)
+
+    def _velocity(self, large: list[int], free: list[int], accuracy: float) -> Array | None:
+        """None if the error leaves a sign in doubt."""
+        shares, error = self._shares(free, accuracy)
         faces, moves = self.walk.faces_over(free), self.walk.moves[:, large]
         flows = np.einsum("fi,fkij->k", shares, self.walk.blocks[faces])
         velocity, traffic = flows @ moves, flows @ np.abs(moves)
         doubt = error * np.einsum("fkij,km->fim", self.walk.blocks[faces], np.abs(moves)).max(axis=(0, 1))
         vanishing = np.abs(velocity) <= doubt
         if (vanishing & (doubt > RESOLUTION * traffic)).any():
-            return Drift(large, None)
-        return Drift(large, np.where(vanishing, 0, velocity))
+            return None
+        return np.where(vanishing, 0, velocity)
 
-    def _shares(self, free: list[int]) -> tuple[Array, float]:
+    def _shares(self, free: list[int], accuracy: float) -> tuple[Array, float]:
         """The stationary probability of each face and phase of an induced chain, and its error."""
+        induced = self.walk.induced(free)
         if not free:
-            process = self.walk.blocks[0].sum(axis=0)
+            process = induced.blocks[0, 0]
             one, *others = phase_classes(down=0 * process, local=process, up=0 * process)
             if others:
                 raise SeveralClassesError
             return one.stationary[None], 1e-14
-        induced = self.walk.induced(free)
         Drifts(induced).check()
         box, probabilities, error = stationary_occupancy(
-            induced, accuracy=INDUCED_ACCURACY, memory=INDUCED_MEMORY, choose=lambda box: Direct
+            induced, accuracy=accuracy, memory=INDUCED_MEMORY, choose=lambda box: Direct
         )
         shares = np.zeros((2 ** len(free), induced.phases))
         np.add.at(shares, box.faces, probabilities)
@@ -160,7 +165,24 @@ def _standing(drift: Drift) -> int | None:
     return int(np.count_nonzero(drift.velocity == 0))
 
 
-@lru_cache(maxsize=8)
+def _levels_off(trials: list[Trial]) -> bool:
+    """Whether the chance of escape converges to more than 0. Under heavy load it keeps falling."""
+    if len(trials) < 3:
+        return False
+    first, second, last = (trial.escape for trial in trials[-3:])
+    return last > max(0.9 * second, 1e-9) and second - last < 0.6 * (first - second) + 1e-6 * last
+
+
+def _is_large(trial: Trial) -> bool:
+    return max(trial.shape) >= 400 or math.prod(trial.shape) >= 2e5
+
+
+def per_model(function: Callable[[MultiQBD], T]) -> Callable[[MultiQBD], T]:
+    """Keep the result for the latest model, since each of its measures asks for it."""
+    return cast(Callable[[MultiQBD], T], lru_cache(maxsize=1)(function))
+
+
+@per_model
 def drifts_of(model: MultiQBD) -> Drifts:
     """The drift conditions of `model`, which the check and all solvers share."""
     return Drifts(Walk.of(model))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
-from scipy.sparse.linalg import spsolve
+from scipy.sparse.linalg import splu
 
 from ...scenarios import DeclinedError, InputError
 from .box import Box
@@ -54,17 +54,17 @@ def survey(walk: Walk) -> Survey:
             " start; ask for measures with `at`, or connect the phases"
         )
     members = np.flatnonzero(labels == closed[0])
-    within = sparse.csc_array(walk.rate * sparse.diags_array(1.0 * (members == members[0])))
-    visits = spsolve((within - clipped[members][:, members]).T.tocsc(), within.diagonal())
+    ending = walk.rate * (members == members[0])
+    visits = splu((sparse.diags_array(ending) - clipped[members][:, members]).T.tocsc()).solve(ending)
     states = np.transpose(np.unravel_index(np.arange(box.states), (*box.shape, walk.phases)))
     merit = np.abs(visits) / 2.0 ** states[members, :-1].sum(axis=1)
-    anchor = members[np.lexsort((merit, np.isin(members, reachable(true, origin))))[-1]]
+    anchor = int(members[np.lexsort((merit, np.isin(members, reachable(true, origin))))[-1]])
     return Survey(box, tuple(map(int, states[anchor])), states[reachable(true, [anchor]), :-1])
 
 
 def reachable(generator: sparse.csr_array, sources: Integers | list[int]) -> Integers:
     """The states that `sources` lead to, themselves included, in order."""
-    found = np.zeros(generator.shape[0], dtype=bool)
+    found = np.zeros_like(generator.diagonal(), dtype=bool)
     for source in sources:
         if not found[source]:
             found[csgraph.breadth_first_order(generator, source, return_predecessors=False)] = True

@@ -5,20 +5,25 @@ K - Q is an M-matrix, and x is the time spent in each state by a walk that start
 """
 
 import math
+from functools import cache
 from typing import Protocol
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg.blas import dasum, daxpy
+from scipy.linalg.blas import dasum, daxpy  # pyright: ignore[reportAttributeAccessIssue]
 from scipy.sparse.linalg import splu
 
 from ...scenarios import Array, ConvergenceError
 from .box import MEMORY, Box
 from .survey import reachable
+from .walk import Integers
 
 EPS = float(np.finfo(float).eps)
 MOST_ITERATIONS = 3000
 MOST_RESTARTS = 8
+ITERATION_COST = 4
+LOADING_COST = 3e7
+"""What it costs to load numba, in the operations of `quicker_system`."""
 
 
 class System(Protocol):
@@ -39,25 +44,23 @@ class System(Protocol):
 
 
 class Direct:
-    """A sparse LU factorisation."""
+    """A sparse LU factorisation, in the order of nested dissection."""
 
     def __init__(self, box: Box, anchor: tuple[int, ...]) -> None:
         generator = box.generator()
         state = int(np.ravel_multi_index(anchor, (*box.shape, box.walk.phases)))
         ending = sparse.csr_array(([box.walk.rate], ([state], [state])), shape=generator.shape)
         self._matrix = (ending - generator).T
-        self._used = reachable(generator, [state])
-        self.factors = splu(
-            self._matrix[:, self._used][self._used].tocsc(),
-            permc_spec="MMD_AT_PLUS_A",
-            diag_pivot_thresh=0,
-            options={"SymmetricMode": True},
-        )
+        used = reachable(generator, [state])
+        ranks = _dissection(tuple(map(int, box.shape))).ravel()[used // box.walk.phases]
+        self._used = used[np.argsort(ranks, kind="stable")]
+        ordered = self._matrix[:, self._used][self._used].tocsc()
+        self.factors = splu(ordered, "NATURAL", diag_pivot_thresh=0, options={"SymmetricMode": True})
 
     @staticmethod
     def size(box: Box) -> float:
         *others, _ = sorted(map(float, box.shape))
-        fill = 9 * math.log2(max(others, default=1)) * math.prod(others[:-1]) ** 0.6
+        fill = 7 * math.log2(max(others, default=1)) * math.prod(others[:-1]) ** 0.75
         return 12.0 * box.states * (30 + box.walk.phases * (3 * len(box.walk.moves) + fill))
 
     def times(self, x: Array) -> Array:
@@ -67,6 +70,21 @@ class Direct:
         x = np.zeros(b.size)
         x[self._used] = self.factors.solve(b.ravel()[self._used])
         return x.reshape(b.shape)
+
+
+def _dissection(shape: tuple[int, ...]) -> Integers:
+    """The rank of each level: the two halves of the box in turn, then the cut between them."""
+
+    @cache
+    def ranks(shape: tuple[int, ...]) -> Integers:
+        if max(shape) <= 2:
+            return np.arange(math.prod(shape)).reshape(shape)
+        axis = shape.index(max(shape))
+        sides = shape[axis] // 2, 1, (shape[axis] - 1) // 2
+        low, cut, high = (ranks((*shape[:axis], side, *shape[axis + 1 :])) for side in sides)
+        return np.concatenate([low, cut + low.size + high.size, high + low.size], axis=axis)
+
+    return ranks(shape)
 
 
 class Preconditioned:
@@ -84,7 +102,9 @@ class Preconditioned:
         # One spare level in each coordinate lies both above a row of the box and below the next row.
         strides = np.append(np.cumprod(box.shape[:0:-1] + 1)[::-1], 1)
         margin = int(strides.sum())
-        cells = margin + sum(np.ix_(*map(np.arange, 0 * strides, box.shape * strides, strides)))
+        cells = (
+            margin + np.arange(np.prod(box.shape + 1)).reshape(box.shape + 1)[tuple(map(slice, box.shape))]
+        )
         faces = np.zeros(cells.max() + 1 + margin, dtype=np.int16)
         faces[cells] = box.faces
         self._cells, self._rate, self._shape = cells, walk.rate, (len(faces), walk.phases)
@@ -123,7 +143,7 @@ class Preconditioned:
         shadow = np.random.default_rng(self.iterations).standard_normal(self._shape)
         overlap = np.vdot(shadow, residual)
 
-        def advance(length: float, image: Array) -> bool:
+        def advance(length: np.floating, image: Array) -> bool:
             if not 0 < abs(length) < np.inf:
                 return False
             daxpy(step.ravel(), x.ravel(), a=length)
@@ -160,6 +180,8 @@ class Preconditioned:
 def quicker_system(box: Box) -> type[System]:
     """The way that is expected to be quicker on `box`, of those that fit in memory."""
     *others, _ = sorted(map(float, box.shape))
-    flat = math.prod(others[:-1]) * box.walk.phases <= 8
-    small = box.states * math.prod(others) * box.walk.phases <= 2e6
-    return Direct if (flat or small) and Direct.size(box) <= MEMORY else Preconditioned
+    cut, longest = math.prod(others) * box.walk.phases, max(box.shape)
+    # Operations for each state. The factors are dense on a cut, and iterations grow with the longest side.
+    factorising = cut**2 / max(others, default=1)
+    iterating = ITERATION_COST * longest * box.walk.phases + LOADING_COST / box.states
+    return Direct if factorising <= iterating and Direct.size(box) <= MEMORY else Preconditioned

@@ -5,7 +5,7 @@ it can check the other solvers in this folder. Only the verdict on stability is 
 """
 
 import math
-from functools import lru_cache, reduce
+from functools import reduce
 from itertools import product
 
 import numpy as np
@@ -28,7 +28,7 @@ from ..truncation.evolution import over_time
 from ..truncation.work import ROUNDING, Budget, Sparse, diagonal, identity, kron
 from .box import why_not_on_boxes
 from .growth import Trial
-from .stability import drifts_of
+from .stability import drifts_of, per_model
 
 MOST_DIMENSIONS = 5
 MOST_STATES = 3e5
@@ -37,6 +37,8 @@ WIDEST_CUT = 800
 OPERATIONS = 3e9
 NEGLIGIBLE = 1e-12
 """The probability that the edge of the box may hold."""
+CLOSE = 1e-9
+"""The distance between the distributions on the last two boxes."""
 
 
 def truncated_answer(scenario: Scenario, measure: Measure) -> Answer:
@@ -59,7 +61,7 @@ def truncated_answer(scenario: Scenario, measure: Measure) -> Answer:
     return Answer(_read(probabilities, levels, measure), error * scale)
 
 
-@lru_cache(maxsize=1)
+@per_model
 def _stationary(model: MultiQBD) -> tuple[Array, float]:
     """The distribution on a box that hardly differs from that on a smaller one, and their distance."""
     drifts = drifts_of(model)
@@ -73,13 +75,14 @@ def _stationary(model: MultiQBD) -> tuple[Array, float]:
         if before is not None and edge <= NEGLIGIBLE:
             padding = [(0, new - old) for new, old in zip(probabilities.shape, before.shape, strict=True)]
             change = float(np.abs(probabilities - np.pad(before, padding)).sum())
-            if change <= max(1000 * NEGLIGIBLE, rounding):
+            if change <= max(CLOSE, rounding):
                 return probabilities, change / 2 + edge * max(sides) + rounding
         trials.append(trial)
         drifts.check_edge(trials)
         wanted = [_side_for(marginal) for marginal in marginals]
         if len(trials) > 1 and trial.escape < 0.6 * trials[-2].escape:
-            _refuse_if_too_large(model, wanted)
+            # A box far beyond this one needs yet another to confirm it.
+            _refuse_if_too_large(model, [side + (edge > CLOSE) * (2 + side // 6) for side in wanted])
         sides, before = np.minimum(wanted, 2 * np.array(sides)).tolist(), probabilities
 
 
@@ -89,16 +92,18 @@ def _settle(model: MultiQBD, sides: list[int]) -> tuple[Array, float, Trial]:
     Two steps of inverse iteration find that. A third shows what rounding in the rates could change.
     """
     generator = _generator(model, [range(side) for side in sides])
-    rate = abs(generator).max() or 1.0
-    shifted = ROUNDING * rate * identity(generator.shape[0]) - generator
-    factors = splu(shifted.T.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
-    times = np.abs(factors.solve(1.0 * (np.arange(generator.shape[0]) < model.phases())))
+    rate, states = abs(generator).max() or 1.0, math.prod(sides) * model.phases()
+    shifted = ROUNDING * rate * identity(states) - generator
+    # Minimum degree fills in less, but on large boxes it can take minutes to find its order.
+    order = "MMD_AT_PLUS_A" if states < 5e4 else "COLAMD"
+    factors = splu(shifted.T.tocsc(), order, diag_pivot_thresh=0, options={"SymmetricMode": True})
+    times = np.abs(factors.solve(1.0 * (np.arange(states) < model.phases())))
     vector = factors.solve(times)
     vector /= vector.sum()
 
-    signs = np.random.default_rng(0).standard_normal((3, model.phases()))
-    growth = reduce(np.add.outer, [np.arange(side) for side in sides]).reshape(-1, 1) > 0
-    patterns = [np.tile(row, len(growth)) + growth.repeat(model.phases()) for row in signs]
+    # Rounding repeats from level to level, so it differs only between phases and near level 0.
+    by_phase = np.random.default_rng(0).standard_normal((3, model.phases()))
+    patterns = np.tile(by_phase, math.prod(sides)) + (np.arange(states) >= model.phases())
     nudges = np.transpose([vector * (pattern - vector @ pattern) for pattern in patterns])
     shifts = factors.solve(ROUNDING * rate * nudges)
     rounding = np.abs(shifts - np.outer(vector, shifts.sum(axis=0))).sum(axis=0).max()
@@ -151,7 +156,7 @@ def _generator(model: MultiQBD, levels: list[range]) -> Sparse:
     moving, leaving = Sparse((states, states)), np.zeros(states)
     for zeros in product([False, True], repeat=len(levels)):
         masks = [1.0 * ((np.array(span) == 0) == zero) for span, zero in zip(levels, zeros, strict=True)]
-        for step in listed.get(frozenset(np.flatnonzero(zeros) + 1), model.steps):
+        for step in listed.get(frozenset(m + 1 for m, zero in enumerate(zeros) if zero), model.steps):
             if -1 in np.compress(zeros, step.move):
                 continue
             block = step.block if any(step.move) else step.block - np.diag(np.diag(step.block))

@@ -5,6 +5,7 @@ from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from ...scenarios import (
@@ -22,7 +23,7 @@ from .box import MEMORY, Box, BoxTooLargeError, why_not_on_boxes
 from .corrected import long_run_occupancy
 from .growth import Occupancy
 from .systems import EPS
-from .walk import Walk
+from .walk import Integers, Walk
 
 ACCURACY = 1e-10
 """What the edge of the box may cost a mean level."""
@@ -61,7 +62,7 @@ class MultiUniformization(Solver):
         for start in self.scenario.starts:
             path = self._follow(start, measure, rate, max(window[-1] for window in windows))
             answers.append([_mixture(path, *pair) for pair in zip(means, windows, strict=True)])
-        values, errors = np.moveaxis(answers, 2, 0)
+        values, errors = np.moveaxis(np.array(answers), 2, 0)
         return Answer(values, errors)
 
     def _follow(self, start: Start, measure: Measure, rate: float, steps: int) -> Array:
@@ -81,8 +82,8 @@ class MultiUniformization(Solver):
                     return np.array([*path, np.broadcast_arrays(values, errors)])
             if front.work > MOST_WORK:
                 raise DeclinedError(
-                    f"the horizon is too long: it takes {steps:.3g} steps, and the distribution has not settled"
-                    f" after {step} on a box of {' x '.join(map(str, front.box.shape))} levels"
+                    f"the horizon is too long: it takes {steps:.3g} steps, and the distribution has not"
+                    f" settled after {step} on a box of {' x '.join(map(str, front.box.shape))} levels"
                 )
         return np.array(path)
 
@@ -109,7 +110,7 @@ class _Front:
         self._rebuild(np.zeros((2, walk.dimensions), dtype=bool))
 
     @property
-    def top(self) -> Array:
+    def top(self) -> Integers:
         return self.box.low + self.box.shape
 
     def advance(self, allowance: float) -> Array:
@@ -130,8 +131,8 @@ class _Front:
         overlap = np.minimum(mine[shared], other.probabilities[shared]).sum()
         return float(abs(mine.sum() + 1 - 2 * overlap)) + self.lost
 
-    def _rebuild(self, sides: Array) -> None:
-        """Widen the box where `sides` says: row 0 for the bottom of each coordinate, and row 1 for the top."""
+    def _rebuild(self, sides: NDArray[np.bool]) -> None:
+        """Widen the box where `sides` says: row 0 is for the bottom of each coordinate, row 1 for the top."""
         old, walk = self.box, self.box.walk
         below, above = sides * (1 + old.shape // 4)
         low = np.maximum(old.low - below, 0)
