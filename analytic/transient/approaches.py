@@ -58,6 +58,7 @@ class _ApproachSolver(LaplaceSolver):
         assert isinstance(measure, Reward | Deviation | FirstPassage)
         # Both approaches subtract, and lose every digit on the way to a very rare state.
         values, errors = vouched(lambda unit: self._long_run(self._approaches[unit], measure, unit))
+        # Sums over all states leave every entry with the rounding of the largest.
         shared = 0 if isinstance(measure, FirstPassage) else 64 * EPS * np.abs(values).max()
         return Answer(values, errors + shared)
 
@@ -100,9 +101,9 @@ class DifferenceEquationSolver(_ApproachSolver):
     def _beyond_limits(self, measure: Measure, timed: bool) -> str | None:
         if timed:
             return None
-        return why_singular(self.chain) or (
-            None if isinstance(measure, FirstPassage) else _too_long(self.chain)
-        )
+        if isinstance(measure, FirstPassage):
+            return why_singular(self.chain)
+        return why_singular(self.chain) or _too_long(self.chain)
 
 
 class PerturbationSolver(_ApproachSolver):
@@ -151,8 +152,6 @@ def why_singular(chain: Chain) -> str | None:
 def _too_long(chain: Chain) -> str | None:
     if chain.top is None:
         return "it needs a finite capacity here"
-    return (
-        f"it visits every level, and {chain.top} are more than {MOST_LEVELS}"
-        if chain.top > MOST_LEVELS
-        else None
-    )
+    if chain.top > MOST_LEVELS:
+        return f"it visits every level, and {chain.top} are more than {MOST_LEVELS}"
+    return None

@@ -20,6 +20,7 @@ Starts = list[tuple[int, Array]]
 """Pairs of a level and a phase vector that sums to 1."""
 
 MANY_STEPS = 10
+"""The number of steps in the time 1 / Re s from which the loss of mass is corrected."""
 FADED = 30
 """An oscillation counts until it is damped by e^-FADED."""
 
@@ -43,10 +44,8 @@ def expectation_transform(
     Rounding acts on the chain as a slight loss of mass, which shows after many steps. Dividing by the
     computed transform of the mass, whose true value is 1/s, then cancels it.
     """
-    with_mass, rate = (
-        [*functions, chain.constant(lambda regime: np.ones(regime.phases))],
-        _fastest_rate(chain),
-    )
+    with_mass = [*functions, chain.constant(lambda regime: np.ones(regime.phases))]
+    rate = _fastest_rate(chain)
 
     def transform(s: Stack) -> Stack:
         if rate < MANY_STEPS * np.real(s).max():

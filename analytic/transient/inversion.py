@@ -32,6 +32,7 @@ KAISER = 38
 SPAN = 4
 """The largest ratio between times that share nodes."""
 RING = 12
+"""The number of points on the circle where rounding is measured."""
 PROBE_GAIN = 128
 """The most by which an oscillation's amplitude exceeds its trace in the probes' last coefficients."""
 MOST_TERMS = 2**16

@@ -77,12 +77,10 @@ class Resolvent:
 
     def S(self, n: int) -> Stack:
         """Σ m V(n, m), as in Theorem 8. Where levels differ in size, column j gathers their phases j."""
-        pieces = [
-            (first, np.eye(3)[1, :, None], phases_at(self.chain, first)) for first in self.chain.thresholds
-        ]
+        sizes = {first: phases_at(self.chain, first) for first in self.chain.thresholds}
         functions = [
-            [(first, level * (np.arange(size) == phase)) for first, level, size in pieces]
-            for phase in range(max(size for *_, size in pieces))
+            [(first, np.outer([0.0, 1.0, 0.0], np.arange(size) == phase)) for first, size in sizes.items()]
+            for phase in range(max(sizes.values()))
         ]
         return self.apply([(n, np.eye(phases_at(self.chain, n)))], functions)
 
@@ -95,12 +93,9 @@ class Resolvent:
         terms = _terms(functions, self.chain.top)
         ends = (level for term in terms for level in (term.first, term.last) if level is not None)
         named = {level for level, _ in origins}.union(ends)
-        levels = self._levels(named)
-        rows, size = (
-            sum(len(phase) for _, phase in origins),
-            max(one.local.shape[-1] for one in self.chain.regimes),
-        )
-        step = max(1, BATCH_ENTRIES // (len(levels) * size * (4 * size + 3 * rows) + 40 * size**2))
+        knots, rows = len(self._levels(named)), sum(len(phase) for _, phase in origins)
+        size = max(one.local.shape[-1] for one in self.chain.regimes)
+        step = max(1, BATCH_ENTRIES // (knots * size * (4 * size + 3 * rows) + 40 * size**2))
         if len(self.s) <= step:
             return self._apply(named, origins, terms, len(functions))
         parts = (self._part(slice(first, first + step)) for first in range(0, len(self.s), step))
@@ -119,14 +114,10 @@ class Resolvent:
         for column, first, last, coefficients in terms:
             end = len(times) if last is None else bisect_right(knots.levels, last)
             for knot in range(bisect_left(knots.levels, first), end):
-                level = knots.levels[knot]
-                result[..., column] += times[knot] @ (
-                    float(level) ** np.arange(len(coefficients)) @ coefficients
-                )
+                level, count = knots.levels[knot], len(coefficients)
+                result[..., column] += times[knot] @ (float(level) ** np.arange(count) @ coefficients)
                 if level != last and (moments := above(knot)) is not None:
-                    result[..., column] += np.einsum(
-                        "ksrp,kp->sr", moments[: len(coefficients)], coefficients
-                    )
+                    result[..., column] += np.einsum("ksrp,kp->sr", moments[:count], coefficients)
         return result
 
     def _moments_above(self, levels: list[int], times: list[Stack], knot: int, degree: int) -> Stack | None:

@@ -176,6 +176,12 @@ def test_the_reward_meets_its_asymptote(capacity):
     assert_honest(blocks.reward(holding, 30, 2000), rate * 2000 + offset)
 
 
+def test_too_many_phases_are_left_to_another_solver():
+    queue = Queue(arrival=Erlang(phases=600, mean=1), service=Exponential(rate=2), capacity=3)
+    asked = Scenario(model=queue, starts=[Start(name="a", level=0)], measures=[MeanLevel(name="m", at=[0.5])])
+    assert "600 phases are too many" in solve(asked, "laplace").declined["m"]
+
+
 def test_bad_questions_are_refused():
     blocks = Transients(mm1(2, capacity=3))
     with pytest.raises(InputError, match="no level 4"):
