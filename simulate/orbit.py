@@ -14,12 +14,13 @@ from scipy.linalg import expm
 
 from ..scenarios import Array, InputError, NegativeIntensityError
 from .bits import Bits, uniform
-from .jit import inline
+from .jit import inline, kernel
 from .trace import Integers
 
 _SPAN = 2.0**-7  # of h times the norm of C
 _DEGREE = 6  # the first term left out is below 1e-18
 _RUNGS = 64
+_MOST_UNROLLED = 4
 _ROUNDING = 1e-7  # an intensity may be this far below 0, relative to the terms of its sum
 
 NEGATIVE = -1.0
@@ -43,6 +44,8 @@ class Flows(NamedTuple):
     intensity: Array
     """The row sums of each D and, in slots, of C: what must not be negative."""
     discrete: bool
+    unrolled: tuple[int, ...]
+    """As long as the vectors if they are short, else empty. A tuple's length is known when compiling."""
 
 
 def make_flows(flows: Sequence[tuple[Array, Sequence[Array]]], discrete: bool) -> Flows:
@@ -74,6 +77,7 @@ def make_flows(flows: Sequence[tuple[Array, Sequence[Array]]], discrete: bool) -
         stacked([jumps for _, jumps in flows]),
         checked.sum(axis=2),
         discrete,
+        (0,) * size if size <= _MOST_UNROLLED else (),
     )
 
 
@@ -102,7 +106,7 @@ def scan(flows: Flows, flow: int, point: Array, name: str) -> None:
     """Check the intensities along the flow from `point`, further into its tail than a run would get."""
     rung, point = flows.ladder[flow, max(0, flows.rungs[flow] - 7)], padded(flows, point)
     for _ in range(4096):
-        if negative.py_func(flows, flow, point):
+        if _is_negative(flows, flow, point):
             raise negative_intensity(flows, flow, point, name)
         point = rung @ point
         if np.abs(point).sum() < 1e-13:
@@ -121,10 +125,15 @@ def negative_intensity(flows: Flows, flow: int, point: Array, name: str) -> Nega
 
 
 @inline
+def _size(flows: Flows) -> int:
+    return len(flows.unrolled) or flows.ladder.shape[3]
+
+
+@inline
 def negative(flows: Flows, flow: int, point: Array) -> bool:
     for kind in range(flows.intensity.shape[1]):
         total = scale = 0.0
-        for i in range(len(point)):
+        for i in range(_size(flows)):
             term = point[i] * flows.intensity[flow, kind, i]
             total, scale = total + term, scale + abs(term)
         if total < -_ROUNDING * scale:
@@ -132,32 +141,39 @@ def negative(flows: Flows, flow: int, point: Array) -> bool:
     return False
 
 
+@kernel
+def _is_negative(flows: Flows, flow: int, point: Array) -> bool:
+    return negative(flows, flow, point)
+
+
 @inline
-def _dot(columns: Array, flow: int, index: int, point: Array) -> float:
+def _dot(flows: Flows, columns: Array, flow: int, index: int, point: Array) -> float:
     total = 0.0
-    for i in range(len(point)):
+    for i in range(_size(flows)):
         total += point[i] * columns[np.uint64(flow), np.uint64(index), i]
     return total
 
 
 @inline
-def _apply(matrices: Array, flow: int, index: int, point: Array, factor: float, work: Array) -> None:
+def _apply(
+    flows: Flows, matrices: Array, flow: int, index: int, point: Array, factor: float, work: Array
+) -> None:
     """point ← factor · point · matrix."""
-    for j in range(len(point)):
+    for j in range(_size(flows)):
         total = 0.0
-        for i in range(len(point)):
+        for i in range(_size(flows)):
             total += point[i] * matrices[np.uint64(flow), np.uint64(index), j, i]
         work[j] = total
-    for j in range(len(point)):
+    for j in range(_size(flows)):
         point[j] = factor * work[j]
 
 
 @inline
 def _finish_span(flows: Flows, flow: int, point: Array, target: float, work: Array) -> float:
     """Flow on within one span until survival is `target`, and return the fraction of the span."""
-    size = len(point)
+    size = _size(flows)
     for k in range(_DEGREE + 1):
-        work[size + k] = _dot(flows.series_sums, flow, k, point)
+        work[size + k] = _dot(flows, flows.series_sums, flow, k, point)
     low, high, x = 0.0, 1.0, 0.0
     for _ in range(60):  # Newton's method, which bisects where it would leave the bracket
         value = slope = 0.0
@@ -189,9 +205,9 @@ def next_event(flows: Flows, flow: int, point: Array, work: Array, bits: Bits) -
     spans, top = 0.0, flows.rungs[flow] - 1
     rung, length = top, float(1 << top)
     while rung >= 0:
-        climbs = _dot(flows.survival, flow, rung, point) >= target
+        climbs = _dot(flows, flows.survival, flow, rung, point) >= target
         if climbs:
-            _apply(flows.ladder, flow, rung, point, 1.0, work)
+            _apply(flows, flows.ladder, flow, rung, point, 1.0, work)
             spans += length
             if negative(flows, flow, point):
                 return bits, NEGATIVE, 0
@@ -201,11 +217,11 @@ def next_event(flows: Flows, flow: int, point: Array, work: Array, bits: Bits) -
 
     kinds, kind, total = flows.jumps.shape[1], 0, 0.0
     for other in range(kinds):
-        total += _dot(flows.intensity, flow, other, point)
+        total += _dot(flows, flows.intensity, flow, other, point)
     if total <= 0 or negative(flows, flow, point):
         return bits, NEGATIVE, 0
     if kinds > 1:
         bits, draw = uniform(bits)
-        kind = int(draw * total > _dot(flows.intensity, flow, 0, point))
-    _apply(flows.jumps, flow, kind, point, 1 / _dot(flows.intensity, flow, kind, point), work)
+        kind = int(draw * total > _dot(flows, flows.intensity, flow, 0, point))
+    _apply(flows, flows.jumps, flow, kind, point, 1 / _dot(flows, flows.intensity, flow, kind, point), work)
     return bits, spans * flows.span[flow], kind
