@@ -1,5 +1,6 @@
 """The level distribution at one slot or marking, from every initial state at once."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -88,73 +89,79 @@ def _exact(chain: Chain, marking: int, highest_start: int, highest_level: int) -
     last = max(highest_start, highest_level if chain.top is None else min(highest_level, chain.top))
     phases = [chain.regime(level).phases for level in range(last + 1)]
     rows, widest = sum(phases[: highest_start + 1]), max(phases)
-    step = max(
-        1,
-        2
-        * BATCH
-        // (rows * (highest_start + widest) + last * widest * (2 if chain.top is None else 2 * widest)),
-    )
+    entries = rows * (highest_start + widest) + last * widest * (1 if chain.top is None else widest)
+    step = max(1, 2 * BATCH // entries)
     # Two mixtures of all levels need the same nodes as the levels themselves, and share their errors.
     mixtures = np.sin(np.outer(1.0 + np.arange(last + 1) ** 2, [1, 2]))
 
+    def batches(gaps: Stack) -> Iterator[tuple[slice, Stack, Stack, Stack]]:
+        for first in range(0, len(gaps), step):
+            part = slice(first, first + step)
+            factors = _Factors(chain, gaps[part], last)
+            yield part, *factors.below(highest_start), factors.above(highest_start, last)
+
     def sketch(gaps: Stack) -> Stack:
-        near, entry, far = _factors(chain, gaps, highest_start, last)
-        mixed = near @ mixtures[:highest_start] + entry @ (far @ mixtures[highest_start:])
-        return np.concatenate([mixed, entry], axis=-1)
+        low, high = np.split(mixtures, [highest_start])
+        parts = [
+            np.dstack([near @ low + entry @ (far @ high), entry]) for _, near, entry, far in batches(gaps)
+        ]
+        return np.concatenate(parts)
 
-    def batches(count: int) -> list[slice]:
-        return [slice(first, first + step) for first in range(0, count, step)]
-
-    rule = fit_rule(
-        lambda gaps: np.concatenate([sketch(gaps[part]) for part in batches(len(gaps))]), [marking - 1]
-    )
-    found = np.zeros((rows, last + 1))
-    for part in batches(len(rule.gaps)):
-        near, entry, far = _factors(chain, rule.gaps[part], highest_start, last)
+    rule, found = fit_rule(sketch, [marking - 1]), np.zeros((rows, last + 1), complex)
+    for part, near, entry, far in batches(rule.gaps):
         weights = rule.weights[0, part]
-        found[:, :highest_start] += np.tensordot(weights, near, 1).real
-        found[:, highest_start:] += np.tensordot(weights[:, None, None] * entry, far, ([0, 2], [0, 1])).real
-    return found, float(2 * rule.answer.errors[..., :2].max())
+        found[:, :highest_start] += np.tensordot(weights, near, 1)
+        found[:, highest_start:] += np.tensordot(weights[:, None, None] * entry, far, ([0, 2], [0, 1]))
+    return np.real(found), float(2 * rule.answer.errors[..., :2].max())
 
 
-def _factors(chain: Chain, gaps: Stack, split: int, last: int) -> tuple[Stack, Stack, Stack]:
-    """The generating functions of the levels up to `last`, from all states up to level `split`.
+class _Factors:
+    """The generating function as (I - G)⁻¹ N (I - R)⁻¹, with block bidiagonal G and R, up to level `last`.
 
-    They are `near` for the levels below `split`, and the product of `entry` and `far` for the others, since
-    the resolvent factors as (I - G)⁻¹ N (I - R)⁻¹ with bidiagonal G and R.
+    From a state up to any level, that of a higher level is a product: `below`'s second part times `above`.
     """
-    weighted = discounted(chain, gaps)
-    closed = last if chain.top is not None else chain.thresholds[-1]
-    blocks = [weighted.regime(level) for level in range(closed + 1)]
-    back = 0 if closed == chain.top else blocks[-1].up @ Resolvent(weighted, 0).Y(closed)
-    N: list[Stack] = [np.linalg.inv(-blocks[-1].local - back)]
-    for low, high in zip(blocks[-2::-1], blocks[:0:-1], strict=True):
-        N.append(np.linalg.inv(-low.local - low.up @ N[-1] @ high.down))
-    N.reverse()
-    R: list[Stack] = [blocks[level].up @ N[level + 1] for level in range(closed)]
-    R.append(blocks[-1].up @ N[-1] if chain.top is None else 0 * N[-1])
 
-    product = np.tile(np.eye(chain.regime(split).phases), (len(gaps), 1, 1))
+    def __init__(self, chain: Chain, gaps: Stack, last: int) -> None:
+        self.chain, self.weighted = chain, discounted(chain, gaps)
+        self.closed = chain.thresholds[-1] if chain.top is None else last
+        """The last level with an N and an R of its own."""
+        blocks = [self.weighted.regime(level) for level in range(self.closed + 1)]
+        back = 0 if self.closed == chain.top else blocks[-1].up @ Resolvent(self.weighted, 0).Y(self.closed)
+        self.N: list[Stack] = [np.linalg.inv(-blocks[-1].local - back)]
+        for low, high in zip(blocks[-2::-1], blocks[:0:-1], strict=True):
+            self.N.append(np.linalg.inv(-low.local - low.up @ self.N[-1] @ high.down))
+        self.N.reverse()
+        above = self.N[1:] + self.N[-1:] * (chain.top is None)
+        self.R: list[Stack] = [one.up @ N for one, N in zip(blocks, above, strict=False)]
 
-    # Column x of rising[level] is what is earned on level x before the chain falls below `level`.
-    rising = [np.pad(product.astype(complex), ((0, 0), (0, 0), (split, 0)))]
-    for level in reversed(range(split)):
-        rising.append(R[min(level, closed)] @ rising[-1])
-        rising[-1][..., level] = _rate(chain, level)
-    totals = [N[0] @ rising.pop()]
-    for level in range(1, split + 1):
-        totals.append(N[min(level, closed)] @ (rising.pop() + blocks[min(level, closed)].down @ totals[-1]))
-    near, entry = np.split(np.concatenate(totals, axis=1), [split], axis=-1)
+    def below(self, split: int) -> tuple[Stack, Stack]:
+        """From all states up to level `split`: the markings on each lower level, and the time on `split`."""
+        # What is gathered from each level before the chain first falls below it, but for the factor N.
+        rising = [np.pad(self._unit(split), ((0, 0), (0, 0), (split, 0)))]
+        for level in reversed(range(split)):
+            rising.append(self.R[min(level, self.closed)] @ rising[-1])
+            rising[-1][..., level] = _rate(self.chain, level)
+        totals = [self.N[0] @ rising.pop()]
+        for level in range(1, split + 1):
+            falling = self.weighted.regime(level).down @ totals[-1]
+            totals.append(self.N[min(level, self.closed)] @ (rising.pop() + falling))
+        total = np.concatenate(totals, axis=1)
+        return total[..., :split], total[..., split:]
 
-    far = []
-    for level in range(split, min(closed, last)):
-        far.append(product @ _rate(chain, level)[:, None])
-        product = product @ R[level]
-    level = max(split, min(closed, last))
-    repeating, power = np.tile(_rate(chain, level)[:, None], (len(gaps), 1, 1)), R[-1]
-    while repeating.shape[-1] <= last - level:
-        repeating, power = np.concatenate([repeating, power @ repeating], axis=-1), power @ power
-    return near, entry, np.concatenate([*far, product @ repeating[..., : last - level + 1]], axis=-1)
+    def above(self, split: int, last: int) -> Stack:
+        """The markings on the levels from `split` to `last`, for each unit of time on `split`."""
+        columns, product, level = [], self._unit(split), split
+        while level < min(self.closed, last):
+            columns.append(product @ _rate(self.chain, level)[:, None])
+            product, level = product @ self.R[level], level + 1
+        repeating, power = self._unit(level) @ _rate(self.chain, level)[:, None], None
+        while repeating.shape[-1] <= last - level:
+            power = self.R[-1] if power is None else power @ power
+            repeating = np.dstack([repeating, power @ repeating])
+        return np.dstack([*columns, product @ repeating[..., : last - level + 1]])
+
+    def _unit(self, level: int) -> Stack:
+        return np.tile(np.eye(self.chain.regime(level).phases, dtype=complex), (len(self.N[0]), 1, 1))
 
 
 def _rate(chain: Chain, level: int) -> Array:

@@ -99,7 +99,7 @@ def _survey(function: GeneratingFunction, decay: float) -> tuple[tuple[int, ...]
     """The shape of F, and for each entry the typical size of its coefficients and their rounding error."""
     gap = -math.expm1(-decay)
     # (1 - z) F(z) averages the coefficients. Over so short a range its eighth difference is all rounding.
-    means = gap * function(gap * np.linspace(1, 1.01, 12, dtype=complex)).real
+    means = gap * np.real(function(gap * np.linspace(1, 1.01, 12, dtype=complex)))
     size, noise = np.abs(means[0]), np.abs(np.diff(means, 8, axis=0)).max(axis=0) / 30
     return size.shape, np.ravel(size), np.ravel(noise + ROUNDING * size / gap)
 

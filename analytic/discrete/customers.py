@@ -27,23 +27,22 @@ def wait_functions(
 
     They hold up to level `reach`. The second result is their error, relative above 1.
     """
-    waits = _Waits(queue)
-    reach = reach if queue.capacity is None else min(reach, queue.capacity)
-    departures = 16
+    waits, departures = _Waits(queue), 32
+    reach = min(reach, queue.capacity or reach)
+    # Far enough out a probability is 0, and a mean grows by the same amount with each customer ahead.
     while True:
-        departures = max(1, min(2 * departures, reach))
-        table = (
-            waits.cdf(measure.x, departures) if isinstance(measure, WaitingTime) else waits.mean(departures)
-        )
-        (on, _), (doubt, _) = waits.split(table.values), waits.split(table.errors)
         if isinstance(measure, WaitingTime):
-            slope, rest, doubt = np.zeros_like(on[-1]), on[-1], doubt[-1]
+            table = waits.cdf(measure.x, min(departures, reach))
+            last, doubt = (waits.split(part)[0][-1] for part in table)
+            slope, settled = 0 * last, np.abs(last) <= doubt + NEGLIGIBLE
         else:
-            slope = on[-1] - on[-2]
-            rest, doubt = slope - on[-2] + on[max(len(on) - 3, 0)], 8 * np.spacing(on[-1])
-        # Beyond the table a probability is 0, and a mean grows by the same amount with each customer.
-        if departures == reach or (np.abs(rest) <= doubt + NEGLIGIBLE * np.abs(slope).max(initial=1)).all():
+            table = waits.mean(departures)
+            on = waits.split(table.values)[0]
+            earlier, slope = np.diff(on[-3:], axis=0)
+            settled = np.abs(slope - earlier) <= 4 * ROUNDING * np.abs(on[-1])
+        if departures >= reach or settled.all():
             break
+        departures *= 2
     error = np.max(table.errors / np.maximum(1, np.abs(table.values))) * 2 + NEGLIGIBLE
     return waits.functions(chain, table.values, slope), float(error)
 

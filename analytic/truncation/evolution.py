@@ -17,6 +17,8 @@ DENSE_SPEEDUP = 15
 LONGEST_STRIDE = 600.0
 """Uniformized steps in one series, so that its first weight does not underflow."""
 POISSON_TAIL = 1e-19
+SLOWEST = 1e-100
+"""The rate of uniformization if nothing moves at all."""
 
 
 class Moved(NamedTuple):
@@ -70,7 +72,7 @@ class _Uniformized:
 
     def __init__(self, generator: Sparse, budget: Budget) -> None:
         self.budget = budget
-        self.rate = max(abs(generator.diagonal()).max(), norm(generator) / 2) or 1.0
+        self.rate = max(abs(generator.diagonal()).max(), norm(generator) / 2, SLOWEST)
         self.transition = identity(height(generator)) + generator / self.rate
         self.cost = self.transition.nnz + 3 * height(generator)
         # A signed P has a norm above 1. Short strides then keep the terms of the series from cancelling.

@@ -36,7 +36,8 @@ def transient_answer(scenario: Scenario, measure: Measure, budget: Budget) -> An
     magnitude = np.abs(values) + np.abs(sizes).max(axis=-1, keepdims=True, initial=0)
     if signed:
         magnitude *= abs(space.starts).sum(axis=1)[:, None, None] * _skew(space)
-    errors = magnitude * (rounding + ROUNDING * (4 + norm(space.generator) * elapsed))
+    steps = (norm(space.generator) + space.discrete) * elapsed
+    errors = magnitude * (rounding + ROUNDING * (4 + steps))
     # Beyond the cut a quadratic may still grow: allow for twice the level.
     errors += (escape + ESCAPE / 100) * 4 * max(1, largest) * (elapsed if accrues else 1)
 

@@ -18,11 +18,12 @@ def wait_columns(service: Service, measure: WaitMeasure, budget: Budget) -> tupl
     ones = np.ones((height(waiting), 1))
     if not len(ones):
         return np.zeros((height(joins), len(measure.xs))), 0.0
+    rounding = ROUNDING * (norm(waiting) + service.queue.discrete)
     if isinstance(measure, WaitingTime):
         tails = over_time(waiting, ones, measure.x, service.queue.discrete, budget).end
-        return joins @ tails[..., 0].T, ROUNDING * norm(waiting) * max(measure.x)
+        return joins @ tails[..., 0].T, rounding * max(measure.x)
     means = Inverse(waiting).times(ones)
-    return joins @ means, ROUNDING * norm(waiting) * np.abs(means).max()
+    return joins @ means, rounding * np.abs(means).max()
 
 
 def _tagged_customer(service: Service, budget: Budget) -> tuple[Sparse, Sparse]:

@@ -13,11 +13,14 @@ from qbdlab.scenarios import (
     InputError,
     LevelDistribution,
     Levels,
+    Marked,
+    MarkedQBD,
     MeanLevel,
     MeanWaitingTime,
     Queue,
     Reward,
     Scenario,
+    SolverError,
     Start,
     WaitingTime,
 )
@@ -126,6 +129,28 @@ def test_markings(finite, discrete, stages):
     assert_matches_truncation(model, MeanLevel(name="m", markings=[1, 3, 50], stages=stages))
 
 
+def marked_at_level_0(up, marked):
+    levels = [Levels(first=0, local=-1, up=1, marked=Marked(up=marked))]
+    return MarkedQBD(levels=[*levels, Levels(first=1, down=1, local=-1 - up, up=up)])
+
+
+def test_rare_markings_leave_rounding_in_the_error():
+    measure = LevelDistribution(name="m", levels=[0, 1], markings=[1, 20])
+    assert_covers(zoo.answer(marked_at_level_0(0.5, 1e-6), measure, EXACT), np.array([1, 0]), worst=1e-7)
+
+
+def test_a_marking_that_may_never_come_has_no_answer():
+    with pytest.raises(SolverError, match="of ever coming"):
+        zoo.answer(marked_at_level_0(2, 1), MeanLevel(name="m", markings=[3]), EXACT)
+
+
+@pytest.mark.parametrize("solver", [EXACT, "truncation"])
+def test_a_customer_who_is_sure_to_be_lost_has_no_wait(solver):
+    model = slotted(Geometric(p=1), zoo.every(3), capacity=1)
+    with pytest.raises(SolverError, match="never admitted"):
+        zoo.answer(model, MeanWaitingTime(name="m", customers=[2]), solver, [Start(name="s", level=0)])
+
+
 def reset_chain_answer(chain, top, start, marking, stages):
     """The level at a reset, from the stationary vector of the paper's matrix (2), built in full."""
     Q, offsets = dense.generator(chain, top)
@@ -189,6 +214,13 @@ def test_all_starts_match_a_matrix_power(name, highest_start, highest_level):
         SLOTTED[name], highest_start=highest_start, highest_level=highest_level, at=40
     )
     assert np.abs(found.probabilities - expected).max() <= found.error < 1e-9
+
+
+def test_all_starts_at_a_marking_agree_between_the_methods():
+    model = zoo.marked_qbd(np.random.default_rng(4), finite=False)
+    request = {"marking": 15, "highest_start": 9, "highest_level": 20}
+    exact, staged = level_distributions(model, **request), level_distributions(model, **request, stages=15)
+    assert np.abs(exact.probabilities - staged.probabilities).max() <= exact.error + staged.error < 1e-9
 
 
 def test_all_starts_mix_into_one():

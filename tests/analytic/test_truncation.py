@@ -8,11 +8,13 @@ from scipy.stats import gamma, nbinom
 
 from qbdlab.analytic import chain_of, solve, start_vector
 from qbdlab.scenarios import (
+    QBD,
     Deviation,
     Expectation,
     FirstPassage,
     Geometric,
     LevelDistribution,
+    Levels,
     LossProbability,
     MeanLevel,
     MeanWaitingTime,
@@ -156,6 +158,19 @@ def test_a_huge_passage_time_keeps_its_digits():
 
 def test_a_long_horizon_is_reached_by_squaring():
     assert_covers(truncated(zoo.mm1(1, capacity=10), MeanLevel(name="m", at=[1e6])), 5, worst=1e-7)
+
+
+@pytest.mark.parametrize("discrete", [False, True])
+@pytest.mark.parametrize("rate", [0, 1e-9, 0.3])
+def test_rounding_over_many_steps_is_in_the_error(rate, discrete):
+    levels = [
+        Levels(first=0, local=discrete - rate, up=rate),
+        Levels(first=1, down=rate, local=discrete - rate),
+    ]
+    model, t = QBD(levels=levels, time="discrete" if discrete else "continuous"), 3_827_082
+    decay = np.log1p(-2 * rate) if discrete else -2 * rate
+    found = truncated(model, LevelDistribution(name="m", levels=[0], at=[t]), [Start(name="s", level=0)])
+    assert_covers(found, (1 + np.exp(decay * t)) / 2, slack=1e-15)
 
 
 def test_a_job_too_large_is_declined():
