@@ -22,8 +22,10 @@ def list_(
     ]
     if json:
         print_json(rows)
-    else:
-        print_table([row | {"tags": " ".join(row["tags"])} for row in rows])
+        return
+    print_table(rows, ("name", "description"))
+    if tags := sorted({tag for row in rows for tag in row["tags"]}):
+        say(f"\nTags: {' '.join(tags)}")
 
 
 def new(

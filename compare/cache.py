@@ -107,8 +107,9 @@ def _checksum(key: str, text: bytes) -> bytes:
 
 def _mark_used(path: Path) -> None:
     # The file system's own clock ticks too slowly to order entries.
+    now = time.time_ns()
     with suppress(OSError):
-        os.utime(path, ns=(time.time_ns(),) * 2)
+        os.utime(path, ns=(now, now))
 
 
 def _configured_limit() -> float:

@@ -67,24 +67,23 @@ def conclude(
     simulated: "Simulated | QbdlabError | None",
     *,
     complete: bool = False,
-    reference: Attempt | None = None,
+    references: Sequence[Attempt] = (),
     max_distance: float | None = None,
     cached: bool = False,
 ) -> Checked:
     """Judge each attempt against the simulation, and the exact solvers against one another.
 
     `simulated` is None if nothing was answered. With `complete`, the exact solvers must answer every point.
-    Any other solver gets its distance from them, or from `reference`, and must keep it within `max_distance`.
+    Any other solver gets its distance from them or `references`, and must keep it within `max_distance`.
     """
     exact = [attempt for attempt in attempts if attempt.exact]
-    best = _best_rows([reference] if reference else exact)
+    best = _best_rows(references or exact)
     findings = [finding for pair in combinations(exact, 2) for finding in _mismatches(*pair)]
     notes = [*scenario.repairs, *(note for attempt in attempts for note in attempt.notes)]
     if isinstance(simulated, QbdlabError):
         findings.append(_Finding("error", f"The simulation failed: {simulated}"))
         simulated = None
-    if reference and reference.failure:
-        notes.append(f"The built-in solvers give no reference: {reference.failure}")
+    notes += [f"The {one.name} solver gives no reference: {one.failure}" for one in references if one.failure]
     if complete:
         findings += _unanswered(scenario, exact, best)
 

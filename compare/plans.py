@@ -54,7 +54,7 @@ class Comparison:
     def plan(self, scenario: Scenario) -> Plan[Checked]:
         """Solve, simulate and judge one scenario."""
         simulation = self._simulating(scenario)
-        reference = None
+        references = []
         if self.solver is None:
             names = dict.fromkeys([*applicable_solvers(scenario), *scenario.expect])
             result, *attempts = yield [simulation, *(_built_in(scenario, name) for name in names)]
@@ -62,10 +62,8 @@ class Comparison:
             # The solver goes first, since a scenario that it does not answer needs no simulation.
             attempt = yield from self._chosen(self.solver, scenario)
             attempts, result = [replace(attempt, exact=False)], (None, False)
-            if attempt.solution.rows and attempt.exact and self.max_distance is None:
-                (result,) = yield [simulation]
-            elif attempt.solution.rows:
-                result, reference = yield [simulation, _built_in(scenario, None)]
+            if attempt.solution.rows:
+                result, *references = yield [simulation, *self._references(attempt, scenario)]
         simulated, cached = result
         return conclude(
             scenario,
@@ -73,7 +71,7 @@ class Comparison:
             attempts,
             simulated,
             complete=self.solver is None,
-            reference=reference,
+            references=references,
             max_distance=self.max_distance,
             cached=cached,
         )
@@ -86,6 +84,13 @@ class Comparison:
         return _attempting(
             solver.name, scenario, Job(partial(_outside_answer, solver, scenario, self.timeout))
         )
+
+    def _references(self, attempt: Attempt, scenario: Scenario) -> list[Plan[Attempt]]:
+        """The solvers to measure the distance from. An exact solver is never its own reference."""
+        if not attempt.exact:
+            return [_built_in(scenario, None)]
+        others = applicable_solvers(scenario) if self.max_distance else []
+        return [_built_in(scenario, name) for name in others if name != attempt.name]
 
     def _simulating(self, scenario: Scenario) -> Plan[tuple["Simulated | QbdlabError", bool]]:
         """A failure becomes the result, so that the run goes on. Bad input still ends it."""

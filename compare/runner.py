@@ -28,7 +28,7 @@ DEATHS = 3
 """A job fails once its worker has died this often."""
 # Workers are worth their start when the work done and waiting passes about this many seconds.
 _WORTH_WORKERS = 2.0
-_UNKNOWN_SECONDS = 0.1
+_UNKNOWN_SECONDS = 0.02
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ class Runner:
         """The result of each plan. An error that a plan does not catch ends the run."""
         self._waiting: list[_Ticket] = []
         self._running: dict[Future[Any], _Ticket] = {}
-        self._results: dict[int, T] = {}
+        self._results: dict[int, Any] = {}
         self._started, self._began, self._on_finish = 0, time.perf_counter(), on_finish
         self._pool: Pool = InProcess() if self._scheduler is None else Cluster(self._scheduler)
         try:

@@ -180,7 +180,7 @@ def test_a_terminal_gets_a_progress_bar():
 def test_list_filters_by_tag():
     everything = json.loads(qbdlab("list", "--json").stdout)["rows"]
     tag = everything[0]["tags"][0]
-    listed = [line.split()[0] for line in qbdlab("list", "--tag", tag).stdout.splitlines()[1:]]
+    listed = [line.split()[0] for line in qbdlab("list", "--tag", tag).stdout.splitlines()[1:-2]]
     assert listed == [row["name"] for row in everything if tag in row["tags"]]
     assert len(listed) < len(everything)
 

@@ -163,6 +163,11 @@ def test_distance_cannot_pass_without_an_exact_value(run_with):
     assert run_with(formula("broken", factor=None), solver=Fixed([0.5]), max_distance=1e-8).status == "error"
 
 
+def test_an_exact_solver_is_not_its_own_reference(run_with):
+    solvers = formula("near", factor=1 + 1e-6), formula("right")
+    assert run_with(*solvers, solver="near", max_distance=1e-8).status == "disagree"
+
+
 def test_values_are_judged_alone_and_their_gaps_reported(tmp_path):
     (tmp_path / "v.csv").write_text("measure,x,value\nlength,0,0.5000\nlength,7,0.1000\nmean,,1.1000\n")
     run = validate(mm1(), values=tmp_path / "v.csv", jobs=1)
