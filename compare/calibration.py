@@ -1,7 +1,7 @@
 """Measure the harness's own error rates, by simulating models with known answers under many seeds."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -98,7 +98,7 @@ def calibrate(
     def plan(scenario: Scenario) -> Plan[Any]:
         truth = solve(scenario).rows
         counts = yield [
-            Job(partial(_trials, scenario, vars(chosen), truth, batch), len(batch)) for batch in batches
+            Job(partial(_trials, scenario, chosen, truth, batch), len(batch)) for batch in batches
         ]
         return np.sum(counts, axis=0)
 
@@ -118,14 +118,13 @@ def calibrate(
     )
 
 
-def _trials(scenario: Scenario, fields: dict[str, Any], truth: list[Row], seeds: Iterable[int]) -> list[int]:
+def _trials(scenario: Scenario, settings: Settings, truth: list[Row], seeds: Iterable[int]) -> list[int]:
     """Count the runs with a false disagree, a false agree, an inconclusive, and each point covered."""
     from .simulation import Simulation
 
     trials = []
     for seed in seeds:
-        settings = Settings(**(fields | {"seed": seed}))
-        simulated = Simulation(scenario, settings).run().rows
+        simulated = Simulation(scenario, replace(settings, seed=seed)).run().rows
         right = judge(scenario, settings, truth, simulated)
         wrong = [
             row | {"value": row["value"] + side * OFFSET * row["tolerance"]}

@@ -10,6 +10,7 @@ from functools import reduce
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..scenarios import Array, Deviation, FirstPassage, MeanLevel, Scenario, WaitMeasure
 from ..simulate import moments
@@ -258,7 +259,7 @@ class Simulation:
                 tolerances[points] = self.settings.tolerance(self.scenario, measure, largest)
         return tolerances
 
-    def _too_wide(self, low: Array, high: Array) -> Array:
+    def _too_wide(self, low: Array, high: Array) -> NDArray[np.bool_]:
         """An interval that is no wider than its tolerance cannot leave a verdict inconclusive."""
         return high - low > self._tolerances(np.maximum(low, -high).clip(min=0))
 

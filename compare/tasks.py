@@ -2,7 +2,6 @@
 
 import time
 from dataclasses import asdict, dataclass, field, replace
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from ..scenarios import Scenario
 from ..simulate.anchor import Anchor, find_anchor
 from ..simulate.engines import Engine, nominal_speed, walker_for
 from ..simulate.long_run import SEGMENTS, WARM_UP, LongRun, Observations
+from ..simulate.memo import remembered
 from ..simulate.replications import Replications, replications
 from ..simulate.walker import Walker
 from .digests import code_digest, digest
@@ -74,12 +74,12 @@ class Task:
         raise NotImplementedError
 
 
-@lru_cache(maxsize=4)
+@remembered
 def long_run_of(scenario: Scenario) -> LongRun:
     return LongRun(scenario)
 
 
-@lru_cache(maxsize=4)
+@remembered
 def replications_of(scenario: Scenario, anchor: Anchor | None) -> list[Replications]:
     return replications(scenario, anchor)
 

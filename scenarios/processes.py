@@ -154,6 +154,9 @@ class Geometric(Renewal):
     def representation(self) -> tuple[Array, Array]:
         return np.ones(1), np.array([[1 - self.p]])
 
+    def exit(self, discrete: bool = False) -> Array:
+        return np.array([self.p])  # 1 - (1 - p) would lose the digits of a small p
+
 
 class _Represented(Renewal):
     alpha: Vector

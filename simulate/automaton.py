@@ -2,8 +2,8 @@
 
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Hashable, Iterable
-from typing import NamedTuple
+from collections.abc import Hashable, Iterable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from .jit import inline, kernel, select
 from .jumps import Jumps, check_size, choose, holding_time, jump, tabulate
 from .rules import Outcome, Rules
 from .trace import BEGUN, STEP, Integers, Stop, Trace, advance, has_room, outset, write
-from .walker import CompiledWalker, Fill
+from .walker import BUFFER, CompiledWalker, Fill
 
 
 class _Moves(NamedTuple):
@@ -66,28 +66,23 @@ class Automaton(CompiledWalker):
         for state, row in enumerate(moves):
             columns[:, state << shift :][:, : len(row)] = np.transpose(row)
         columns[2:4] <<= shift
-        self._moves = _Moves(*columns, np.array(self._landings, np.int64) << shift)
+        self._moves = _Moves._make([*columns, np.array(self._landings, np.int64) << shift])
         self.phase_of = np.array([rules.phase(configuration) for _, configuration in self._states])
 
     def launch(self, start: Start, rng: np.random.Generator, sampled: bool) -> Fill:
-        tables, origin, words = (self._jumps, self._moves), self._origins[start], seed_words(rng)
+        bound = self._jumps, self._moves, self._origins[start], seed_words(rng), sampled
+        return lambda stop, trace, _: _walk(*bound, stop, trace)
 
-        def fill(stop: Stop, trace: Trace, resume: bool) -> int:
-            if resume:
-                last = trace.steps
-                trace.level[0, 0], trace.state[0], trace.event[0] = (
-                    trace.level[0, last],
-                    trace.state[last],
-                    BEGUN,
-                )
-            else:
-                written = _walk(*tables, origin, words, sampled, stop._replace(first_record=0), trace)
-                if not stop.first_record:
-                    return written
-            _go_on(*tables, words, sampled, stop.first_record, trace)
-            return 1
-
-        return fill
+    def run(self, start: Start, steps: int, rng: np.random.Generator, sampled: bool) -> Iterator[Trace]:
+        trace, at_once = self._one_path(steps)
+        self.launch(start, rng, sampled)(at_once, trace, False)
+        words = seed_words(rng)
+        for done in range(0, steps, BUFFER):
+            last = min(BUFFER, steps - done)
+            _go_on(self._jumps, self._moves, words, sampled, last, trace)
+            yield trace
+            trace.level[0, 0], trace.state[0] = trace.level[0, last], trace.state[last]
+            trace.event[0] = BEGUN
 
     def _state(self, level: int, configuration: Hashable) -> int:
         key = bisect_right(self._rules.cuts, level) - 1, configuration
@@ -126,7 +121,7 @@ class Automaton(CompiledWalker):
 @inline
 def _step(
     jumps: Jumps, moves: _Moves, state: np.uint64, level: int, bits: Bits
-) -> tuple[Bits, np.uint64, int, int]:
+) -> tuple[Bits, np.uint64, Any, Any]:
     """The next state and level, and the event between."""
     bits, cell = jump(jumps, state, bits)
     change, edge = moves.change[cell], moves.edge[cell]

@@ -69,7 +69,7 @@ def exponential(bits: Bits) -> tuple[Bits, float]:
         bits, out = word(bits)
         layer = out & np.uint64(_LAYERS - 1)
         above = layer + np.uint64(1)
-        x = float(np.int64(out >> np.uint64(11))) * 2.0**-53 * _EDGES[layer]
+        x = float(np.int64(out >> np.uint64(11))) * 2.0**-53 * float(_EDGES[layer])
         if x < _EDGES[above]:
             return bits, offset + x
         if layer == 0:

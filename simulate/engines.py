@@ -1,7 +1,6 @@
 """Choose the walker for a model."""
 
 from collections.abc import Callable
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from ..scenarios import InputError, MultiQBD, Queue, Scenario
 from .automaton import Automaton
 from .lattice import Lattice
+from .memo import remembered
 from .mixing import origins
 from .orbit_chain import OrbitChain
 from .orbit_queue import OrbitQueue
@@ -28,7 +28,7 @@ def nominal_speed(scenario: Scenario, engine: Engine) -> float:
     return 5e6 if scenario.model.signed else 1e8
 
 
-@lru_cache(maxsize=4)
+@remembered
 def walker_for(scenario: Scenario, engine: Engine) -> Walker:
     model = scenario.model
     if engine != "compiled":

@@ -195,7 +195,7 @@ def _finish_span(flows: Flows, flow: int, point: Array, target: float, work: Arr
         work[j] = total
     for j in range(size):
         point[j] = work[j]
-    return x
+    return float(x)
 
 
 @inline

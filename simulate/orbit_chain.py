@@ -1,18 +1,17 @@
 """The compiled walker of QBDs with RAP components: one orbit, whose jumps change the level."""
 
-from functools import lru_cache
-
 import numpy as np
 
 from ..scenarios import Array, BlockModel, Start
 from .bits import Words, load, seed_words, store
 from .jit import kernel
+from .memo import remembered
 from .orbit import NEGATIVE, Flows, make_flows, negative_intensity, next_event, padded, scan, workspace
 from .trace import ADMITTED, BEGUN, STEP, Integers, Stop, Trace, advance, has_room, outset, write
 from .walker import CompiledWalker, Fill
 
 
-@lru_cache(maxsize=8)
+@remembered
 def orbit_flows(model: BlockModel) -> Flows:
     """One flow for each entry of the model's levels, with a jump down and a jump up."""
     flows = []

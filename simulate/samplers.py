@@ -1,18 +1,17 @@
 """Orbits to draw from in Python."""
 
-from functools import lru_cache
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..scenarios import Array, InputError, PointProcess
 from .bits import Words, load, seed_words, store
 from .jit import kernel
+from .memo import remembered
 from .orbit import NEGATIVE, Flows, make_flows, negative_intensity, next_event, padded, scan, workspace
 from .walker import BUFFER
 
 
-@lru_cache(maxsize=8)
+@remembered
 def process_flows(process: PointProcess, discrete: bool) -> Flows:
     quiet, event = process.matrices(discrete)
     return make_flows([(quiet, [event])], discrete)

@@ -1,8 +1,7 @@
 """Draws paths by running a SimPy model: the textbook one, or a user's."""
 
-import inspect
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from itertools import islice
 from typing import Any
 
@@ -65,7 +64,8 @@ class SimpyWalker(Walker):
     def _records(self, start: Start, rng: np.random.Generator) -> Iterator[Record]:
         env = simpy.Environment()
         log = Log(env, start)
-        if inspect.isgenerator(process := self._model(env, self._scenario, start, rng, log)):
+        process = self._model(env, self._scenario, start, rng, log)
+        if isinstance(process, Generator):
             env.process(process)
         silence = 0
         while True:

@@ -122,7 +122,7 @@ class Table:
         self.grid = Grid(padded, strides, np.array(lookup), phase_of * by_phase)
 
         numbers = np.arange(self.cells * self.features).reshape(*shape, self.features)
-        entries = [(np.zeros(0), np.zeros(0, int), np.zeros(0, int))]
+        entries: list[tuple[np.ndarray, ...]] = [(np.zeros(0), np.zeros(0, int), np.zeros(0, int))]
         for column, column_terms in enumerate(columns):
             for low, high, coefficients in column_terms:
                 bands = (

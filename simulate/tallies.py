@@ -114,7 +114,7 @@ def _count_arrivals(trace: Trace, edges: Integers, counts: Array) -> None:
 @kernel
 def _wait(
     trace: Trace, edges: Integers, limits: Array, came: Array, waiting: int, began: Array, counts: Array
-) -> tuple[int, int]:
+) -> tuple[np.int64, np.int64]:
     """Match the k-th start of service with the k-th admission. Returns how many of each there have been."""
     served, admitted = np.uint64(0), np.uint64(waiting)
     for segment in range(len(edges) - 1):

@@ -23,6 +23,7 @@ from ..scenarios import (
 )
 from .lattice import transitions
 from .log import Customer, Log
+from .memo import remembered
 from .orbit_chain import orbit_flows
 from .samplers import Orbit, process_flows
 
@@ -153,10 +154,11 @@ Options = tuple[list[float], list[tuple[Any, int, bool]]]
 """The weights of a state's jumps, and each one's change of level, next phase and mark."""
 
 
-@lru_cache(maxsize=1)
+@remembered
 def options(model: BlockModel | MultiQBD) -> Callable[[Any, int], Options]:
     @lru_cache(maxsize=2**14)
     def options_at(level: Any, phase: int) -> Options:
+        found: list[tuple[float, tuple[Any, int, bool]]]
         if isinstance(model, MultiQBD):
             empty = {m for m, coordinate in enumerate(level) if coordinate == 0}
             found = [
@@ -176,7 +178,9 @@ def block_jumps(model: BlockModel, level: int, phase: int) -> Iterator[tuple[flo
     entry = model.entry(level)
     for change, name in (-1, "down"), (0, "local"), (1, "up"):
         total, marked = getattr(entry, name), getattr(entry.marked or Marked(), name)
-        for target in range(0 if total is None else total.shape[1]):
+        if total is None:
+            continue
+        for target in range(total.shape[1]):
             part = 0.0 if marked is None else marked[phase, target]
             yield part, (change, target, True)
             yield max(0.0, total[phase, target] - part), (change, target, False)

@@ -83,11 +83,12 @@ class CompiledWalker(Walker):
                 raise PathTooLongError
 
     def run(self, start: Start, steps: int, rng: np.random.Generator, sampled: bool) -> Iterator[Trace]:
-        fill, trace = (
-            self.launch(start, rng, sampled),
-            Trace.empty(min(steps, BUFFER) + 1, self.dimensions).first(1),
-        )
-        stop = Stop(np.full(1, -1.0), np.zeros(1, np.int64), self.hit(STEP))
+        fill, (trace, stop) = self.launch(start, rng, sampled), self._one_path(steps)
         for done in range(0, steps, BUFFER):
             fill(stop._replace(first_record=min(BUFFER, steps - done)), trace, done > 0)
             yield trace
+
+    def _one_path(self, steps: int) -> tuple[Trace, Stop]:
+        """A buffer for the pieces of a run, and a rule that ends the path at the first record it sees."""
+        trace = Trace.empty(min(steps, BUFFER) + 1, self.dimensions).first(1)
+        return trace, Stop(np.full(1, -1.0), np.zeros(1, np.int64), self.hit(STEP))
