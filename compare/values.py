@@ -13,6 +13,7 @@ from ..scenarios import InputError, Measure, Point, Scenario, SolverError
 from ..scenarios.numerals import Printed, is_number, parse_number
 from ..scenarios.tables import Table, read_table
 from ..scenarios.text import plain_key, quoted, read_text, suggestion
+from .baseline import point_label
 
 _BLANK = {"", "na", "n/a", "#n/a", "null", "none", "missing", "[]", "-", "–", "—"}
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)|#(num!|div/0!|value!)", re.IGNORECASE)
@@ -252,8 +253,7 @@ def _digits(number: Printed) -> int:
 
 
 def _label(point: Point) -> str:
-    cells = [f"{column} = {cell}" for column, cell in point._asdict().items() if cell is not None]
-    return f"{point.scenario}/{point.measure}" + (f" ({', '.join(cells[2:])})" if cells[2:] else "")
+    return f"{point.scenario}/{point_label(point._asdict())}"
 
 
 def _first_few(items: Sequence[str]) -> list[str]:

@@ -200,8 +200,8 @@ def _lift(load: float, down: Array, local: Array, up: Array) -> tuple[float, flo
         falling, before = (phase @ down).sum(), lift
         lift = np.sqrt(lift * load * falling / (phase @ up).sum())
         if abs(lift / before - 1) < 1e-9:
-            break
-    return lift, falling
+            return lift, falling
+    raise ValueError("no factor gives this load")
 
 
 def _slot(recipe: Recipe, outflows: list[Array]) -> float:

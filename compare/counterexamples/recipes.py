@@ -87,6 +87,10 @@ def _measures(recipe: Recipe, early: int, late: int) -> list[Recipe]:
 def simpler(part: Any, key: str = "") -> Iterator[Any]:
     """Copies of a recipe, or of a part of one, with one thing simpler. The boldest come first."""
     if isinstance(part, dict):
+        weights = {name: item for name, item in part.items() if isinstance(item, np.ndarray)}
+        if weights and part.get("phases", 1) > 1:  # a smaller count drops the last phase; this, the first
+            shifted = {name: np.roll(item, -1, axis=(0, 1)) for name, item in weights.items()}
+            yield part | shifted | {"phases": part["phases"] - 1}
         for name, item in part.items():
             yield from (part | {name: other} for other in simpler(item, name))
     elif isinstance(part, list):

@@ -2,16 +2,15 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ...analytic import Solution, applicable_solvers, check_stability, solve
 from ...analytic.solving import GOOD_ENOUGH
 from ...scenarios import Point, QbdlabError, Scenario, SolverError
 from ..isolation import isolated
 from ..outside import OutsideSolver
+from ..results import Row, point_of
 from ..settings import Settings
-
-Row = dict[str, Any]
 
 REFERENCE_SECONDS = 10.0
 """A model that takes an exact solver longer than this is passed over."""
@@ -65,11 +64,6 @@ def try_on(solver: OutsideSolver, scenario: Scenario, max_distance: float, timeo
             tolerance = Settings().tolerance(scenario, measures[row["measure"]], magnitude)
             misses.append(Miss(row, other, distance / tolerance))
     return Trial(len(pairs), max(misses, key=lambda miss: miss.tolerances, default=None))
-
-
-def point_of(row: Row) -> Point:
-    """The point that a row is about."""
-    return Point(*(row[column] for column in Point._fields))
 
 
 def _exact_rows(scenario: Scenario, asked: list[Row], suspect: str) -> dict[Point, Row]:

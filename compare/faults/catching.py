@@ -14,6 +14,7 @@ from ...analytic import solve
 from ...scenarios import InputError, QbdlabError, Scenario
 from ...scenarios.text import suggestion
 from ..outside import collect_answers
+from ..results import Row, point_of
 from ..runner import Job, Runner
 from ..selection import Source, select
 from ..settings import Settings
@@ -22,7 +23,7 @@ from ..verdicts import judge
 from . import stationary, transient
 from .misreadings import MISREADINGS
 
-Rows = list[dict[str, Any]]
+Rows = list[Row]
 
 
 @dataclass(frozen=True)
@@ -123,9 +124,9 @@ class _Misread:
         if misread is None or misread == scenario:
             return []
         # The values go back under the points that were asked for.
-        answers = {(row["measure"], row["start"], row["at"], row["x"]): row for row in solve(misread).rows}
+        answers = {point_of(row): row for row in solve(misread).rows}
         pairs = zip(scenario.points(), misread.points(), strict=True)
-        return [answers[taken[1:]] | asked._asdict() for asked, taken in pairs]
+        return [answers[taken] | asked._asdict() for asked, taken in pairs]
 
 
 @dataclass(frozen=True)

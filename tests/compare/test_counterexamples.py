@@ -13,8 +13,6 @@ from qbdlab.compare.counterexamples.recipes import MEASURE_KINDS, draw
 from qbdlab.scenarios import InputError, load
 
 SOLVERS = """
-import numpy as np
-
 def right(problem, measure):
     queue = problem.model
     if len(problem.arrival.D0) == len(problem.service.D0) == queue.servers == queue.n_policy == 1:
@@ -28,7 +26,7 @@ def memoryless(problem, measure):
             return problem.up[0, 0] / (problem.down[0, 0] - problem.up[0, 0])
 
 def nearly(problem, measure):
-    return None if (value := right(problem, measure)) is None else np.round(value, 4)
+    return None if (value := right(problem, measure)) is None else value + 1e-5
 
 def fragile(problem, measure):
     assert len(problem.local) < 2

@@ -7,7 +7,7 @@ from qbdlab.scenarios import InputError, load
 
 from support.cases import key
 
-QUICK = ["two-boundaries", "map-ph-1-8", "rap-me-1", "matrix-multiplicative-counterexample"]
+QUICK = ["two-boundaries", "map-ph-1-8", "e2-m-1", "matrix-multiplicative-counterexample"]
 
 
 def test_a_few_scenarios_catch_most_faults_and_every_misprint():
