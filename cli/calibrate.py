@@ -29,12 +29,11 @@ def calibrate(
     """Measure the harness: its coverage, its false verdicts, and the planted faults that it catches."""
     from .. import compare
     from ..compare.calibration import OFFSET
-    from ..compare.faults import catch_faults
 
     rates = compare.calibrate(
         *sources or (), seeds=seeds, jobs=jobs, scheduler=scheduler, seed=seed, alpha=alpha
     )
-    catches = [] if no_faults else catch_faults(jobs=jobs, cache=not no_cache, seed=seed, alpha=alpha)
+    catches = [] if no_faults else compare.catch_faults(jobs=jobs, cache=not no_cache, seed=seed, alpha=alpha)
     missed = [catch.fault for catch in catches if not catch.caught_by]
     passed = rates.passed and not missed
     if json:

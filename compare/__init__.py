@@ -3,6 +3,7 @@
 from .baseline import Change, Diff, diff
 from .calibration import Calibration, Coverage, calibrate
 from .counterexamples import Counterexample, StressResult, stress
+from .faults import Catch, catch_faults
 from .outside import OutsideSolver, outside_solver
 from .problem import Problem
 from .results import Run, ScenarioOutcome, SolverOutcome
@@ -10,8 +11,9 @@ from .settings import Settings
 from .validation import simulate, validate
 
 __all__ = [
-    "Change",
     "Calibration",
+    "Catch",
+    "Change",
     "Counterexample",
     "Coverage",
     "Diff",
@@ -22,8 +24,9 @@ __all__ = [
     "Settings",
     "SolverOutcome",
     "StressResult",
-    "diff",
     "calibrate",
+    "catch_faults",
+    "diff",
     "outside_solver",
     "simulate",
     "stress",

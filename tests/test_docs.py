@@ -1,0 +1,81 @@
+"""The manual's examples run, its links lead somewhere, and its lists are whole."""
+
+import importlib
+import re
+import runpy
+import shlex
+import sys
+from pathlib import Path
+
+import pytest
+from markdown_it import MarkdownIt
+from typer.main import get_command
+
+from qbdlab.analytic import solver_names
+from qbdlab.cli import app
+from qbdlab.scenarios import load_all
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+
+
+def blocks(page):
+    return [
+        (token.info, token.content) for token in MarkdownIt().parse(page.read_text()) if token.type == "fence"
+    ]
+
+
+@each_page
+def test_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.syspath_prepend(tmp_path)
+    names = {}
+    for info, code in blocks(page):
+        if title := re.search(r'title="(.+)"', info):
+            Path(title[1]).parent.mkdir(parents=True, exist_ok=True)
+            Path(title[1]).write_text(code)
+            monkeypatch.delitem(sys.modules, Path(title[1]).stem, raising=False)
+        elif info == "toml":
+            Path("example.toml").write_text(code)
+            assert load_all("example.toml")
+        elif info == "python":
+            Path("example.py").write_text(code)
+            names = runpy.run_path("example.py", names)
+
+
+@each_page
+def test_commands_and_their_options_exist(page):
+    commands = get_command(app).commands
+    for info, code in blocks(page):
+        for line in re.findall(r"\bqbdlab (\w.*)", code) if info == "sh" else ():
+            name, *words = shlex.split(line, comments=True)
+            known = {option for parameter in commands[name].params for option in parameter.opts}
+            assert {word for word in words if word.startswith("--")} <= known, line
+
+
+@each_page
+def test_links_lead_to_files_and_headings(page):
+    for target in re.findall(r"\]\((?!https?:)([^)\s]+)\)", page.read_text()):
+        name, _, anchor = target.partition("#")
+        path = page.parent / name if name else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", one.lower()).replace(" ", "-") for one in headings], (
+                target
+            )
+
+
+def quoted(page):
+    return set(re.findall(r"`([\w-]+)", (ROOT / "docs" / "reference" / page).read_text()))
+
+
+@pytest.mark.parametrize("package", ["scenarios", "analytic", "simulate", "compare", "reports"])
+def test_every_public_name_is_listed(package):
+    assert set(importlib.import_module(f"qbdlab.{package}").__all__) <= quoted("python.md")
+
+
+def test_every_solver_and_command_is_listed():
+    assert set(solver_names()) <= quoted("solvers.md")
+    assert set(get_command(app).commands) <= quoted("command-line.md")
