@@ -131,14 +131,15 @@ def why_not_homogeneous(chain: Chain) -> str | None:
         pairs = [(regime.down, inner.down)] if regime.first > 1 else []
         if regime.first != chain.top:
             pairs += [(regime.local, inner.local), (regime.up, inner.up)]
-        if regime.phases != len(inner.local) or not all(np.array_equal(*pair) for pair in pairs):
+        alike = chain.top == 2 or all(np.array_equal(*pair) for pair in pairs)
+        if regime.phases != len(inner.local) or not alike:
             return f"the model is piecewise: its blocks change at level {regime.first}"
     return None
 
 
 def why_singular(chain: Chain) -> str | None:
     """Why the difference equations of a homogeneous chain fail at s = 0, or None."""
-    if chain.top == 1:
+    if chain.top in (1, 2):
         return None
     inner = interior(chain)
     for one in phase_classes(down=inner.down, local=inner.local, up=inner.up):

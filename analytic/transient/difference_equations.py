@@ -22,9 +22,9 @@ Target = tuple[int, NDArray[np.bool_]]
 
 
 def interior(chain: Chain) -> Blocks:
-    """The blocks between the boundaries. A chain of two levels has none, and any will do."""
+    """The blocks between the boundaries. Up to three levels, each is a boundary, and any will do."""
     first = chain.regime(1)
-    if chain.top == 1:
+    if chain.top in (1, 2):
         return Blocks(down=0 * first.local, local=-np.eye(first.phases), up=0 * first.local)
     return Blocks(down=chain.regime(2).down, local=first.local, up=first.up)
 

@@ -2,7 +2,8 @@
 
 The generator of capacity C is T + EΔ. Here T joins level C to the chain of capacity C - 1 as a level that is
 left downwards and never entered, and Δ = [local - top, up] mends the row of level C - 1, which E picks.
-`top` is the local block of a full system. No step needs G, so load 1 is no special case.
+`top` is the local block of a full system. Level 1 may step down at other rates than the levels above it, so
+as the highest level it gets a diagonal of its own. No step needs G, so load 1 is no special case.
 """
 
 from collections.abc import Iterable, Sequence
@@ -25,7 +26,8 @@ class Perturbation:
         self.chain, self._capacity, self._s = chain, chain.top, np.asarray(s)[..., None, None]
         self._top = chain.regime(chain.top).local
         bottom = chain.regime(0)
-        self._smallest = np.block([[bottom.local, bottom.up], [chain.regime(1).down, self._top]])
+        smallest = np.block([[bottom.local, bottom.up], [chain.regime(1).down, self._top]])
+        self._smallest = smallest - np.diag(smallest.sum(axis=1))
 
     def apply(self, starts: Sequence[tuple[int, Array]], functions: Sequence[Polynomial]) -> Stack:
         """Corollary 4.3: start (sI - Q)⁻¹ f, with shape (s, starts, functions).
@@ -96,7 +98,8 @@ class Perturbation:
     def _correction(self, X: Stack, level: int) -> Stack:
         """(I - ΔXE)⁻¹ ΔX, where the last two blocks of X are those of `level` - 1 and `level`."""
         size, below = len(self._top), self.chain.regime(level - 1)
-        change = np.hstack((below.local - self._top, below.up)) @ X[..., -2 * size :, :]
+        full = self._top if level > 2 else self._smallest[-size:, -size:]
+        change = np.hstack((below.local - full, below.up)) @ X[..., -2 * size :, :]
         return np.linalg.solve(np.eye(size) - change[..., -2 * size : -size], change)
 
     def _states(self, level: int) -> np.ndarray:

@@ -78,7 +78,7 @@ class Resolvent:
     def S(self, n: int) -> Stack:
         """Σ m V(n, m), as in Theorem 8. Where levels differ in size, column j gathers their phases j."""
         sizes = {first: phases_at(self.chain, first) for first in self.chain.thresholds}
-        functions = [
+        functions: list[Polynomial] = [
             [(first, np.outer([0.0, 1.0, 0.0], np.arange(size) == phase)) for first, size in sizes.items()]
             for phase in range(max(sizes.values()))
         ]

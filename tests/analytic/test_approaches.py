@@ -5,11 +5,13 @@ import pytest
 
 from qbdlab.analytic import solve
 from qbdlab.scenarios import (
+    QBD,
     Deviation,
     Erlang,
     Exponential,
     FirstPassage,
     Geometric,
+    Levels,
     Piece,
     Queue,
     Reward,
@@ -17,6 +19,7 @@ from qbdlab.scenarios import (
     Start,
 )
 
+from support.answers import assert_exact
 from support.cases import case, key, reference
 from support.models import random_map, random_ph, random_qbd
 
@@ -133,3 +136,27 @@ def test_piecewise_models_are_declined(solver):
         solution = solve(asked, solver)
         assert not solution.rows
         assert all("piecewise" in reason for reason in solution.declined.values())
+
+
+@pytest.mark.parametrize("solver", BOTH)
+def test_level_1_may_step_down_at_its_own_rate(solver):
+    levels = [
+        Levels(first=0, local=-1, up=1),
+        Levels(first=1, down=2, local=-3, up=1),
+        Levels(first=2, down=5, local=-5),
+    ]
+    model, starts = QBD(levels=levels), [Start(name="s", level=0)]
+    # The stationary vector is (10, 5, 1) / 16.
+    assert_exact(solver, model, Reward(name="m", per_level=1), 7 / 16)
+    assert_exact(solver, model, FirstPassage(name="m", levels=[1, 2]), [1, 4], starts=starts)
+
+
+@pytest.mark.parametrize("solver", BOTH)
+def test_level_0_may_be_left_for_good(solver):
+    levels = [
+        Levels(first=0, local=-0.4, up=[[0.4, 0]]),
+        Levels(first=1, down=[[0], [0]], local=[[-1, 1], [0, -0.4]], up=[[0, 0], [0.4, 0]]),
+        Levels(first=2, down=[[0, 0], [0, 1]], local=[[-1, 1], [0, -1]]),
+    ]
+    measure, starts = FirstPassage(name="m", levels=[1, 2]), [Start(name="s", level=0)]
+    assert_exact(solver, QBD(levels=levels), measure, [2.5, 6], starts=starts)
