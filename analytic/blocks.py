@@ -13,11 +13,16 @@ _UNMARKED = Marked()
 
 
 def why_no_chain(model: Model) -> str | None:
-    """Why `model` is not a QBD of one dimension, or None if it is."""
+    """Why `model` is not a QBD of one dimension with blocks that fit in memory, or None if it is."""
     if isinstance(model, MultiQBD):
         return "the level is a vector"
     if isinstance(model, Queue) and model.discrete and model.servers > 1:
         return "several customers can leave in one slot, so the queue is not a QBD"
+    if isinstance(model, Queue):
+        servers = Servers(model)
+        phases = [model.phases(0) * servers.phases(level) for level in _queue_cuts(model)]
+        if sum(count**2 for count in phases) > MOST_ENTRIES:
+            return f"the queue has up to {max(phases):,} phases a level, too many for dense blocks"
     return None
 
 
@@ -75,15 +80,18 @@ def _block_regime(model: BlockModel, level: int) -> Regime:
 
 
 def _queue_regimes(queue: Queue) -> list[Regime]:
-    servers, threshold = Servers(queue), queue.n_policy
+    servers = Servers(queue)
+    return [_queue_regime(queue, servers, level) for level in _queue_cuts(queue)]
+
+
+def _queue_cuts(queue: Queue) -> list[int]:
+    """The levels at which the blocks change."""
+    threshold = queue.n_policy
     filling = range(min(queue.servers, queue.capacity or queue.servers) + 2)
     cuts = {*filling, threshold - 1, threshold, threshold + 1}
     if queue.capacity is not None:
         cuts = {cut for cut in cuts if cut < queue.capacity} | {queue.capacity}
-    phases = [queue.phases(0) * servers.phases(level) for level in cuts]
-    if sum(count**2 for count in phases) > MOST_ENTRIES:
-        raise DeclinedError(f"the queue has up to {max(phases):,} phases a level, too many for dense blocks")
-    return [_queue_regime(queue, servers, level) for level in sorted(cuts)]
+    return sorted(cuts)
 
 
 def _queue_regime(queue: Queue, servers: Servers, level: int) -> Regime:

@@ -60,10 +60,12 @@ class Run:
 
     def __init__(self, blocks: Blocks, killing: complex) -> None:
         self.blocks, self.killing = blocks, killing
-        self._links = {1: adjacent(down=blocks.down, up=blocks.up)}
+        self._links: dict[int, Link] = {}
 
     def link(self, distance: int) -> Link:
         """The link between two levels that lie `distance` apart."""
+        if not self._links:
+            self._links[1] = adjacent(down=self.blocks.down, up=self.blocks.up)
         if distance not in self._links:
             height = distance - 1 if distance % 2 else distance // 2
             self._links[distance] = self._join(self.link(height), self.link(distance - height), float(height))

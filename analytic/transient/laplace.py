@@ -5,7 +5,7 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...scenarios import Array, DeclinedError, Deviation, Measure, Reward, StateMeasure
+from ...scenarios import Array, Deviation, Measure, Reward, StateMeasure
 from ..blocks import why_no_chain
 from ..chain import Chain
 from ..solver import Answer, Solver
@@ -28,12 +28,14 @@ class LaplaceSolver(Solver):
     def declines(self, measure: Measure) -> str | None:
         if not (isinstance(measure, StateMeasure | Reward | Deviation) and measure.at):
             return "it answers only measures with `at`"
-        return "time is discrete" if self.scenario.model.discrete else why_no_chain(self.scenario.model)
+        if self.scenario.model.discrete:
+            return "time is discrete"
+        named_levels = len(self.scenario.starts) + 2 * len(measure.xs)
+        return why_no_chain(self.scenario.model) or _too_large(self.chain, named_levels, np.array(measure.at))
 
     def evaluate(self, measure: Measure) -> Answer:
         assert isinstance(measure, StateMeasure | Reward | Deviation)
         chain, times, functions = self.chain, np.array(measure.at), polynomials_of(self.chain, measure)
-        _check_size(chain, len(self.starts) + 2 * len(functions), times)
         transform = expectation_transform(chain, self.starts, functions, self.method)
         if isinstance(measure, Deviation):
             answer = deviation_curves(chain, functions, transform, times, self._inverse)
@@ -63,9 +65,10 @@ class CMESolver(LaplaceSolver):
         return Answer(values, np.abs(values - accurate.values) + accurate.errors)
 
 
-def _check_size(chain: Chain, named_levels: int, times: Array) -> None:
+def _too_large(chain: Chain, named_levels: int, times: Array) -> str | None:
     sizes = [regime.phases for regime in chain.regimes]
     nodes = 100 * len(np.unique(np.log(times[times > 0]) // np.log(SPAN)))
     # G costs about as much as twenty levels.
     if nodes * (sum(size**3 for size in sizes) + (20 + named_levels) * max(sizes) ** 3) > MOST_WORK:
-        raise DeclinedError(f"{max(sizes)} phases are too many to invert at these times and levels")
+        return f"{max(sizes)} phases are too many to invert at these times and levels"
+    return None

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from itertools import count
 
 import numpy as np
+from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from ...scenarios import (
@@ -110,18 +111,28 @@ class _Hub:
         self.hub = int(np.abs(Inverse(generator - leak * states).transposed_times(entering)).argmax())
         self.away = np.arange(len(entering)) != self.hub
         others = diagonal(self.away)
-        self.inverse = Inverse(others @ generator @ others - (states - others))
-        self.leaving = generator[[self.hub]].toarray()[0] * self.away
-        self.visits = self.inverse.transposed_times(self.leaving) + ~self.away
+        self._stopped = others @ generator @ others - (states - others)
+        self._inverse = Inverse(self._stopped)
+        leaving = generator[[self.hub]].toarray()[0] * self.away
+        self.visits = _refined(self._inverse.transposed_times, self._stopped.T, leaving) + ~self.away
         """The time in each state for each unit of time at the hub."""
 
     def until_hub(self, rates: Array) -> Array:
         """What accrues at `rates` before the hub is reached, from each state."""
-        return self.inverse.times(rates * self.away[:, None])
+        return _refined(self._inverse.times, self._stopped, rates * self.away[:, None])
 
     def noise(self, columns: Array) -> Array:
         """How far rounding can move the product of the generator and `columns`."""
         return ROUNDING * (abs(self.generator) @ np.abs(columns) + self.discrete * np.abs(columns))
+
+
+def _refined(solve: Callable[[Array], Array], generator: Sparse | sparse.csc_array, rates: Array) -> Array:
+    """Solve -`generator` x = `rates` so that each equation holds to its own rounding, as `noise` assumes.
+
+    Elimination alone ensures that only for the largest, once pivots leave the diagonal (Skeel, 1980).
+    """
+    first = solve(rates)
+    return first + solve(rates + generator @ first)
 
 
 class _Balance(_Hub):

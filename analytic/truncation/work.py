@@ -45,8 +45,9 @@ class Inverse:
 
     def __init__(self, generator: Sparse) -> None:
         try:
-            # The transpose is diagonally dominant by columns, so pivoting leaves its signs alone.
-            self._factors = splu(sparse.csc_array(-generator.T))
+            # The transpose is diagonally dominant by columns, but often by a tie that rounding can break.
+            # Pivots off the diagonal would mix signs, and cost small probabilities their digits.
+            self._factors = splu(sparse.csc_array(-generator.T), diag_pivot_thresh=0.5)
         except RuntimeError as error:
             raise np.linalg.LinAlgError(str(error)) from error
         self.cost = 4 * self._factors.nnz + 20 * height(generator)

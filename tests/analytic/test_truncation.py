@@ -1,4 +1,5 @@
 from collections import Counter
+from fractions import Fraction
 from itertools import product
 
 import numpy as np
@@ -6,10 +7,11 @@ import pytest
 from scipy.linalg import expm
 from scipy.stats import gamma, nbinom
 
-from qbdlab.analytic import chain_of, solve, start_vector
+from qbdlab.analytic import applicable_solvers, chain_of, solve, start_vector
 from qbdlab.scenarios import (
     QBD,
     Deviation,
+    Erlang,
     Expectation,
     FirstPassage,
     Geometric,
@@ -21,6 +23,7 @@ from qbdlab.scenarios import (
     PhaseDistribution,
     Piece,
     Queue,
+    RapQBD,
     Reward,
     Scenario,
     Start,
@@ -177,3 +180,48 @@ def test_a_job_too_large_is_declined():
     measure = MeanLevel(name="m", at=[1])
     scenario = Scenario(model=zoo.mm1(0.5), starts=[Start(name="s", level=10**8)], measures=[measure])
     assert "too many levels" in solve(scenario, "truncation").declined["m"]
+
+
+def test_small_probabilities_keep_their_digits():
+    ups, downs = (
+        [0.428446, *[0.424314] * 8, 0.378947, 0.378947, None],
+        [None, *[0.0157813] * 8, *[0.421053] * 3],
+    )
+    levels = [
+        Levels(first=level, down=down, local=round(1 - (down or 0) - (up or 0), 7), up=up)
+        for level, (down, up) in enumerate(zip(downs, ups, strict=True))
+    ]
+    weights = np.cumprod(
+        [1, *(Fraction(up) / Fraction(down) for up, down in zip(ups[:-1], downs[1:], strict=True))]
+    )
+    exact = (weights / weights.sum()).astype(float)
+    values, errors = truncated(
+        QBD(levels=levels, time="discrete"), LevelDistribution(name="m", levels=range(12))
+    )
+    assert (np.abs(values - exact) <= errors).all()
+    assert (errors <= 1e-12 * exact).all()
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_small_probabilities_of_a_signed_model(seed):
+    """A change of basis leaves the levels of a stiff Markov chain as they are."""
+    rng, basis = np.random.default_rng(seed), np.array([[2, -1], [0, 1]])
+    down, local, up = rng.integers(1, 9, (3, 2, 2)) * [[1024], [1]] * np.reshape([1, 1, 8], (3, 1, 1))
+
+    def levels(basis):
+        for first, blocks in {0: {"up": up}, 1: {"down": down, "up": up}, 9: {"down": down}}.items():
+            blocks["local"] = local - np.diag(sum(blocks.values(), local).sum(axis=1))
+            yield Levels(first=first, **{key: np.linalg.inv(basis) @ b @ basis for key, b in blocks.items()})
+
+    measure = LevelDistribution(name="m", levels=range(10))
+    exact, doubt = zoo.answer(QBD(levels=list(levels(np.eye(2)))), measure, "matrix-geometric")
+    model = RapQBD(levels=list(levels(basis)))
+    values, errors = truncated(model, measure, [Start(name="s", level=0, phase=[1, 0])])
+    assert (np.abs(values - exact) <= errors + doubt).all()
+
+
+def test_a_job_too_large_for_the_others_gets_the_whole_budget():
+    queue = Queue(arrival=Erlang(phases=20, mean=1), service=Erlang(phases=20, mean=0.5))
+    measure = MeanLevel(name="m", at=[1, 10, 100, 1000])
+    scenario = Scenario(model=queue, starts=[Start(name="s", level=0)], measures=[measure])
+    assert applicable_solvers(scenario) == ["truncation"]
