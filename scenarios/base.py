@@ -11,6 +11,10 @@ from .faults import explain, under
 from .text import plain_key, quoted, suggestion
 
 _KINDS: set[str] = set()
+# TOML puts a key that is added at the end of a file into the last table.
+_TOP_KEYS: dict[str, str] = dict.fromkeys(
+    ("budget", "description", "expect", "source", "tags"), "; it belongs at the top, before any [table]"
+)
 
 
 class _Explaining(type(BaseModel)):
@@ -119,8 +123,8 @@ def _spelled(record: type[Record], data: Mapping[Any, Any]) -> dict[str, Any]:
         key = keys.get(given) or keys.get(plain_key(str(given)))
         if key is None:
             known = dict.fromkeys(keys.values())
-            hint = suggestion(str(given), known) or f"; the keys here are {', '.join(known)}"
-            faults.append(f"unknown key {quoted(given)}{hint}")
+            hint = _TOP_KEYS.get(plain_key(str(given))) or suggestion(str(given), known)
+            faults.append(f"unknown key {quoted(given)}{hint or '; the keys here are ' + ', '.join(known)}")
         elif key in fields:
             faults.append(f"{key}: is given twice")
         elif key in words and isinstance(value, str):

@@ -19,6 +19,8 @@ _TOO_DEEP = f"nests lists and tables deeper than the limit of {limits.NESTING}"
 
 def read_document(path: Path) -> dict[str, Any]:
     """The tables of a file, with the names of its matrix files made relative to it."""
+    if path.suffix.lower() == ".csv":
+        raise InputError("is a table, not a scenario; a file of answers goes after --values")
     text = _without_typography(read_text(path))
     if not text.strip():
         raise InputError("is empty")
@@ -56,6 +58,8 @@ def _table(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _hint(text: str, error: ValueError) -> str:
+    if "Unescaped" in str(error) or "hex value" in str(error):
+        return "; put text with a backslash in 'single quotes'"
     place = re.search(r"line (\d+)", str(error))
     line = text.split("\n")[int(place[1]) - 1] if place else ""
     bare = _STRING_OR_COMMENT.sub('""', line)
@@ -66,6 +70,7 @@ def _hint(text: str, error: ValueError) -> str:
         (r"= *-?\d+,\d+ *(?:[,}]|$)", "write a decimal point, not a comma"),
         (r"(?<!\w)\.\d|\d\.(?!\d)", "write digits on both sides of a decimal point"),
         (r"= *(?!true|false|inf|nan)[^\W\d]", "put text in quotes"),
+        (r"= *\{[^}]*,[ \"]*$", "keep a { table } on one line"),
     ):
         if re.search(pattern, bare[:1000]):
             return f"; {hint}"

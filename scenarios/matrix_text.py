@@ -9,13 +9,15 @@ from .tables import DELIMITERS, Row, Table, split_rows
 from .text import quoted
 
 _COMMENT = re.compile(r"(?:^|(?<=[\s;\]]))[%#].*", re.MULTILINE)
-_LITERAL = re.compile(r"(?:[A-Za-z]\w*\s*=\s*)?\[(.*)\]\s*(\.?['’])?\s*;?", re.DOTALL)
+_NAME = re.compile(r"^[A-Za-z]\w*\s*=\s*")
+_LITERAL = re.compile(r"\[(.*)\]\s*(\.?['’])?\s*;?", re.DOTALL)
 _COMMON_FACTOR = re.compile(r"^[ \t]*(?:Columns? \d|\S+ +\*[ \t]*$)", re.MULTILINE)
 
 
 def parse_literal(text: str) -> list[list[float]]:
     """The rows of `[-8 1 3; 0 -6 4]`, which may be transposed by `'`. Nested brackets are rows too."""
-    text = plain_signs(re.sub(r"\.\.\..*\n", " ", _COMMENT.sub("", text))).strip()
+    _refuse_split_display(text)
+    text = _NAME.sub("", plain_signs(re.sub(r"\.\.\..*\n", " ", _COMMENT.sub("", text))).strip())
     literal = _LITERAL.fullmatch(text)
     body = literal[1].strip() if literal else text
     if body.startswith("[") and body.endswith("]"):
@@ -24,6 +26,11 @@ def parse_literal(text: str) -> list[list[float]]:
     rows = [Row(number, _entries(line)) for number, line in enumerate(filter(None, lines), 1)]
     numbers = _numbers(rows, parse_number, "row")
     return [list(column) for column in zip(*numbers, strict=True)] if literal and literal[2] else numbers
+
+
+def _refuse_split_display(text: str) -> None:
+    if _COMMON_FACTOR.search(text):
+        raise InputError("is a MATLAB display, split or scaled for the screen: use mat2str or writematrix")
 
 
 def _entries(line: str) -> list[str]:
@@ -39,9 +46,8 @@ def _entries(line: str) -> list[str]:
 
 def parse_table(text: str) -> list[list[float]]:
     """The numbers of a delimited file, without its title, header, row labels and comments."""
-    if _COMMON_FACTOR.search(text):
-        raise InputError("is a MATLAB display, split or scaled for the screen: save it with writematrix")
-    plain = _COMMENT.sub("", text).strip()
+    _refuse_split_display(text)
+    plain = _NAME.sub("", _COMMENT.sub("", text).strip())
     if _LITERAL.fullmatch(plain):
         return parse_literal(plain)
     # A spreadsheet's #DIV/0! is no comment.

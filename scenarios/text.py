@@ -79,7 +79,7 @@ def plain_key(key: str) -> str:
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """`; did you mean "x"?` for the nearest of `choices`, or nothing if none is near."""
     spellings = {plain_key(choice): choice for choice in choices}
-    nearest = difflib.get_close_matches(plain_key(word[:100]), spellings, n=1)
+    nearest = difflib.get_close_matches(plain_key(word[:100]), spellings, n=1, cutoff=0.65)
     return f'; did you mean "{spellings[nearest[0]]}"?' if nearest else ""
 
 

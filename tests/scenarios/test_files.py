@@ -119,6 +119,11 @@ def test_nothing_is_unpickled(write, tmp_path):
         ("0.5, -1", "1/2, -1", "fraction in quotes"),
         ("rate = 2", "rate = 2,5", "decimal point"),
         ('"calm"', "“calm”", "straight quotes"),
+        (MATRIX, '{ file = "a.mat",\n variable = "D0" }', "on one line"),
+        (MATRIX, r'{ file = "C:\data\D0.csv" }', "single quotes"),
+        (MATRIX, r'{ file = "C:\Users\D0.csv" }', "single quotes"),
+        (MATRIX, '"""\n 1.0e+01 *\n -0.3 0.1\n 0.05 -0.1"""', "scaled for the screen"),
+        (TEXT, TEXT + "\nbudget = 1e6", '"budget"; it belongs at the top'),
         (MATRIX, '{ file = "none.csv" }', 'model.arrival.D0: file "none.csv": no such file'),
         (MATRIX, '{ file = "one.toml" }', 'file "one.toml"'),
         (MATRIX, "[" * 30 + "]" * 30, "deeper than the limit"),
@@ -262,3 +267,8 @@ def test_schema_takes_good_files_and_not_bad_ones(write):
         validator.validate(read_document(path))
     for old, new in [("rate = 2", "rte = 2"), ("mean_level", "mean"), ("level = 3", ""), (MATRIX, "true")]:
         assert not validator.is_valid(read_document(write(TEXT.replace(old, new))))
+
+
+def test_a_matrix_pasted_from_matlabs_display(write):
+    display = '"""\nD0 =\n\n   -3.0000    1.0000\n    0.5000   -1.0000\n\n"""'
+    assert load(write(TEXT.replace(MATRIX, display))) == load(write(TEXT))
