@@ -12,14 +12,17 @@ for file = dir(fullfile(folder, '*.mat'))'
     if isempty(s.down) || ~isempty(s.top)
         continue  % only infinite models with repeating blocks
     end
-    [boundary, R] = stationary(s);
+    boundary = {};
     for m = 1:numel(s.measures)
         measure = s.measures{m};
         for p = 1:numel(measure.points)
             point = measure.points{p};
             if ~isempty(point.start)
                 continue  % a transient point
-            elseif strcmp(measure.kind, 'mean_level')
+            elseif isempty(boundary)
+                [boundary, R] = stationary(s);  % only now, since other models may be unstable
+            end
+            if strcmp(measure.kind, 'mean_level')
                 value = mean_level(boundary, R);
             elseif strcmp(measure.kind, 'level_distribution') && isempty(measure.phase)
                 last = min(point.x, s.repeats_from);

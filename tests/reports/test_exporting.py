@@ -67,10 +67,10 @@ def test_only_an_untouched_export_is_replaced(tmp_path, name, text):
 @pytest.mark.skipif(not shutil.which("octave"), reason="Octave is not installed")
 def test_the_octave_example_gives_the_reference_values(tmp_path):
     scenarios = [case(name) for name in NAMES] + [case("mm1").replace(name='λ, "odd"')]
-    export(scenarios, out=tmp_path / "export")
+    export(scenarios, "csma-cd-transient", out=tmp_path / "export")
     examples = Path(__file__).parents[2] / "examples/octave"
     command = ["octave", "--no-gui", "--path", examples, "--eval", "solve_export('export', 'answers.csv')"]
-    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    assert b"singular" not in subprocess.run(command, cwd=tmp_path, check=True, capture_output=True).stderr
     values = read_values(tmp_path / "answers.csv", scenarios)
     assert not values.unknown
     assert {"mm1", "map-ph-3", "rap-shared-orbit", 'λ, "odd"'} <= set(values.answers)
