@@ -13,9 +13,7 @@ from .output import print_table, say
 def calibrate(
     sources: Annotated[
         list[str] | None,
-        typer.Argument(
-            metavar="[FILE|DIR|NAME]...", help="Your own scenarios, in place of the built-in models."
-        ),
+        typer.Argument(metavar="FILE|DIR|NAME", help="Your own scenarios, in place of the built-in models."),
     ] = None,
     seeds: Annotated[int, typer.Option("--seeds", min=1, help="Runs of each scenario.")] = 2000,
     no_faults: Annotated[bool, typer.Option("--no-faults", help="Skip the planted solver faults.")] = False,

@@ -15,10 +15,10 @@ def count(text: str) -> int:
 
 _SOURCES_HELP = "Scenario files, folders or catalogue names."
 
-Sources = Annotated[list[str], Argument(metavar="FILE|DIR|NAME...", help=_SOURCES_HELP)]
+Sources = Annotated[list[str], Argument(metavar="FILE|DIR|NAME", help=_SOURCES_HELP)]
 SourcesOrCatalogue = Annotated[
     list[str] | None,
-    Argument(metavar="[FILE|DIR|NAME]...", help=f"{_SOURCES_HELP} Default: the whole catalogue."),
+    Argument(metavar="FILE|DIR|NAME", help=f"{_SOURCES_HELP} Default: the whole catalogue."),
 ]
 Tags = Annotated[
     list[str] | None,

@@ -34,6 +34,7 @@ def stress(
     from rich.status import Status
 
     from .. import compare
+    from ..reports.text import counted
     from ..scenarios import InputError, save
 
     out = out or _unused_path()
@@ -49,7 +50,7 @@ def stress(
             timeout=timeout,
             on_model=lambda count: status.update(f"model {count} of {models}"),
         )
-    say(f"Drew {result.models} models, and checked {result.solver} on {result.checked} of them.")
+    say(f"Drew {counted(result.models, 'model')}, and checked {result.solver} on {result.checked}.")
     if found := result.counterexample:
         save(found.scenario.replace(name=out.stem), out)
         say(f"{found.cause}\n{found.evidence}\nWrote {out}.")

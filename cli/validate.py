@@ -87,15 +87,20 @@ def validate(
 
 
 def _print_summary(run: "Run") -> None:
+    from ..reports.text import counted
+
     print_table([_summary_row(scenario) for scenario in run.scenarios])
     remarks = [f"{scenario.name}: {remark}" for scenario in run.scenarios for remark in _remarks(scenario)]
     if remarks or run.notes:
         say("\n".join(["", *remarks, *run.notes]))
     counts = Counter(scenario.status for scenario in run.scenarios)
     tally = ", ".join(f"{count} {status}" for status, count in counts.most_common())
-    say(f"\nScenarios: {tally}. {len(run.rows)} values checked in {run.seconds:.1f} s.")
+    say(f"\nScenarios: {tally}. {counted(len(run.rows), 'value')} checked in {run.seconds:.1f} s.")
     if not run.rows:
         say("Nothing was checked, so the run fails.")
+        declined = (one for scenario in run.scenarios for one in scenario.solvers if one.status == "declined")
+        for reason, _ in Counter(one.message for one in declined if one.message).most_common(3):
+            say(f"Declined: {reason}")
     elif run.status == "inconclusive":
         say("A larger --budget or a wider tolerance may settle what is inconclusive.")
 

@@ -79,7 +79,11 @@ def isolated(
 
 def describe(error: BaseException) -> str:
     """An exception in one line, with the place in the user's code that it came from."""
-    frames = [(frame.filename, frame.lineno) for frame in traceback.extract_tb(error.__traceback__)]
+    # SimPy raises copies of a process's exception, and only the original has the user's frames.
+    raised = traceback.TracebackException.from_exception(error, lookup_lines=False)
+    while raised.__cause__ and str(raised.__cause__) == str(raised):
+        raised = raised.__cause__
+    frames = [(frame.filename, frame.lineno) for frame in raised.stack]
     text = f"{type(error).__name__}: {_excerpt(str(error))}".removesuffix(": ")
     return text + _place(reversed(frames))
 

@@ -157,7 +157,7 @@ def is_library(path: str | Path) -> bool:
     """Whether a source file belongs to Python, an installed package or qbdlab, and so not to the user."""
     path, here = Path(path), Path(__file__).parent
     roots = [sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")]
-    roots += [here.with_name(name) for name in ("analytic", "compare", "scenarios")]
+    roots += [here.with_name(name) for name in ("analytic", "compare", "scenarios", "simulate")]
     return path.name.startswith("<frozen") or any(path.is_relative_to(root) for root in roots)
 
 

@@ -112,6 +112,8 @@ def conclude(
             )
         )
 
+    if simulated and any(row["verdict"] == "inconclusive" for row in rows):
+        notes += simulated.notes  # they ask for more budget, which a settled verdict does not need
     findings.sort(key=lambda finding: get_args(Status).index(finding.status))
     outcome = ScenarioOutcome(
         name=scenario.name,
@@ -123,7 +125,7 @@ def conclude(
         simulation_seconds=simulated.seconds if simulated else 0.0,
         cached=cached,
         problems=tuple(finding.problem for finding in findings if finding.problem),
-        notes=(*notes, *(simulated.notes if simulated else ())),
+        notes=tuple(notes),
     )
     return Checked(outcome, rows)
 

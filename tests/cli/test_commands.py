@@ -203,3 +203,34 @@ def test_cache_fills_and_clears(monkeypatch):
     qbdlab("simulate", "half.toml")
     assert " 1 entries" in qbdlab("cache", "info").stdout
     assert " 0 entries" in qbdlab("cache", "clear").stdout
+
+
+def test_a_run_that_checked_nothing_says_why():
+    Path("shy.py").write_text(
+        "from qbdlab.scenarios import DeclinedError\n"
+        "def solve(problem, measure): raise DeclinedError('only finite queues')\n"
+    )
+    assert (
+        "Declined: only finite queues" in validate("half.toml", "--solver", "shy.py:solve", status=1).stdout
+    )
+
+
+def test_answers_given_as_a_scenario_point_to_the_option():
+    Path("answers.csv").write_text("measure,value\nmean,1\n")
+    assert "--values" in validate("answers.csv", status=2).stderr
+
+
+def test_only_an_inconclusive_verdict_asks_for_more_budget():
+    for value, status in (("1", 3), ("50", 1)):
+        Path("answers.csv").write_text(f"measure,value\nmean,{value}\n")
+        options = ("--values", "answers.csv", "--budget", "1e6", "--rtol", "1e-4")
+        assert ("raise it" in validate("half.toml", *options, status=status).stdout) == (status == 3)
+
+
+def test_an_error_in_a_simpy_model_names_its_line():
+    Path("shop.py").write_text(
+        "def shop(env, scenario, start, rng, log):\n"
+        "    def visit(): yield env.timeout(scenario.model.service.speed)\n"
+        "    yield env.process(visit())\n"
+    )
+    assert "(shop.py, line 2)" in validate("half.toml", "--engine", "shop.py:shop", status=1).stdout
