@@ -3,34 +3,33 @@
 from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..scenarios import Array, Start
-from .bits import Bits, Words, load, seed_words, store
-from .jit import inline, kernel, select
-from .jumps import Jumps, check_size, choose, holding_time, jump, tabulate
+from .bits import Words, load, seed_words, store
+from .jit import inline, kernel, rarely
+from .jumps import Jumps, check_size, choose, jump, tabulate
 from .rules import Outcome, Rules
 from .trace import BEGUN, STEP, Integers, Stop, Trace, advance, has_room, outset, write
 from .walker import BUFFER, CompiledWalker, Fill
+
+_MOVE = np.dtype(
+    [("change", "i4"), ("length", "u4"), ("edge", "i8"), ("inside", "u4"), ("event", "i4"), ("exit", "u8")]
+)
 
 
 class _Moves(NamedTuple):
     """What each cell of the jump tables does. A state is named here by its first cell.
 
     A state is a configuration within a zone of levels that have the same rules, so the tables do not grow
-    with a zone's length. A jump leads to `inside`, plus `detour` if it starts at `edge` and leaves the zone.
+    with a zone's length. A jump leads to `inside`, unless it starts less than `length` from `edge`.
     """
 
-    change: Integers
-    edge: Integers
-    inside: Integers
-    detour: Integers
-    event: Integers
-    drop: Integers
+    cells: np.ndarray
     landings: Integers
-    """Where a fall of several levels ends: from `drop` on, one state for each height above the edge."""
+    """Where a jump out of a zone ends: from `exit` on, one state for each distance from the edge."""
 
 
 class _Origin(NamedTuple):
@@ -62,11 +61,11 @@ class Automaton(CompiledWalker):
 
         self._jumps = tabulate(weights, rules.discrete)
         shift = self._jumps.shift
-        columns = np.zeros((6, len(self._jumps.alias)), np.int64)
+        cells = np.zeros(len(self._jumps.cells), _MOVE)
         for state, row in enumerate(moves):
-            columns[:, state << shift :][:, : len(row)] = np.transpose(row)
-        columns[2:4] <<= shift
-        self._moves = _Moves._make([*columns, np.array(self._landings, np.int64) << shift])
+            cells[state << shift :][: len(row)] = row
+        cells["inside"] <<= shift
+        self._moves = _Moves(cells, np.array(self._landings, np.int64) << shift)
         self.phase_of = np.array([rules.phase(configuration) for _, configuration in self._states])
 
     def launch(self, start: Start, rng: np.random.Generator, sampled: bool) -> Fill:
@@ -109,26 +108,23 @@ class Automaton(CompiledWalker):
         change, configuration, event = outcome
         low, *higher = self._rules.cuts[zone : zone + 2]
         high = higher[0] - 1 if higher else None
-        edge = high if change > 0 else low
-        outside = self._state(low if edge is None else edge + change, configuration)
-        inside = outside if low == high else self._state(low, configuration)
-        drop = len(self._landings)
-        if change < -1:  # several departures in a slot can pass over a whole zone
-            self._landings += [self._state(low + change + up, configuration) for up in range(-change)]
-        return change, -1 if edge is None else edge, inside, outside - inside, event | STEP, drop
+        inside = self._state(low + change if low == high else low, configuration)
+        edge, first_exit = high if change > 0 else low, len(self._landings)
+        if low == high or edge is None:
+            return change, 0, 0, inside, event | STEP, 0
+        # Several departures in a slot can leave the zone from above its edge, and pass over the next.
+        self._landings += [self._state(edge + above + change, configuration) for above in range(abs(change))]
+        return change, abs(change), edge, inside, event | STEP, first_exit
 
 
 @inline
-def _step(
-    jumps: Jumps, moves: _Moves, state: np.uint64, level: int, bits: Bits
-) -> tuple[Bits, np.uint64, Any, Any]:
-    """The next state and level, and the event between."""
-    bits, cell = jump(jumps, state, bits)
-    change, edge = moves.change[cell], moves.edge[cell]
-    target = moves.inside[cell] + select(level == edge, moves.detour[cell], 0)
-    if change < -1 and level + change < edge:
-        target = moves.landings[moves.drop[cell] + level - edge]
-    return bits, np.uint64(target), level + change, moves.event[cell]
+def _follow(moves: _Moves, cell: np.uint64, level: int) -> tuple[np.uint64, int, int]:
+    """The state and level after the jump in `cell`, and its event."""
+    move = moves.cells[cell]
+    state, distance = np.uint64(move.inside), np.uint64(level - move.edge)
+    if rarely(distance < move.length):
+        state = np.uint64(moves.landings[move.exit + distance])
+    return state, level + move.change, move.event
 
 
 @kernel
@@ -144,12 +140,12 @@ def _walk(
             write(trace, record, clock, level, state >> shift, event)
             progress, over = advance(stop, progress, trace, record)
             record += 1
-            if over:
+            if rarely(over):
                 break
-            if record == len(trace.clock):
+            if rarely(record == len(trace.clock)):
                 return path
-            bits, holding = holding_time(jumps, state >> shift, sampled, bits)
-            bits, state, level, event = _step(jumps, moves, state, level, bits)
+            bits, cell, holding = jump(jumps, state, sampled, bits)
+            state, level, event = _follow(moves, cell, level)
             clock += holding
         path += 1
         trace.bounds[path] = record
@@ -159,17 +155,13 @@ def _walk(
 
 @kernel
 def _go_on(jumps: Jumps, moves: _Moves, words: Words, sampled: bool, steps: int, trace: Trace) -> None:
-    """Take `steps` steps from the first record. Without a rule to stop by, the clock can wait for a pass
-    of its own, and then each loop fits in the processor's registers."""
-    bits, shift, one = load(words), np.uint64(jumps.shift), np.uint64(1)
-    state, level = np.uint64(trace.state[0]) << shift, trace.level[0, 0]
-    for i in range(one, np.uint64(steps + 1)):
-        bits, state, level, event = _step(jumps, moves, state, level, bits)
-        trace.level[0, i], trace.state[i], trace.event[i] = level, state >> shift, event
-    clock = 0.0
-    for i in range(np.uint64(steps)):
-        bits, holding = holding_time(jumps, np.uint64(trace.state[i]), sampled, bits)
+    """Take `steps` steps from the first record. With no rule to stop by, the loop fits in the registers."""
+    bits, shift = load(words), np.uint64(jumps.shift)
+    state, level, clock = np.uint64(trace.state[0]) << shift, trace.level[0, 0], 0.0
+    for record in range(1, steps + 1):
+        bits, cell, holding = jump(jumps, state, sampled, bits)
+        state, level, event = _follow(moves, cell, level)
         clock += holding
-        trace.clock[i + one] = clock
+        write(trace, record, clock, level, state >> shift, event)
     trace.bounds[1] = steps + 1
     store(bits, words)

@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from .jit import inline
+from .jit import inline, rarely
 
 Words = NDArray[np.uint64]
 Bits = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
@@ -58,6 +58,7 @@ def _ziggurat_edges() -> NDArray[np.float64]:
 
 
 _EDGES = _ziggurat_edges()
+_UNITS = _EDGES * 2.0**-53
 _HEIGHTS = np.exp(-_EDGES)
 
 
@@ -69,8 +70,8 @@ def exponential(bits: Bits) -> tuple[Bits, float]:
         bits, out = word(bits)
         layer = out & np.uint64(_LAYERS - 1)
         above = layer + np.uint64(1)
-        x = float(np.int64(out >> np.uint64(11))) * 2.0**-53 * float(_EDGES[layer])
-        if x < _EDGES[above]:
+        x = float(np.int64(out >> np.uint64(11))) * float(_UNITS[layer])
+        if not rarely(x >= _EDGES[above]):
             return bits, offset + x
         if layer == 0:
             offset += _TAIL

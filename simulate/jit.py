@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from llvmlite import ir
 from numba import njit
 from numba.extending import intrinsic
 
@@ -45,3 +46,17 @@ def _select(_: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
 
 select: Any = _select
 """`select(condition, a, b)` is `a if condition else b` without a branch, for chance to mispredict."""
+
+
+@intrinsic
+def _rarely(_: Any, condition: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bit = arguments[0].type
+        expect = builder.module.declare_intrinsic("llvm.expect", [bit], ir.FunctionType(bit, [bit, bit]))
+        return builder.call(expect, [arguments[0], bit(0)])
+
+    return condition(condition), generate
+
+
+rarely: Any = _rarely
+"""`if rarely(condition)` lets the compiler keep its registers for the other case."""

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..scenarios import Array, InputError
 from .bits import Bits, exponential, uniform, word
@@ -14,15 +13,18 @@ from .jit import inline, select
 LARGEST_TABLE = 2**24
 
 
+_CELL = np.dtype([("cutoff", "u8"), ("alias", "u8"), ("mean_holding", "f8"), ("holding_scale", "f8")])
+
+
 class Jumps(NamedTuple):
-    """Walker's alias tables, each padded to 2**`shift` cells: jump j of state s is cell (s << shift) + j."""
+    """Walker's alias tables, each padded to 2**`shift` cells: jump j of state s is cell (s << shift) + j.
+
+    Each cell also has its state's holding time: the mean, and the scale that turns a standard exponential
+    into it. In slots that is one less than the time, before rounding down.
+    """
 
     shift: int
-    cutoff: NDArray[np.uint64]
-    alias: NDArray[np.uint64]
-    mean_holding: Array
-    holding_scale: Array
-    """Times a standard exponential, the holding time. In slots, one less than it, before rounding down."""
+    cells: np.ndarray
     discrete: bool
 
 
@@ -30,16 +32,16 @@ def tabulate(weights: Sequence[Sequence[float]], discrete: bool) -> Jumps:
     """Tables for states with these rates, or probabilities a slot. What a slot has left over stays put."""
     shift = (max(map(len, weights)) - 1).bit_length()
     check_size(len(weights) << shift)
-    cutoff, alias = np.zeros((2, len(weights) << shift), np.uint64)
+    cells = np.zeros((len(weights), 1 << shift), _CELL)
     for state, row in enumerate(weights):
-        cells = slice(state << shift, (state + 1) << shift)
         shares, others = _pair_off(row, 1 << shift)
-        cutoff[cells] = [min(int(share * 2**64), 2**64 - 1) for share in shares]
-        alias[cells] = np.add(others, cells.start)
-    totals = np.array([math.fsum(row) for row in weights])
+        cells["cutoff"][state] = [min(int(share * 2**64), 2**64 - 1) for share in shares]
+        cells["alias"][state] = np.add(others, state << shift)
+    totals = np.array([[math.fsum(row)] for row in weights])
+    cells["mean_holding"] = 1 / totals
     with np.errstate(divide="ignore"):
-        scale = -1 / np.log1p(-np.minimum(totals, 1)) if discrete else 1 / totals
-    return Jumps(shift, cutoff, alias, 1 / totals, scale, discrete)
+        cells["holding_scale"] = -1 / np.log1p(-np.minimum(totals, 1)) if discrete else 1 / totals
+    return Jumps(shift, cells.ravel(), discrete)
 
 
 def check_size(cells: int) -> None:
@@ -65,21 +67,20 @@ def _pair_off(weights: Sequence[float], cells: int) -> tuple[list[float], list[i
 
 
 @inline
-def jump(jumps: Jumps, first_cell: np.uint64, bits: Bits) -> tuple[Bits, np.uint64]:
-    """The cell of the next jump from the state whose cells begin at `first_cell`."""
+def jump(jumps: Jumps, first_cell: np.uint64, sampled: bool, bits: Bits) -> tuple[Bits, np.uint64, float]:
+    """The cell of the next jump from the state whose cells begin at `first_cell`, and the time until it.
+
+    Slots in which nothing happens are skipped in one draw.
+    """
     bits, out = word(bits)
-    cell = first_cell + (out & np.uint64((1 << jumps.shift) - 1))
-    return bits, select(out < jumps.cutoff[cell], cell, jumps.alias[cell])
-
-
-@inline
-def holding_time(jumps: Jumps, state: np.uint64, sampled: bool, bits: Bits) -> tuple[Bits, float]:
-    """The time until the next jump. Slots in which nothing happens are skipped in one draw."""
+    own = first_cell + (out & np.uint64((1 << jumps.shift) - 1))
+    entry = jumps.cells[own]
+    cell = select(out < entry.cutoff, own, entry.alias)
     if not sampled:
-        return bits, jumps.mean_holding[state]
+        return bits, cell, entry.mean_holding
     bits, draw = exponential(bits)
-    draw *= jumps.holding_scale[state]
-    return bits, np.floor(draw) + 1 if jumps.discrete else draw
+    draw *= entry.holding_scale
+    return bits, cell, np.floor(draw) + 1 if jumps.discrete else draw
 
 
 @inline

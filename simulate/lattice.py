@@ -5,7 +5,7 @@ import numpy as np
 from ..scenarios import Array, MultiQBD, Start
 from .bits import Words, load, seed_words, store
 from .jit import kernel
-from .jumps import Jumps, check_size, choose, holding_time, jump, tabulate
+from .jumps import Jumps, check_size, choose, jump, tabulate
 from .trace import BEGUN, STEP, Integers, Stop, Trace, advance, has_room, outset
 from .walker import CompiledWalker, Fill
 
@@ -40,7 +40,7 @@ class Lattice(CompiledWalker):
             for face in range(1 << self.dimensions)
         ]
         self._jumps = tabulate([[weight for weight, _, _ in row] for row in rows], model.discrete)
-        self._moves = np.zeros((len(self._jumps.alias), 1 + self.dimensions), np.int32)
+        self._moves = np.zeros((len(self._jumps.cells), 1 + self.dimensions), np.int32)
         for index, row in enumerate(rows):
             self._moves[index << self._jumps.shift :][: len(row)] = [(phase, *move) for _, move, phase in row]
 
@@ -81,8 +81,7 @@ def _walk(
             if record == len(trace.clock):
                 return path
             table = np.uint64(phase) << dimensions | face
-            bits, holding = holding_time(jumps, table, sampled, bits)
-            bits, cell = jump(jumps, table << np.uint64(jumps.shift), bits)
+            bits, cell, holding = jump(jumps, table << np.uint64(jumps.shift), sampled, bits)
             clock, phase, event, face = clock + holding, moves[cell, 0], STEP, np.uint64(0)
             for m in range(dimensions):
                 level = trace.level[m, record - one] + moves[cell, m + one]

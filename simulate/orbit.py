@@ -20,7 +20,7 @@ from .trace import Integers
 _SPAN = 2.0**-7  # of h times the norm of C
 _DEGREE = 6  # the first term left out is below 1e-18
 _RUNGS = 64
-_MOST_UNROLLED = 4
+_UNROLLED = 4  # shorter vectors are padded to this size, for which the loops are compiled away
 _ROUNDING = 1e-7  # an intensity may be this far below 0, relative to the terms of its sum
 
 NEGATIVE = -1.0
@@ -50,7 +50,7 @@ class Flows(NamedTuple):
 
 def make_flows(flows: Sequence[tuple[Array, Sequence[Array]]], discrete: bool) -> Flows:
     """Tables for pairs of a flow matrix C and its jump matrices D, which may change the vector's size."""
-    size = max(max(matrix.shape) for C, jumps in flows for matrix in (C, *jumps))
+    size = max(_UNROLLED, *(max(matrix.shape) for C, jumps in flows for matrix in (C, *jumps)))
 
     def stacked(groups: Sequence[Sequence[Array]]) -> Array:
         stack = np.zeros((len(groups), max(map(len, groups)), size, size))
@@ -77,7 +77,7 @@ def make_flows(flows: Sequence[tuple[Array, Sequence[Array]]], discrete: bool) -
         stacked([jumps for _, jumps in flows]),
         checked.sum(axis=2),
         discrete,
-        (0,) * size if size <= _MOST_UNROLLED else (),
+        (0,) * size if size == _UNROLLED else (),
     )
 
 

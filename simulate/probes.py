@@ -184,11 +184,13 @@ def _integrate(
     one = np.uint64(1)
     for path in range(len(trace.bounds) - 1):
         record, last, total = np.uint64(trace.bounds[path]), np.uint64(trace.bounds[path + 1] - 1), 0.0
+        rate = value_at(grid, coefficients, trace, record)
         for k in order:
-            while record < last and trace.clock[record + one] <= times[k]:
-                event, held = trace.event[record + one], trace.clock[record + one] - trace.clock[record]
-                lump = per_arrival * ((event & ADMITTED) != 0) + per_loss * ((event & LOST) != 0)
-                total += lump + held * value_at(grid, coefficients, trace, record)
+            time = times[k]
+            while record < last and trace.clock[record + one] <= time:
                 record += one
-            rest = times[k] - trace.clock[record] if record < last else 0.0
-            totals[k, path] = total + rest * value_at(grid, coefficients, trace, record)
+                event, held = trace.event[record], trace.clock[record] - trace.clock[record - one]
+                lump = per_arrival * ((event & ADMITTED) != 0) + per_loss * ((event & LOST) != 0)
+                total += held * rate + lump
+                rate = value_at(grid, coefficients, trace, record)
+            totals[k, path] = total + (time - trace.clock[record]) * rate if record < last else total

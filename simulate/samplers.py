@@ -54,7 +54,7 @@ class Sampler:
         seed: int | np.random.Generator | None = None,
     ) -> None:
         process = process.in_time(discrete)
-        size = len(process.matrices(discrete)[0])
+        size = self._size = len(process.matrices(discrete)[0])
         point = np.array(process.initial(discrete) if phase is None else phase, float)
         if point.shape != (size,) or not np.isclose(point.sum(), 1):
             raise InputError(f"phase must be a vector of {size} numbers that sum to 1")
@@ -64,7 +64,7 @@ class Sampler:
     @property
     def phase(self) -> Array:
         """The orbit point just after the last event drawn."""
-        return self._orbit.point.copy()
+        return self._orbit.point[: self._size].copy()
 
     def sample(self, size: int) -> Array:
         """The next `size` intervals."""

@@ -18,7 +18,7 @@ from ..scenarios import (
     PhaseDistribution,
     StateMeasure,
 )
-from .jit import inline, kernel
+from .jit import inline, kernel, rarely
 from .trace import Integers, Trace
 
 _LOOKUP = 2**12
@@ -150,7 +150,7 @@ def most_phases(model: Model) -> int:
 @inline
 def band_offset(grid: Grid, m: int, level: int) -> int:
     """What coordinate m adds to the cell."""
-    if level < _LOOKUP:
+    if not rarely(level >= _LOOKUP):
         return grid.lookup[np.uint64(m), np.uint64(level)]
     low, high = 0, grid.cuts.shape[1]
     while high - low > 1:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..scenarios import Array
-from .jit import inline, kernel
+from .jit import inline, kernel, rarely
 from .tables import Grid, Table, band_offset, cell_of
 from .trace import ADMITTED, ARRIVAL, LOST, STARTS, Hit, Integers, Trace, is_hit
 from .walker import BUFFER
@@ -30,7 +30,9 @@ class Tallies:
         self._counts = np.zeros((segments, WAITED + 1 + len(limits or ())))
 
         self._limits = None if limits is None else np.array(limits, float)
-        self._waiting = np.zeros(0)  # when each waiting customer came
+        self._waiting = 0
+        self._times = np.zeros((2, 0 if limits is None else 2 * room))
+        """When customers came, the waiting ones first, and when they began service."""
         self._memory = None if memory is None else (memory[0], np.zeros(memory[1]), np.empty(room))
 
     def add(self, trace: Trace) -> None:
@@ -46,13 +48,11 @@ class Tallies:
         self._edges -= trace.steps
 
     def _add_waits(self, trace: Trace, edges: Integers, limits: Array) -> None:
-        waiting = (
-            self._waiting if self._edges[0] else np.zeros(trace.level[0, 0] - (trace.event[0] >> STARTS))
-        )
-        came = np.empty(len(waiting) + trace.steps + 1)
-        came[: len(waiting)] = waiting
-        served, admitted = _wait(trace, edges, limits, came, len(waiting), np.empty(len(came)), self._counts)
-        self._waiting = came[served:admitted] - trace.clock[trace.steps]
+        if self._edges[0] == 0:
+            self._waiting = int(trace.level[0, 0] - (trace.event[0] >> STARTS))
+        if (missing := self._waiting + trace.steps + 1 - self._times.shape[1]) > 0:
+            self._times = np.pad(self._times, ((0, 0), (0, missing + self._waiting)))
+        self._waiting = _wait(trace, edges, limits, self._times, self._waiting, self._counts)
 
     def counts(self) -> Array:
         self._counts[:, TIME] = self._features[0, :, :, 0].sum(axis=1)
@@ -113,9 +113,10 @@ def _count_arrivals(trace: Trace, edges: Integers, counts: Array) -> None:
 
 @kernel
 def _wait(
-    trace: Trace, edges: Integers, limits: Array, came: Array, waiting: int, began: Array, counts: Array
-) -> tuple[np.int64, np.int64]:
-    """Match the k-th start of service with the k-th admission. Returns how many of each there have been."""
+    trace: Trace, edges: Integers, limits: Array, times: Array, waiting: int, counts: Array
+) -> np.int64:
+    """Match the k-th start of service with the k-th admission. Returns how many are left waiting."""
+    came, began = times[0], times[1]
     served, admitted = np.uint64(0), np.uint64(waiting)
     for segment in range(len(edges) - 1):
         first = served
@@ -124,7 +125,7 @@ def _wait(
             clock, starts = trace.clock[record], np.uint64(trace.event[record] >> STARTS)
             came[admitted] = began[served] = clock
             admitted += np.uint64((trace.event[record] & ADMITTED) != 0)
-            if starts > 1:
+            if rarely(starts > 1):
                 for customer in range(served, served + starts):
                     began[customer] = clock
             served += starts
@@ -138,7 +139,9 @@ def _wait(
             for customer in range(first, served):
                 within += began[customer] - came[customer] <= limit
             counts[segment, WAITED + 1 + k] += within
-    return np.int64(served), np.int64(admitted)
+    for customer in range(served, admitted):
+        came[customer - served] = came[customer] - trace.clock[trace.bounds[1] - 1]
+    return np.int64(admitted - served)
 
 
 @kernel

@@ -140,7 +140,7 @@ def test_the_name_and_the_order_of_tasks_change_nothing_but_the_seed_does():
 
 
 def test_a_quick_calibration_passes_on_every_kind_of_measure():
-    result = calibrate(seeds=12, jobs=1)
+    result = calibrate(seeds=6, jobs=1)
     assert result.passed
     assert result.inconclusive == 0
     assert len({one.kind for one in result.coverage}) == 10

@@ -37,8 +37,10 @@ def test_the_ziggurat_is_exponential_out_into_its_tail():
 def test_alias_tables_give_each_jump_its_weight(weights):
     jumps = tabulate(weights, discrete=False)
     width = 1 << jumps.shift
-    own = jumps.cutoff / 2.0**64
-    chances = (own + np.bincount(jumps.alias.astype(int), 1 - own, len(own))).reshape(-1, width) / width
+    own = jumps.cells["cutoff"] / 2.0**64
+    chances = (own + np.bincount(jumps.cells["alias"].astype(int), 1 - own, len(own))).reshape(
+        -1, width
+    ) / width
     for row, found in zip(weights, chances, strict=True):
         np.testing.assert_allclose(found[: len(row)], np.divide(row, sum(row)), atol=1e-14)
         assert not found[len(row) :].any()

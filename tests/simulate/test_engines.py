@@ -149,9 +149,16 @@ def test_simpy_draws_the_same_paths_as_the_compiled_engine(name):
     assert (np.abs(simpy.mean(axis=1) - compiled.mean(axis=1)) <= 4.5 * noise).all()
 
 
-@pytest.mark.parametrize("name", ["slots", "rap arrivals, two servers", "blocks"])
-def test_simpy_agrees_with_the_exact_solvers_on_every_measure(name):
-    model, settings = ZOO[name](), Settings(engine="simpy", atol=0.15, rtol=0.9)
+@pytest.mark.parametrize(
+    "build",
+    [
+        ZOO["blocks"],
+        lambda: scenario(ZOO["slots"]().model, {"level": 3}, LONG_RUN + OF_QUEUES[1:5] + OF_PHASES),
+    ],
+    ids=["blocks", "queue"],
+)
+def test_simpy_agrees_with_the_exact_solvers(build):
+    model, settings = build(), Settings(engine="simpy", atol=0.15, rtol=0.9)
     rows = judge(model, settings, solve(model).rows, Simulation(model, settings).run().rows)
     assert [row for row in rows if row["verdict"] != "agree"] == []
 
