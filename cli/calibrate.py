@@ -26,7 +26,7 @@ def calibrate(
 ) -> None:
     """Measure the harness: its coverage, its false verdicts, and the planted faults that it catches."""
     from .. import compare
-    from ..compare.calibration import OFFSET
+    from ..compare.calibration import MOST_FALSE_VERDICTS, OFFSET
 
     rates = compare.calibrate(
         *sources or (), seeds=seeds, jobs=jobs, scheduler=scheduler, seed=seed, alpha=alpha
@@ -52,4 +52,6 @@ def calibrate(
                 ]
             )
         say(f"\nCalibration {'passed' if passed else 'FAILED'}.")
+        if rates.runs * MOST_FALSE_VERDICTS < 3:
+            say(f"{rates.runs:,} runs are too few to show that false verdicts are as rare as they should be.")
     raise typer.Exit(0 if passed else 1)

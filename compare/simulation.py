@@ -5,6 +5,7 @@ falls short is run afresh and longer, a few times at most. Each of these looks s
 """
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import reduce
 from typing import TYPE_CHECKING, Any
@@ -268,7 +269,9 @@ class Simulation:
         estimates, looks = self._combined()
         short = self._too_wide(*self._bounds(estimates, self._alphas(looks), looks)) | (looks == 0)
         size = np.abs(estimates.value)
-        tolerances = self._tolerances(np.maximum(size - np.sqrt(estimates.variance), size / 2))
+        size = np.maximum(size - np.sqrt(estimates.variance), size / 2)
+        # A relative tolerance will be taken from the interval's near end, half a tolerance closer to 0.
+        tolerances = self._tolerances(np.maximum(size - self._tolerances(size) / 2, size / 2))
         parts = self._parts()
         # Where two experiments share a point, the total cost is least if each has its part of the variance
         # in proportion to its spread for one event.
@@ -326,21 +329,17 @@ class Simulation:
         return chunks
 
     def _notes(self, low: Array, high: Array) -> list[str]:
-        wide, notes = self._too_wide(low, high), []
+        wide, causes = self._too_wide(low, high), defaultdict(list)
         for measure, grid in zip(self.scenario.measures, self._grids, strict=True):
-            if not wide[grid].any():
-                continue
             behind = [one for one in self._evidence.values() if np.isin(one.points, grid[wide[grid]]).any()]
             if not all(one.sound and (one.look or not isinstance(one.data, Ratios)) for one in behind):
-                cause = f"is too short for the time that the model takes to mix ({self.budget:,} events)"
+                causes["is too short for the time that the model takes to mix; raise it"].append(measure.name)
             elif any(one.hopeless for one in behind):
-                cause = f"does not reach the end of enough paths ({self.budget:,} events)"
-            else:
-                cause = f"leaves intervals wider than their tolerance ({self.budget:,} events)"
-            notes.append(
-                f"{measure.name}: the simulation's budget {cause}; raise it, or state a wider tolerance"
-            )
-        return notes
+                causes["does not reach the end of enough paths; raise it"].append(measure.name)
+            elif behind:
+                causes["leaves intervals too wide; raise it, or state a wider tolerance"].append(measure.name)
+        budget = f"the budget of {self.budget:,} events"
+        return [f"{', '.join(names)}: {budget} {cause}" for cause, names in causes.items()]
 
 
 def _growth(estimates: Estimates, aims: Array, alpha: float) -> float:

@@ -56,7 +56,7 @@ class MatrixMultiplicative(Solver):
         if isinstance(model, MultiQBD) and model.dimensions > 1:
             return (
                 "inexact for two or more dimensions: the published factorisation leaves out blocks, and"
-                " `error` covers only the numerical error"
+                " its stated error covers only the numerical error"
             )
         return None
 

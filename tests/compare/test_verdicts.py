@@ -73,7 +73,7 @@ def test_a_starved_simulation_is_inconclusive_within_its_budget(budget):
     rows, simulated = judged(scenario, [4, 4], budget=budget)
     assert [row["verdict"] for row in rows] == ["inconclusive"] * 2
     assert simulated.events <= budget + 1
-    assert [note.split(":")[0] for note in simulated.notes] == ["mean", "later"]
+    assert ", ".join(note.split(":")[0] for note in simulated.notes) == "mean, later"
 
 
 def test_a_state_never_visited_gets_an_upper_bound():
