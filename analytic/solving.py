@@ -7,15 +7,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..scenarios import DeclinedError, InputError, Measure, Scenario, SolverError
+from .blocks import why_no_chain
 from .registry import SOLVERS
 from .solver import Answer, Solver
 from .stability import check_stability
+from .truncation import TruncationSolver
 
 if TYPE_CHECKING:
     import pandas as pd
 
 GOOD_ENOUGH = 1e-8
 """The error, relative above 1, at which the default looks no further for a better solver."""
+MANY_PHASES = 100
+"""Beyond this, a sparse truncation that takes seconds is tried before dense blocks that can take minutes."""
 
 
 @dataclass(frozen=True)
@@ -82,6 +86,8 @@ def _best_answer(candidates: list[Solver], measure: Measure) -> tuple[Solver, An
     answers: list[tuple[float, Solver, Answer]] = []
     faults: dict[str, SolverError] = {}
     willing = [solver for solver in candidates if not solver.declines(measure)]
+    if measure.from_starts and len(willing) > 1 and _has_many_phases(willing[0]):
+        willing.sort(key=lambda solver: not isinstance(solver, TruncationSolver))
     for solver in willing:
         try:
             answer = _checked_answer(solver, measure)
@@ -101,6 +107,12 @@ def _best_answer(candidates: list[Solver], measure: Measure) -> tuple[Solver, An
     )
     causes = "; ".join(f"{name}: {fault}" for name, fault in faults.items())
     raise kind(f"measure {measure.name!r} has no answer ({causes})")
+
+
+def _has_many_phases(solver: Solver) -> bool:
+    if why_no_chain(solver.scenario.model):
+        return False
+    return max(regime.phases for regime in solver.chain.regimes) > MANY_PHASES
 
 
 def _checked_answer(solver: Solver, measure: Measure) -> Answer:

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -66,11 +66,13 @@ class _CensoringSolver(Solver):
     More runs on nudged rates measure both.
     """
 
-    _signs: tuple[int, ...] = (0, 1, -1)
-
     def evaluate(self, measure: Measure) -> Answer:
-        (values, magnitudes), *others = map(self._method(measure), self._trials)
-        spread = np.max([np.abs(other - values) for other, _ in others], axis=0)
+        method = self._method(measure)
+        values, magnitudes = method(self._trials(0))
+        changes = [method(self._trials(sign))[0] - values for sign in (1, -1)]
+        if self._needs_more_trials(*changes):
+            changes += [method(self._trials(sign))[0] - values for sign in (2, -2)]
+        spread = np.abs(changes).max(axis=0)
         shape = self.scenario.shape(measure)
         errors = 4 * spread + 64 * EPS * np.abs(magnitudes) + SMALLEST
         if isinstance(measure, FirstPassage) and (spread > np.abs(values) / 100).any():
@@ -81,9 +83,16 @@ class _CensoringSolver(Solver):
     def _method(self, measure: Measure) -> _Method:
         """How a trial answers `measure`."""
 
+    def _needs_more_trials(self, raised: Array, lowered: Array) -> bool:
+        """Where terms cancel, rounding can outweigh the nudge, and two trials too often round alike.
+
+        Changes that mirror each other show that the nudge prevails.
+        """
+        return self.chain.signed and bool((np.abs(raised + lowered) > np.abs(raised) / 10).any())
+
     @cached_property
-    def _trials(self) -> list[_Trial]:
-        return [_Trial(self.chain, sign) for sign in self._signs]
+    def _trials(self) -> Callable[[int], _Trial]:
+        return cache(partial(_Trial, self.chain))
 
 
 class MatrixGeometricSolver(_CensoringSolver):
@@ -131,7 +140,6 @@ class CensoringSolver(_CensoringSolver):
     """Mean first passage times, and deviations up to infinity, at any load."""
 
     name = "censoring"
-    _signs = (0, 1, -1, 2, -2)  # where terms cancel, two trials too often round as the first did
 
     def declines(self, measure: Measure) -> str | None:
         if isinstance(measure, FirstPassage) or (isinstance(measure, Deviation) and measure.at is None):
@@ -140,6 +148,9 @@ class CensoringSolver(_CensoringSolver):
 
     def _method(self, measure: Measure) -> _Method:
         return partial(self._values, measure)
+
+    def _needs_more_trials(self, raised: Array, lowered: Array) -> bool:
+        return True  # a deviation is a difference in any model
 
     def _values(self, measure: Measure, trial: _Trial) -> Sequence[Array]:
         if isinstance(measure, Deviation):

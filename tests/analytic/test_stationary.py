@@ -22,7 +22,9 @@ from qbdlab.scenarios import (
     Piece,
     Poisson,
     Queue,
+    RapQBD,
     Reward,
+    Scenario,
     UnstableModelError,
 )
 
@@ -180,3 +182,23 @@ def test_sojourn_times_keep_every_digit_of_tiny_rates():
             ((mpmath.diag(diagonal) - mpmath.matrix(rates.tolist())) ** -1).tolist(), dtype=float
         )
     assert math.isclose(np.abs(sojourn(rates, exits) / exact - 1).max(), 0, abs_tol=1e-13)
+
+
+@pytest.mark.parametrize("solver", ["matrix-geometric", "truncation"])
+def test_the_error_covers_cancellation_in_stiff_signed_models(solver):
+    """A change of basis, exact in binary, leaves the levels of a Markov chain as they are."""
+    measure = LevelDistribution(name="m", levels=range(10))
+
+    def levels(down, local, up, basis):
+        for first, blocks in {0: {"up": up}, 1: {"down": down, "up": up}, 9: {"down": down}}.items():
+            blocks["local"] = local - np.diag(sum(blocks.values(), local).sum(axis=1))
+            yield Levels(
+                first=first, **{name: np.linalg.inv(basis) @ one @ basis for name, one in blocks.items()}
+            )
+
+    for seed in range(0, 40, 2):
+        down, local, up = np.random.default_rng(seed).integers(1, 9, (3, 2, 2)) * [[1024], [1]]
+        markov = QBD(levels=list(levels(down, local, 8 * up, np.eye(2))))
+        signed = RapQBD(levels=list(levels(down, local, 8 * up, np.array([[1, 0], [-3, 4]]))))
+        exact = [row["value"] for row in solve(Scenario(model=markov, measures=[measure])).rows]
+        answers.assert_exact(solver, signed, measure, exact, within=1e-7)

@@ -23,7 +23,6 @@ from qbdlab.scenarios import (
     PhaseDistribution,
     Piece,
     Queue,
-    RapQBD,
     Reward,
     Scenario,
     Start,
@@ -202,26 +201,17 @@ def test_small_probabilities_keep_their_digits():
     assert (errors <= 1e-12 * exact).all()
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_small_probabilities_of_a_signed_model(seed):
-    """A change of basis leaves the levels of a stiff Markov chain as they are."""
-    rng, basis = np.random.default_rng(seed), np.array([[2, -1], [0, 1]])
-    down, local, up = rng.integers(1, 9, (3, 2, 2)) * [[1024], [1]] * np.reshape([1, 1, 8], (3, 1, 1))
-
-    def levels(basis):
-        for first, blocks in {0: {"up": up}, 1: {"down": down, "up": up}, 9: {"down": down}}.items():
-            blocks["local"] = local - np.diag(sum(blocks.values(), local).sum(axis=1))
-            yield Levels(first=first, **{key: np.linalg.inv(basis) @ b @ basis for key, b in blocks.items()})
-
-    measure = LevelDistribution(name="m", levels=range(10))
-    exact, doubt = zoo.answer(QBD(levels=list(levels(np.eye(2)))), measure, "matrix-geometric")
-    model = RapQBD(levels=list(levels(basis)))
-    values, errors = truncated(model, measure, [Start(name="s", level=0, phase=[1, 0])])
-    assert (np.abs(values - exact) <= errors + doubt).all()
-
-
 def test_a_job_too_large_for_the_others_gets_the_whole_budget():
     queue = Queue(arrival=Erlang(phases=20, mean=1), service=Erlang(phases=20, mean=0.5))
     measure = MeanLevel(name="m", at=[1, 10, 100, 1000])
     scenario = Scenario(model=queue, starts=[Start(name="s", level=0)], measures=[measure])
     assert applicable_solvers(scenario) == ["truncation"]
+
+
+def test_many_phases_go_to_the_truncation_first():
+    queue = Queue(arrival=Erlang(phases=11, mean=1), service=Erlang(phases=11, mean=0.5))
+    scenario = Scenario(
+        model=queue, starts=[Start(name="s", level=0)], measures=[MeanLevel(name="m", at=[1])]
+    )
+    assert applicable_solvers(scenario) == ["laplace", "truncation"]
+    assert solve(scenario).rows[0]["solver"] == "truncation"
