@@ -8,7 +8,7 @@ import subprocess
 import venv
 from pathlib import Path
 
-TOPICS = ("simulation", "fundamental", "transient", "discrete", "multi", "catalogue")
+TOPICS = ("simulation", "fundamental", "transient", "discrete", "multi", "scale", "catalogue")
 HERE = Path(__file__).parent
 
 
@@ -38,9 +38,8 @@ def main() -> None:
     peer_python = install_peers(arguments.peers)
     print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     for topic in arguments.topics or TOPICS:
-        print(
-            f"\n## {topic}\n\n| work | measured | target | met | peak memory |\n| --- | --- | --- | --- | --- |"
-        )
+        print(f"\n## {topic}\n\n| work | measured | target | met | peak memory |")
+        print("| --- " * 5 + "|")
         for row in importlib.import_module(f"benchmarks.{topic}").run(peer_python):
             met = "" if row.met is None else "yes" if row.met else "**no**"
             print(f"| {row.work} | {row.result} | {row.target} | {met} | {row.memory} |", flush=True)

@@ -21,7 +21,8 @@ Result = dict[str, Any]
 LONG_RUN = -1
 """The number of the long-run experiment. Those of paths count from 0."""
 
-PILOT_RUNS = 64
+RUNS = 128
+PILOT_RUNS = RUNS // 2
 SHORTEST_SEGMENT = 64
 _PILOT_PATHS = 4096
 
@@ -106,7 +107,7 @@ class Chunk(Task):
             return _long_run_result(observed, self.size)
         experiment = replications_of(self.scenario, self.anchor)[self.experiment]
         summary, events = experiment.run(walker, self.size, 4 * self.events + 1000, rng)
-        return {"summary": None if summary is None else summary.tolist(), "events": events}
+        return {"summary": None if summary is None else summary.tolist(), "events": events, "size": self.size}
 
 
 @dataclass(frozen=True, kw_only=True)

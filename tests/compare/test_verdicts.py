@@ -2,7 +2,8 @@ import math
 
 import pytest
 
-from qbdlab.compare import Settings, calibrate, calibration, simulation
+from qbdlab.compare import Settings, calibrate, calibration
+from qbdlab.compare.intervals import Estimates
 from qbdlab.compare.simulation import Simulation
 from qbdlab.compare.verdicts import judge, verdict
 from qbdlab.scenarios import (
@@ -147,13 +148,13 @@ def test_a_quick_calibration_passes_on_every_kind_of_measure():
 
 
 def test_the_calibration_fails_intervals_that_are_too_narrow(monkeypatch):
-    honest = simulation.Estimates.bounds
+    honest = Estimates.bounds
 
     def halved(self, alpha):
         low, high = honest(self, alpha)
         return (low + 3 * self.value) / 4, (high + 3 * self.value) / 4
 
-    monkeypatch.setattr(simulation.Estimates, "bounds", halved)
+    monkeypatch.setattr(Estimates, "bounds", halved)
     result = calibrate(calibration.MODELS / "tandem.toml", seeds=30, jobs=1)
     assert not result.passed
     assert result.false_disagree > 0
