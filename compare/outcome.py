@@ -149,7 +149,9 @@ def _finding(attempt: Attempt, judged: list[Row]) -> _Finding:
         f"at {len(rows)} of {len(judged)} points. For {point_label(row)} it gives {row['value']:.6g}, "
         f"and the interval is [{low:.6g}, {high:.6g}]."
     )
-    if status == "inconclusive" and row["error"] > (row["tolerance"] or 0):
+    if status == "inconclusive" and row["tolerance"] <= sys.float_info.epsilon * (row["high"] or 0):
+        problem += " No run can meet a tolerance relative to 0: give the measure an atol."
+    elif status == "inconclusive" and row["error"] > row["tolerance"]:
         problem += f" It claims an error of {row['error']:.2g}, which is more than the tolerance."
     return _Finding(status, problem)
 

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from qbdlab.compare import Settings, calibrate, calibration
+from qbdlab.compare import Settings, calibrate, calibration, validate
 from qbdlab.compare.intervals import Estimates
 from qbdlab.compare.simulation import Simulation
 from qbdlab.compare.verdicts import judge, verdict
@@ -159,3 +159,11 @@ def test_the_calibration_fails_intervals_that_are_too_narrow(monkeypatch):
     assert not result.passed
     assert result.false_disagree > 0
     assert min(one.high for one in result.coverage) < 0.95
+
+
+def test_a_mean_that_is_zero_in_the_long_run_needs_an_absolute_tolerance():
+    dying = QBD(levels=[Levels(first=0, local=[[0]]), Levels(first=1, down=[[2]], local=[[-3]], up=[[1]])])
+    relative = validate(Scenario(model=dying, measures=[MEAN]), budget=10**6, jobs=1)
+    assert relative.status == "inconclusive"
+    assert "give the measure an atol" in relative.scenarios[0].problems[0]
+    assert validate(Scenario(model=dying, measures=[MEAN.replace(atol=0.01)]), jobs=1).status == "agree"
