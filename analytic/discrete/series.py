@@ -8,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ...scenarios import Array, ConvergenceError
 from ..fundamental import fundamental_matrices
+from ..fundamental.equation import inverse
 
 MOST_DOUBLINGS = 60
 
@@ -31,11 +32,11 @@ def multiply(left: Array, right: Array) -> Array:
 
 def invert(series: Array) -> Array:
     """The inverse, by forward substitution."""
-    inverse = np.zeros_like(series)
-    inverse[0] = np.linalg.inv(series[0])
+    result = np.zeros_like(series)
+    result[0] = inverse(series[0])
     for term in range(1, len(series)):
-        inverse[term] = -inverse[0] @ _term(series, inverse, term)
-    return inverse
+        result[term] = -result[0] @ _term(series, result, term)
+    return result
 
 
 def rate_matrix(*, down: Array, local: Array, up: Array) -> Array:
@@ -47,7 +48,7 @@ def rate_matrix(*, down: Array, local: Array, up: Array) -> Array:
     R, U = np.zeros_like(up), local.copy()
     R[0] = fundamental_matrices(down=down[0], local=local[0], up=up[0]).R
     U[0] += R[0] @ down[0]
-    sojourn = np.linalg.inv(-U[0])
+    sojourn = inverse(-U[0])
     powers = _squared_powers(R[0], down[0] @ sojourn)
     for term in range(1, len(R)):
         U[term] += _term(R, down, term)

@@ -6,6 +6,7 @@ import pytest
 from qbdlab.analytic import chain_of, level_distributions, solve, start_vector
 from qbdlab.analytic.discrete.contour import coefficients
 from qbdlab.scenarios import (
+    MAP,
     PH,
     QBD,
     Deviation,
@@ -242,3 +243,18 @@ def test_all_starts_mix_into_one():
 def test_bad_requests_name_their_cause(model, options, cause):
     with pytest.raises(InputError, match=cause):
         level_distributions(model, highest_start=2, highest_level=2, **options)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_first_customer_of_an_empty_stiff_queue_does_not_wait(seed):
+    rng = np.random.default_rng(seed)
+
+    def stiff(rate):
+        D0, D1 = rng.random((2, 3, 3)) * [[rate], [rate * 1e-4], [rate]]
+        return MAP(D0=D0 + np.diag(1 - (D0 + D1).sum(axis=1)), D1=D1)
+
+    measure = MeanWaitingTime(name="m", customers=[1], stages=1)
+    found = zoo.answer(
+        slotted(stiff(0.03), stiff(0.15)), measure, "level-recursion", [Start(name="s", level=0)]
+    )
+    assert_covers(found, 0, slack=0)
