@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,7 +24,7 @@ class Jumps(NamedTuple):
     """
 
     shift: int
-    cells: np.ndarray
+    cells: Any
     discrete: bool
 
 
