@@ -55,6 +55,8 @@ def row(what: str, build: Callable[[int], Scenario], size: int, folder: Path) ->
     seconds, megabytes = [], []
     for count in (size, 10 * size):
         save(build(count), folder / "scenario.toml")
+        if count == size:
+            check()  # load the kernels
         megabytes.append(peak_megabytes(check))
         seconds.append(timed(check).seconds)
     return Row(
@@ -68,5 +70,4 @@ def run(peer_python: str) -> list[Row]:
     """This uses no peer."""
     families = ("phases", with_phases, 20), ("servers", with_servers, 5), ("points", with_points, 400)
     with tempfile.TemporaryDirectory() as folder:
-        validate(with_starts(1), with_phases(1), jobs=1, cache=False)  # load the kernels
         return [row(*family, Path(folder)) for family in (*families, ("starts", with_starts, 14))]
