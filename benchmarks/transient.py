@@ -74,7 +74,7 @@ def _all_levels(peer: Peer) -> Row:
 
 
 def _scaling() -> list[Row]:
-    sizes = list(product((100, 1_000_000), (1, 10_000)))
+    sizes = list(product((100, 1_000_000), (1, 100, 10_000)))
     works = [partial(_probabilities, _queue(capacity), [TARGET], [time]) for capacity, time in sizes]
     timings, rows = alternate(*(partial(timed, work) for work in works)), []
     for (capacity, time), work, (seconds, answer) in zip(sizes, works, timings, strict=True):
