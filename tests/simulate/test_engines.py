@@ -153,12 +153,13 @@ def test_simpy_draws_the_same_paths_as_the_compiled_engine(name):
     "build",
     [
         ZOO["blocks"],
+        lambda: queue({"level": 4}, rate=0.12, capacity=4),
         lambda: scenario(ZOO["slots"]().model, {"level": 3}, LONG_RUN + OF_QUEUES[1:5] + OF_PHASES),
     ],
-    ids=["blocks", "queue"],
+    ids=["blocks", "queue, every measure", "slotted queue"],
 )
 def test_simpy_agrees_with_the_exact_solvers(build):
-    model, settings = build(), Settings(engine="simpy", atol=0.15, rtol=0.9)
+    model, settings = build(), Settings(engine="simpy", atol=0.15, rtol=0.9, budget=2_000_000)
     rows = judge(model, settings, solve(model).rows, Simulation(model, settings).run().rows)
     assert [row for row in rows if row["verdict"] != "agree"] == []
 
