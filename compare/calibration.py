@@ -10,10 +10,11 @@ import numpy as np
 
 from ..analytic import solve
 from ..scenarios import InputError, Scenario
+from .results import Row
 from .runner import Job, Plan, Runner
 from .selection import Source, refuse_bad, select
 from .settings import Settings
-from .verdicts import Row, judge
+from .verdicts import judge
 
 if TYPE_CHECKING:
     import pandas as pd

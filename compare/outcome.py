@@ -1,6 +1,5 @@
 """From the solvers' answers and the simulation of one scenario to its rows and its status."""
 
-import math
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple, get_args
 from ..analytic import Solution
 from ..scenarios import Point, QbdlabError, Scenario
 from .baseline import point_label
-from .results import Row, ScenarioOutcome, SolverOutcome, Status, point_of, worst
+from .results import Row, ScenarioOutcome, SolverOutcome, Status, interval_of, point_of, worst
 from .settings import Settings
 from .verdicts import judge
 
@@ -141,9 +140,7 @@ def _finding(attempt: Attempt, judged: list[Row]) -> _Finding:
         return _Finding(status)
     rows = [row for row in judged if row["verdict"] == status]
     row = max(rows, key=_miss)
-    low, high = (
-        sign * math.inf if row[end] is None else row[end] for sign, end in ((-1, "low"), (1, "high"))
-    )
+    low, high = interval_of(row)
     problem = (
         f"{attempt.name} {'disagrees with the simulation' if status == 'disagree' else 'is inconclusive'} "
         f"at {len(rows)} of {len(judged)} points. For {point_label(row)} it gives {row['value']:.6g}, "

@@ -36,6 +36,12 @@ def point_of(row: Row) -> Point:
     return Point(*(row[column] for column in POINT_COLUMNS))
 
 
+def interval_of(row: Row) -> tuple[float, float]:
+    """A row's interval, with an unbounded end as an infinity."""
+    low, high = row["low"], row["high"]
+    return -math.inf if low is None else low, math.inf if high is None else high
+
+
 def rank(status: str) -> int:
     """A key that sorts statuses from worst to best."""
     return get_args(Status).index(status)

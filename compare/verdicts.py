@@ -1,14 +1,10 @@
 """The verdict on each point: a solver's value against the simulation's interval."""
 
-import math
 from collections import defaultdict
-from typing import Any
 
 from ..scenarios import Scenario
-from .results import COLUMNS, Verdict
+from .results import COLUMNS, Row, Verdict, interval_of, point_of
 from .settings import Settings
-
-Row = dict[str, Any]
 
 _ROUNDING = 1e-12
 """Relative to the value: what floating point may cost the simulator where its interval is a single point."""
@@ -31,15 +27,15 @@ def judge(
     scenario: Scenario, settings: Settings, solved_rows: list[Row], simulated_rows: list[Row]
 ) -> list[Row]:
     """Join one solver's rows, which may cover only some points, with the simulation's, and add verdicts."""
-    simulated = {_point(row): row for row in simulated_rows}
+    simulated = {point_of(row): row for row in simulated_rows}
     measures = {measure.name: measure for measure in scenario.measures}
     magnitudes = _magnitudes(solved_rows, simulated_rows)
     rows = []
     for solved in solved_rows:
-        row = simulated[_point(solved)] | solved
+        row = simulated[point_of(solved)] | solved
         magnitude = magnitudes[row["measure"], row["start"]]
         row["tolerance"] = settings.tolerance(scenario, measures[row["measure"]], magnitude)
-        row["verdict"] = verdict(row["value"], row["error"] or 0.0, *_ends(row), row["tolerance"])
+        row["verdict"] = verdict(row["value"], row["error"] or 0.0, *interval_of(row), row["tolerance"])
         rows.append({column: row[column] for column in COLUMNS})
     return rows
 
@@ -55,14 +51,6 @@ def _magnitudes(solved_rows: list[Row], simulated_rows: list[Row]) -> dict[tuple
         group = row["measure"], row["start"]
         claimed[group] = max(claimed[group], abs(row["value"]))
     for row in simulated_rows:
-        group, (low, high) = (row["measure"], row["start"]), _ends(row)
+        group, (low, high) = (row["measure"], row["start"]), interval_of(row)
         least[group], most[group] = max(least[group], low, -high), max(most[group], -low, high)
     return {group: min(max(claimed[group], least[group]), most[group]) for group in least}
-
-
-def _point(row: Row) -> tuple[Any, ...]:
-    return row["measure"], row["start"], row["at"], row["x"]
-
-
-def _ends(row: Row) -> tuple[float, float]:
-    return -math.inf if row["low"] is None else row["low"], math.inf if row["high"] is None else row["high"]

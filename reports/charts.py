@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
-from ..compare.results import Row
+from ..compare.results import Row, interval_of
 from .outline import in_tolerances
 from .scales import Scale, bounded, horizontal, linear
 from .text import signed
@@ -157,8 +157,8 @@ def heat_map(grid: dict[tuple[int, int], Row]) -> HeatMap:
 
 
 def _interval(row: Row) -> tuple[float, float, float]:
-    low, high = row["low"], row["high"]
-    return -math.inf if low is None else low, row["estimate"], math.inf if high is None else high
+    low, high = interval_of(row)
+    return low, row["estimate"], high
 
 
 def _differences(row: Row) -> tuple[float, float, float]:
