@@ -12,7 +12,7 @@ import numpy as np
 
 from qbdlab.analytic import solve
 from qbdlab.compare import Settings
-from qbdlab.compare.simulation import Simulation
+from qbdlab.compare.estimation.simulation import Simulation
 from qbdlab.scenarios import (
     RAP,
     Erlang,
@@ -27,10 +27,11 @@ from qbdlab.scenarios import (
     WaitingTime,
     load,
 )
-from qbdlab.simulate import Sampler, bits
-from qbdlab.simulate.engines import walker_for
-from qbdlab.simulate.long_run import LongRun
-from qbdlab.simulate.trace import ADMITTED
+from qbdlab.simulate import Sampler
+from qbdlab.simulate.engines.choice import walker_for
+from qbdlab.simulate.engines.trace import ADMITTED
+from qbdlab.simulate.experiments.long_run import LongRun
+from qbdlab.simulate.kernels import random_bits as bits
 
 from .harness import Peer, Row, Timing, alternate, peak_megabytes, require, timed
 

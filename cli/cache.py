@@ -15,7 +15,7 @@ class Action(StrEnum):
 
 def cache(action: Annotated[Action, Argument(metavar="[info|clear]")] = Action.INFO) -> None:
     """Show where the cache is and what it holds, or clear it."""
-    from ..compare.cache import Cache
+    from ..compare.execution.cache import Cache
 
     store = Cache()
     if action is Action.CLEAR:

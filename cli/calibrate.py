@@ -26,7 +26,7 @@ def calibrate(
 ) -> None:
     """Measure the harness: its coverage, its false verdicts, and the planted faults that it catches."""
     from .. import compare
-    from ..compare.calibration import MOST_FALSE_VERDICTS, OFFSET
+    from ..compare.selftest.calibration import MOST_FALSE_VERDICTS, OFFSET
 
     rates = compare.calibrate(
         *sources or (), seeds=seeds, jobs=jobs, scheduler=scheduler, seed=seed, alpha=alpha

@@ -13,7 +13,7 @@ def diff(
     new: Annotated[Path, typer.Argument(help="The results to hold against it.")],
 ) -> None:
     """Show what changed between two runs. Exit with 1 on a regression."""
-    from ..compare import baseline
+    from ..compare.judging import baseline
 
     changes = baseline.diff(old, new)
     say(str(changes))

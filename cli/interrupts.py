@@ -32,5 +32,5 @@ def _watch(signals: socket.socket) -> None:
         pass
     time.sleep(GRACE_SECONDS)
     # Importing it now could outlast the deadline, and without it there are no workers.
-    workers = sys.modules.get("qbdlab.compare.workers")
+    workers = sys.modules.get("qbdlab.compare.execution.workers")
     getattr(workers, "exit_with_children", os._exit)(INTERRUPTED)

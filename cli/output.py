@@ -30,7 +30,7 @@ def complain(text: str) -> None:
 
 def print_json(rows: list[dict[str, Any]], **more: Any) -> None:
     """Print the JSON form of a table of results."""
-    from ..compare.results import rows_to_json
+    from ..compare.judging.results import rows_to_json
 
     typer.echo(rows_to_json(rows, **more), nl=False)
 

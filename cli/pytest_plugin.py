@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 import pytest
 
 if TYPE_CHECKING:
-    from ..compare.results import Run
+    from ..compare.judging.results import Run
     from ..scenarios import Scenario
 
 _PROPERTY = "qbdlab_status"
@@ -33,7 +33,7 @@ def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
     marker = metafunc.definition.get_closest_marker("qbdlab")
     if marker is None:
         return
-    from ..compare.selection import select
+    from ..compare.execution.selection import select
     from ..scenarios import InputError
 
     folder = metafunc.definition.path.parent

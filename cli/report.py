@@ -16,8 +16,8 @@ def report(
     ] = None,
 ) -> None:
     """Render stored results again, without running anything."""
-    from ..compare.baseline import diff
-    from ..compare.results import Run
+    from ..compare.judging.baseline import diff
+    from ..compare.judging.results import Run
     from ..reports import write_reports
 
     run = Run.load(results)

@@ -14,7 +14,7 @@ def list_(
     sources: options.SourcesOrCatalogue = None, tag: options.Tags = None, json: options.Json = False
 ) -> None:
     """List the scenarios of the catalogue, or of your files."""
-    from ..compare.selection import select
+    from ..compare.execution.selection import select
 
     rows = [
         {"name": scenario.name, "tags": scenario.tags, "description": scenario.description}

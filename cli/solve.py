@@ -17,7 +17,7 @@ def solve(
 ) -> None:
     """Run the analytic side alone."""
     from .. import analytic
-    from ..compare.selection import check_intensities, refuse_bad, select
+    from ..compare.execution.selection import check_intensities, refuse_bad, select
     from ..scenarios import SolverError
 
     scenarios = select(sources)

@@ -12,7 +12,7 @@ from . import options
 from .output import complain, print_table, say
 
 if TYPE_CHECKING:
-    from ..compare.results import Run, ScenarioOutcome
+    from ..compare.judging.results import Run, ScenarioOutcome
 
 
 def validate(
@@ -49,7 +49,7 @@ def validate(
 ) -> None:
     """Solve, simulate, compare and report."""
     from .. import compare
-    from ..compare.baseline import diff
+    from ..compare.judging.baseline import diff
     from ..reports import check_folder, write_reports
 
     check_folder(out)

@@ -1,12 +1,12 @@
 """Intervals, verdicts, the parallel runner, baselines and calibration."""
 
-from .baseline import Change, Diff, diff
-from .calibration import Calibration, Coverage, calibrate
 from .counterexamples import Counterexample, StressResult, stress
-from .faults import Catch, catch_faults
-from .outside import OutsideSolver, outside_solver
-from .problem import Problem
-from .results import Run, ScenarioOutcome, SolverOutcome
+from .external.outside import OutsideSolver, outside_solver
+from .external.problem import Problem
+from .judging.baseline import Change, Diff, diff
+from .judging.results import Run, ScenarioOutcome, SolverOutcome
+from .selftest.calibration import Calibration, Coverage, calibrate
+from .selftest.faults import Catch, catch_faults
 from .settings import Settings
 from .validation import simulate, validate
 

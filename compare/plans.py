@@ -6,21 +6,21 @@ from typing import TYPE_CHECKING, Any
 
 from ..analytic import Solution, applicable_solvers, solve, solver_names
 from ..scenarios import InputError, QbdlabError, Scenario
-from .cache import Cache
 from .digests import code_digest, digest
-from .outcome import Attempt, Checked, conclude
-from .outside import OutsideSolver
-from .runner import Job, Plan
+from .execution.cache import Cache
+from .execution.runner import Job, Plan
+from .external.outside import OutsideSolver
+from .external.values import Values
+from .judging.outcome import Attempt, Checked, conclude
 from .settings import Settings
-from .values import Values
 
 if TYPE_CHECKING:
-    from .simulation import Simulated
+    from .estimation.simulation import Simulated
 
 
 def simulating(scenario: Scenario, settings: Settings, cache: Cache | None) -> Plan[tuple["Simulated", bool]]:
     """The simulation side, and whether it came whole from the cache."""
-    from .simulation import Simulated, Simulation
+    from .estimation.simulation import Simulated, Simulation
 
     simulation = Simulation(scenario, settings)
     if cache and simulation.key and (stored := cache.get(simulation.key)):

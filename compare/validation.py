@@ -11,20 +11,20 @@ from typing import TYPE_CHECKING, Any
 
 from ..analytic import solver_names
 from ..scenarios import InputError, Scenario
-from ..scenarios.text import suggestion
-from .cache import Cache
+from ..scenarios.fields.text import suggestion
 from .digests import versions
-from .loading import entry_point_names, load_function
-from .outside import TIMEOUT, OutsideSolver, outside_solver
+from .execution.cache import Cache
+from .execution.loading import entry_point_names, load_function
+from .execution.runner import Runner
+from .execution.selection import Source, refuse_bad, select
+from .external.outside import TIMEOUT, OutsideSolver, outside_solver
+from .external.values import Values, read_values
+from .judging.results import Run
 from .plans import Comparison, simulating
-from .results import Run
-from .runner import Runner
-from .selection import Source, refuse_bad, select
 from .settings import Settings
-from .values import Values, read_values
 
 if TYPE_CHECKING:
-    from .simulation import Simulated
+    from .estimation.simulation import Simulated
 
 
 def validate(
@@ -98,7 +98,7 @@ def simulate(
     **settings: Any,
 ) -> "Simulated":
     """The simulation side alone, with the intervals that `validate` would use for the same arguments."""
-    from .simulation import Simulated
+    from .estimation.simulation import Simulated
 
     chosen, store = _settings(settings), _cache(cache)
     runner = Runner(jobs=jobs, scheduler=scheduler, cache=store)
@@ -155,7 +155,7 @@ def _check_expectations(scenario: Scenario) -> None:
 
 def _check_model(settings: Settings, cache: Cache | None, scenario: Scenario) -> None:
     from ..simulate import check_model
-    from .simulation import Simulation
+    from .estimation.simulation import Simulation
 
     # A cached simulation has passed this check, which can take a compilation.
     if not (cache and (key := Simulation(scenario, settings).key) and cache.get(key)):

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
-from ..compare.results import Row, interval_of
+from ..compare.rows import Row, interval_of
 from .outline import in_tolerances
 from .scales import Scale, bounded, horizontal, linear
 from .text import signed

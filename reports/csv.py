@@ -3,7 +3,7 @@
 import csv
 import io
 
-from ..compare.results import Run
+from ..compare.judging.results import Run
 from .text import spreadsheet_text
 
 

@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
+from ..compare.execution.selection import Source, select
+from ..compare.external.problem import Problem
+from ..compare.external.values import in_ascii
 from ..compare.files import write_atomically
-from ..compare.problem import Problem
-from ..compare.results import POINT_COLUMNS
-from ..compare.selection import Source, select
-from ..compare.values import in_ascii
+from ..compare.rows import POINT_COLUMNS
 from ..scenarios import DeclinedError, InputError, Scenario
 from .text import spreadsheet_text
 

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from ..compare.results import Row, point_of, rank
+from ..compare.judging.results import rank
+from ..compare.rows import Row, point_of
 from . import charts
 from .models import start_details
 from .outline import MeasureView, ScenarioView, grouped, thinned, verdict_of

@@ -3,9 +3,10 @@
 import os
 from pathlib import Path
 
-from ..compare.baseline import Diff
 from ..compare.files import write_atomically
-from ..compare.results import COLUMNS, Run
+from ..compare.judging.baseline import Diff
+from ..compare.judging.results import Run
+from ..compare.rows import COLUMNS
 from ..scenarios import InputError
 from .csv import to_csv
 from .html import to_html

@@ -3,8 +3,8 @@
 from functools import cache
 from typing import TYPE_CHECKING
 
-from ..compare.baseline import Diff
-from ..compare.results import Run
+from ..compare.judging.baseline import Diff
+from ..compare.judging.results import Run
 from . import text
 from .figures import scenario_figures, sweep_figures
 from .models import model_parts, start_details

@@ -2,8 +2,8 @@
 
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from ..compare.baseline import Diff
-from ..compare.results import Run
+from ..compare.judging.baseline import Diff
+from ..compare.judging.results import Run
 from .outline import Outline, ScenarioView
 from .text import counted, printable
 

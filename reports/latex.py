@@ -3,7 +3,8 @@
 import math
 from collections.abc import Iterator
 
-from ..compare.results import Row, Run
+from ..compare.judging.results import Run
+from ..compare.rows import Row
 from .outline import MeasureView, Outline, ScenarioView
 from .text import latex_text as escaped
 from .text import number

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from ..compare.baseline import Diff
-from ..compare.results import Run
+from ..compare.judging.baseline import Diff
+from ..compare.judging.results import Run
 from .outline import Outline, ScenarioView
 from .text import duration, number
 from .text import markdown_text as escaped

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar
 
-from ..compare.baseline import Diff
-from ..compare.results import Row, Run, ScenarioOutcome, Status, point_of, rank, worst
+from ..compare.judging.baseline import Diff
+from ..compare.judging.results import Run, ScenarioOutcome, Status, rank, worst
+from ..compare.rows import Row, point_of
 from ..compare.settings import ATOL, RTOL
 from .text import counted, number
 

@@ -1,7 +1,5 @@
 """What is asked: processes, models, measures and scenario files."""
 
-from .arrays import Array
-from .entries import Levels, Marked
 from .errors import (
     ConvergenceError,
     DeclinedError,
@@ -12,8 +10,16 @@ from .errors import (
     SolverError,
     UnstableModelError,
 )
-from .functions import Function, Piece, indicator, piece_at, proportional
-from .measures import (
+from .fields.arrays import Array
+from .io.reading import catalogue, load, load_all
+from .io.schema import json_schema
+from .io.writing import save, template, to_toml
+from .scenario import Point, Scenario, Sweep
+from .spec import features, questions
+from .spec.entries import Levels, Marked
+from .spec.features import Feature
+from .spec.functions import Function, Piece, indicator, piece_at, proportional
+from .spec.measures import (
     BaseMeasure,
     Deviation,
     Expectation,
@@ -29,8 +35,8 @@ from .measures import (
     WaitingTime,
     WaitMeasure,
 )
-from .models import QBD, BlockModel, Face, MarkedQBD, Model, MultiQBD, Queue, RapQBD, Step
-from .processes import (
+from .spec.models import QBD, BlockModel, Face, MarkedQBD, Model, MultiQBD, Queue, RapQBD, Step
+from .spec.processes import (
     MAP,
     ME,
     PH,
@@ -44,12 +50,10 @@ from .processes import (
     Process,
     Renewal,
 )
-from .reading import catalogue, load, load_all
-from .scenario import Point, Scenario, Sweep
-from .schema import json_schema
-from .starts import Start
+from .spec.questions import Quantity, Question, Statistic
+from .spec.serving import Serves
+from .spec.starts import Start
 from .tabulation import function_of
-from .writing import save, template, to_toml
 
 __all__ = [
     "MAP",
@@ -67,6 +71,7 @@ __all__ = [
     "Expectation",
     "Exponential",
     "Face",
+    "Feature",
     "FirstPassage",
     "Function",
     "Geometric",
@@ -90,21 +95,26 @@ __all__ = [
     "Poisson",
     "Process",
     "QbdlabError",
+    "Quantity",
+    "Question",
     "Queue",
     "RapQBD",
     "Renewal",
     "Reward",
     "Scenario",
     "ScenarioError",
+    "Serves",
     "SolverError",
     "Start",
     "StateMeasure",
+    "Statistic",
     "Step",
     "Sweep",
     "UnstableModelError",
     "WaitMeasure",
     "WaitingTime",
     "catalogue",
+    "features",
     "function_of",
     "indicator",
     "json_schema",
@@ -112,6 +122,7 @@ __all__ = [
     "load_all",
     "piece_at",
     "proportional",
+    "questions",
     "save",
     "template",
     "to_toml",

@@ -10,16 +10,16 @@ from typing import Annotated, Any, Literal, NamedTuple
 from pydantic import BeforeValidator, Field
 
 from . import limits
-from .arrays import Name, Number, Positive, between, form
-from .base import Record, one_or_more, require_distinct
-from .classes import require_one_class
+from .checks.closed_classes import require_one_class
+from .checks.compatibility import measure_in
 from .errors import ScenarioError
-from .faults import within
-from .fitting import measure_in
-from .measures import BaseMeasure, MeanLevel, Measure, X
-from .models import Model, MultiQBD, Queue
-from .starts import Starts
-from .text import quoted
+from .fields.arrays import Name, Number, Positive, between, form
+from .fields.messages import within
+from .fields.record import Record, one_or_more, require_distinct
+from .fields.text import quoted
+from .spec.measures import BaseMeasure, MeanLevel, Measure, X
+from .spec.models import Model, MultiQBD, Queue
+from .spec.starts import Starts
 
 
 class Point(NamedTuple):

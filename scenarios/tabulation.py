@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from . import limits
-from .arrays import Array, to_whole
+from .checks.compatibility import phase_counts
 from .errors import ScenarioError
-from .faults import within
-from .fitting import phase_counts
-from .functions import Function, Piece
-from .models import Model
+from .fields.arrays import Array, to_whole
+from .fields.messages import within
+from .spec.functions import Function, Piece
+from .spec.models import Model
 
 _NEAR = 1000
 

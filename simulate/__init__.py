@@ -4,8 +4,8 @@ A walker draws paths of a model, and an experiment turns them into independent o
 the decision when to stop, belong to `qbdlab.compare`.
 """
 
-from .engines import check_model
-from .log import Customer, Log
-from .samplers import Sampler
+from .engines.choice import check_model
+from .engines.log import Customer, Log
+from .engines.samplers import Sampler
 
 __all__ = ["Customer", "Log", "Sampler", "check_model"]

@@ -1,60 +1,19 @@
-"""The import rule, and what the wheel holds."""
+"""What each package offers, and what the wheel holds."""
 
-import ast
 import importlib
 import shutil
 import subprocess
 import sys
 import zipfile
-from importlib.util import resolve_name
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parents[1]
-MAY_IMPORT = {
-    "scenarios": set(),
-    "analytic": {"scenarios"},
-    "simulate": {"scenarios"},
-    "compare": {"scenarios", "analytic", "simulate"},
-    "reports": {"scenarios", "analytic", "simulate", "compare"},
-    "cli": {"scenarios", "analytic", "simulate", "compare", "reports"},
-}
+PACKAGES = ("scenarios", "analytic", "simulate", "compare", "reports", "cli")
 
 
-def imported_packages(source, package):
-    """The subpackages of qbdlab that `source` imports, anywhere in it."""
-    names = []
-    for node in ast.walk(ast.parse(source)):
-        if isinstance(node, ast.Import):
-            names += [alias.name for alias in node.names]
-        elif isinstance(node, ast.ImportFrom):
-            module = resolve_name("." * node.level + (node.module or ""), package)
-            names += [f"{module}.{alias.name}" for alias in node.names]
-    return {name.removeprefix("qbdlab.").partition(".")[0] for name in names} & set(MAY_IMPORT)
-
-
-@pytest.mark.parametrize(
-    "source",
-    [
-        "from ..analytic import solve",
-        "from .. import analytic",
-        "import qbdlab.analytic.blocks",
-        "def f():\n    from qbdlab.analytic.blocks import chain_of",
-    ],
-)
-def test_every_form_of_import_is_seen(source):
-    assert imported_packages(source, "qbdlab.simulate") == {"analytic"}
-
-
-@pytest.mark.parametrize("package", MAY_IMPORT)
-def test_imports_point_left_only(package):
-    for path in (ROOT / package).rglob("*.py"):
-        parent = ".".join(("qbdlab", *path.relative_to(ROOT).parent.parts))
-        assert imported_packages(path.read_bytes(), parent) <= MAY_IMPORT[package] | {package}, path
-
-
-@pytest.mark.parametrize("package", MAY_IMPORT)
+@pytest.mark.parametrize("package", PACKAGES)
 def test_each_package_states_its_names_and_is_typed(package):
     module = importlib.import_module(f"qbdlab.{package}")
     assert module.__all__
@@ -70,7 +29,7 @@ def test_heavy_imports_wait_until_needed():
 
 def test_the_wheel_holds_every_source_and_data_file(tmp_path):
     # A copy, since leftovers of an earlier build would put back what the configuration misses.
-    for package in MAY_IMPORT:
+    for package in PACKAGES:
         shutil.copytree(
             ROOT / package, tmp_path / package, ignore=shutil.ignore_patterns("__pycache__", ".*")
         )

@@ -10,9 +10,9 @@ import numpy as np
 
 from ...analytic import solver_names
 from ...scenarios import InputError, Scenario
-from ...scenarios.text import suggestion
-from ..baseline import point_label
-from ..outside import TIMEOUT, OutsideSolver, outside_solver
+from ...scenarios.fields.text import suggestion
+from ..external.outside import TIMEOUT, OutsideSolver, outside_solver
+from ..judging.baseline import point_label
 from ..settings import ATOL, RTOL, Settings
 from .building import build, measure_name
 from .recipes import MEASURE_KINDS, Recipe, draw, simpler
@@ -182,8 +182,8 @@ def _conclude(case: _Case, solver: str, settings: Settings) -> Counterexample:
 
 
 def _confirm(scenario: Scenario, miss: Miss, settings: Settings) -> tuple[bool, str]:
+    from ..judging.verdicts import judge
     from ..validation import simulate
-    from ..verdicts import judge
 
     if miss.tolerances < FAINTEST:
         return False, "The difference is too small for simulation to see."

@@ -7,9 +7,9 @@ from typing import NamedTuple
 from ...analytic import Solution, applicable_solvers, check_stability, solve
 from ...analytic.solving import GOOD_ENOUGH
 from ...scenarios import Point, QbdlabError, Scenario, SolverError
-from ..isolation import isolated
-from ..outside import OutsideSolver
-from ..results import Row, point_of
+from ..execution.isolation import isolated
+from ..external.outside import OutsideSolver
+from ..rows import Row, point_of
 from ..settings import Settings
 
 REFERENCE_SECONDS = 10.0

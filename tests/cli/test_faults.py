@@ -13,9 +13,10 @@ from pathlib import Path
 import psutil
 import pytest
 
-from qbdlab.compare import Run, validate, workers
-from qbdlab.compare.cache import Cache
-from qbdlab.compare.runner import Job, Runner
+from qbdlab.compare import Run, validate
+from qbdlab.compare.execution import workers
+from qbdlab.compare.execution.cache import Cache
+from qbdlab.compare.execution.runner import Job, Runner
 from qbdlab.scenarios import InputError, LevelDistribution, QbdlabError, Start, save
 
 from support.running import SOLVER, alive, mm1, started, wait_for

@@ -8,7 +8,8 @@ import pytest
 
 from qbdlab.compare import diff
 from qbdlab.compare.files import write_atomically
-from qbdlab.compare.results import COLUMNS, Run, rows_to_json
+from qbdlab.compare.judging.results import Run, rows_to_json
+from qbdlab.compare.rows import COLUMNS
 from qbdlab.reports import write_reports
 from qbdlab.scenarios import InputError
 

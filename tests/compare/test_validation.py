@@ -3,8 +3,8 @@ import pytest
 
 from qbdlab.analytic import Answer, Solution, Solver, solving
 from qbdlab.compare import Run, simulate, validate
-from qbdlab.compare.cache import Cache
-from qbdlab.compare.results import COLUMNS
+from qbdlab.compare.execution.cache import Cache
+from qbdlab.compare.rows import COLUMNS
 from qbdlab.scenarios import ConvergenceError, InputError, UnstableModelError, save
 
 from support.running import SOLVER, mm1

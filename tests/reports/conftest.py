@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from qbdlab.compare.results import Run
+from qbdlab.compare.judging.results import Run
 
 from support.runs import grid, joined, outcome, row, run_of
 

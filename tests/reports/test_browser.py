@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from qbdlab.compare.baseline import diff
+from qbdlab.compare.judging.baseline import diff
 from qbdlab.reports import write_reports
 
 from support.runs import joined, sweep

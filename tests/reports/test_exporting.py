@@ -10,7 +10,7 @@ from scipy.io import loadmat
 from typer.testing import CliRunner
 
 from qbdlab.cli import app
-from qbdlab.compare.values import read_values
+from qbdlab.compare.external.values import read_values
 from qbdlab.reports import export
 from qbdlab.scenarios import InputError, MeanLevel, Scenario, Start
 

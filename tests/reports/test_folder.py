@@ -2,7 +2,7 @@ import pytest
 from typer.testing import CliRunner
 
 from qbdlab.cli import app
-from qbdlab.compare.results import Run
+from qbdlab.compare.judging.results import Run
 from qbdlab.reports import check_folder, write_reports
 from qbdlab.scenarios import InputError
 

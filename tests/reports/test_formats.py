@@ -10,8 +10,9 @@ from xml.etree import ElementTree
 import pytest
 from markdown_it import MarkdownIt
 
-from qbdlab.compare.baseline import diff
-from qbdlab.compare.results import COLUMNS, Run
+from qbdlab.compare.judging.baseline import diff
+from qbdlab.compare.judging.results import Run
+from qbdlab.compare.rows import COLUMNS
 from qbdlab.reports import to_csv, to_html, to_junit, to_latex, to_markdown
 
 from support.runs import MM1, grid, joined, outcome, row, run_of, sweep

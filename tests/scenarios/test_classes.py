@@ -6,8 +6,8 @@ from scipy.sparse.csgraph import connected_components
 
 from qbdlab.analytic import chain_of
 from qbdlab.scenarios import MAP, PH, Queue, ScenarioError
-from qbdlab.scenarios.classes import require_one_class
-from qbdlab.scenarios.graphs import Band, closed_level_classes
+from qbdlab.scenarios.checks.closed_classes import require_one_class
+from qbdlab.scenarios.fields.reachability import Band, closed_level_classes
 
 from support.dense import generator
 

@@ -22,8 +22,8 @@ from qbdlab.scenarios import (
     save,
     template,
 )
-from qbdlab.scenarios.documents import read_document
-from qbdlab.scenarios.reading import CATALOGUE
+from qbdlab.scenarios.io.documents import read_document
+from qbdlab.scenarios.io.reading import CATALOGUE
 
 from support.cases import FOLDER
 from support.models import random_qbd

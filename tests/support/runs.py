@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from itertools import product
 
-from qbdlab.compare.results import Run, ScenarioOutcome, SolverOutcome, worst
+from qbdlab.compare.judging.results import Run, ScenarioOutcome, SolverOutcome, worst
 
 MM1 = {
     "kind": "queue",

@@ -1,0 +1,1 @@
+"""From observations to intervals, and how long to simulate. No analytic value enters here."""

@@ -1,0 +1,126 @@
+"""From an experiment's observations to estimates of the scenario's points."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...scenarios import Array
+from ...simulate.experiments.long_run import SEGMENTS, WARM_UP, LongRun, Observations
+from ...simulate.observers.moments import COUNT, CUBES, GREATEST, LEAST, MEAN, SQUARES
+from ...simulate.observers.tallies import TIME
+from .intervals import Estimates
+
+FEWEST_PATHS = 200
+"""Fewer observations than this say too little of their own spread to give an interval for a mean."""
+
+_TAIL = 2.5
+"""A sample whose mean is too low also has too low a maximum, so the extra observation lies further out."""
+
+_CORRELATION = 0.15
+_VARIANCE_RATIO = 2.5
+
+
+def path_estimates(summary: Array, reach: Array, binary: Array) -> Estimates:
+    """The mean of each column over independent paths. `reach` is as for a `Reading`."""
+    count = np.maximum(summary[COUNT], 1)
+    enough = summary[COUNT] >= np.where(binary, 1, FEWEST_PATHS)
+    return Estimates(
+        value=np.where(summary[COUNT] > 0, summary[MEAN], np.nan),
+        variance=np.where(enough, summary[SQUARES] / (count * np.maximum(count - 1, 1)), np.inf),
+        third=summary[CUBES] / count**3,
+        above=_TAIL * np.maximum(summary[GREATEST] - summary[MEAN], reach) / count,
+        below=_TAIL * np.maximum(summary[MEAN] - summary[LEAST], reach) / count,
+        freedom=np.maximum(count - 1, 1),
+        trials=summary[COUNT] * binary,
+    )
+
+
+class Influence(NamedTuple):
+    """Estimates from long runs, linearised: the error of each is the sum of its shares over all segments."""
+
+    value: Array
+    shares: Array
+    """Shape (runs, segments, estimates), the warm-up included."""
+    unseen: Array
+    """How far a stretch unlike any seen, as long as the model takes to mix, would move each estimate."""
+
+    def estimates(self) -> Estimates:
+        """The spread comes from whole runs, which are independent however correlated their segments are."""
+        by_run = self.shares[:, WARM_UP:].sum(axis=1)
+        runs = len(by_run)
+        return replace(
+            Estimates.exact(self.value),
+            variance=np.where(np.isnan(self.value), np.inf, (by_run**2).sum(axis=0) * runs / (runs - 1)),
+            third=(by_run**3).sum(axis=0),
+            above=np.maximum(self.shares.max(axis=(0, 1)), self.unseen),
+            below=np.maximum(-self.shares.min(axis=(0, 1)), self.unseen),
+            freedom=np.full(len(self.value), runs - 1.0),
+        )
+
+
+class Ratios:
+    """The columns of a long run, as ratios of sums over all runs. `length` is the steps in a segment."""
+
+    def __init__(self, experiment: LongRun, observed: Observations, length: int) -> None:
+        self._experiment, self._length = experiment, length
+        denominators = observed.denominators[:, :, [column.denominator for column in experiment.columns]]
+        totals = denominators[:, WARM_UP:].sum(axis=(0, 1))
+        self._totals = np.where(totals > 0, totals, np.nan)
+        self.values = observed.numerators[:, WARM_UP:].sum(axis=(0, 1)) / self._totals
+        self._shares = np.nan_to_num((observed.numerators - self.values * denominators) / self._totals)
+        self._steps = len(denominators) * SEGMENTS * length
+        self.step_time = float(observed.denominators[:, WARM_UP:, TIME].sum() / self._steps)
+
+    def shortest_length(self) -> float:
+        """The fewest steps in a segment that the model's slowest phases allow."""
+        return float(2 * self._experiment.slowest / self.step_time)
+
+    def mixed(self) -> bool:
+        """Whether segments are long enough to be nearly independent, in every column."""
+        shares = self._shares[:, WARM_UP:]
+        squares = (shares**2).sum(axis=(0, 1))
+        varying = squares > (1e-11 * np.nan_to_num(self.values)) ** 2
+        products = shares[:, 1:] * shares[:, :-1]
+        # The allowance for noise comes from the products themselves, so one rare cluster raises no alarm.
+        correlated = products.sum(axis=(0, 1)) > _CORRELATION * squares + 3 * np.sqrt(
+            (products**2).sum(axis=(0, 1))
+        )
+        apart = (shares.sum(axis=1) ** 2).sum(axis=0) > _VARIANCE_RATIO * squares
+        return self._length >= self.shortest_length() and not (varying & (correlated | apart)).any()
+
+    def influence(self, columns: list[int], mixing_length: int) -> Influence:
+        chosen = [self._experiment.columns[index] for index in columns]
+        reach, lump = np.array([(column.reach, column.lump) for column in chosen]).reshape(-1, 2).T
+        # Where the denominator counts customers, a stretch could hold far more than its share of them.
+        per_step = np.where([column.denominator == TIME for column in chosen], self.step_time, 1.0)
+        unseen = np.nan_to_num(mixing_length * (reach * per_step + lump) / self._totals[columns])
+        return Influence(self.values[columns], self._shares[:, :, columns], unseen)
+
+    def point_estimates(self, durations: dict[int, float], guesses: Array, mixing_length: int) -> Estimates:
+        """What the long run adds to each point of `experiment.column_of`, in that order.
+
+        That is all of a stationary point. A deviation's paths, of mean length `durations[point]`, measure the
+        integral of 1{x} - guess, so the rest of π(x) is taken off here. To infinity, the paths end at the
+        anchor, and what a stationary start would gather until then is taken off too: the covariance of 1{x}
+        with the age.
+        """
+        experiment = self._experiment
+        points = list(experiment.column_of)
+        value, shares, unseen = self.influence(list(experiment.column_of.values()), mixing_length)
+        share_of_time = value.copy()
+        weights = np.array([-durations[point] if point in durations else 1.0 for point in points])
+        value = weights * (value - guesses[points])
+        aged = [index for index, point in enumerate(points) if point in experiment.aged_column_of]
+        if experiment.age_column is None:
+            return Influence(value, shares * weights, unseen * np.abs(weights)).estimates()
+
+        age = self.influence([experiment.age_column], mixing_length)
+        product = self.influence([experiment.aged_column_of[points[index]] for index in aged], mixing_length)
+        value[aged] -= product.value - share_of_time[aged] * age.value
+        unseen = unseen * np.abs(weights)
+        unseen[aged] += product.unseen * age.value
+        weights[aged] += age.value
+        shares = shares * weights
+        shares[:, :, aged] -= product.shares - share_of_time[aged] * age.shares
+        return Influence(value, shares, unseen).estimates()

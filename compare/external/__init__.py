@@ -1,0 +1,1 @@
+"""Users' solvers and values."""

@@ -1,0 +1,1 @@
+"""Verdicts, the results of a run, and their comparison with a baseline."""

@@ -1,0 +1,40 @@
+"""A row of results: one point, a solver's value for it, and the simulation's interval."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from ..scenarios import Point
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Row = dict[str, Any]
+
+POINT_COLUMNS = ("scenario", "measure", "start", "at", "x")
+SOLVER_COLUMNS = ("solver", "value", "error")
+SIMULATION_COLUMNS = ("engine", "estimate", "low", "high", "low95", "high95")
+COLUMNS = (*POINT_COLUMNS, *SOLVER_COLUMNS, *SIMULATION_COLUMNS, "tolerance", "verdict")
+TEXT_COLUMNS = ("scenario", "measure", "start", "solver", "engine", "verdict", "caveat")
+
+
+def point_of(row: Row) -> Point:
+    """The point that a row is about."""
+    return Point(*(row[column] for column in POINT_COLUMNS))
+
+
+def interval_of(row: Row) -> tuple[float, float]:
+    """A row's interval, with an unbounded end as an infinity."""
+    low, high = row["low"], row["high"]
+    return -math.inf if low is None else low, math.inf if high is None else high
+
+
+def rows_to_table(rows: Sequence[Mapping[str, Any]], columns: Iterable[str]) -> "pd.DataFrame":
+    """A DataFrame in which column `x` keeps the level 2, the time 2.0 and the vector level "2:3" apart."""
+    import pandas as pd
+
+    def series(column: str) -> pd.Series:
+        kind = object if column in (*TEXT_COLUMNS, "x") else float
+        return pd.Series([row.get(column) for row in rows], dtype=kind)
+
+    return pd.DataFrame({column: series(column) for column in columns})

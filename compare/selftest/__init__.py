@@ -1,0 +1,1 @@
+"""The harness's own error rates: calibration and planted faults."""

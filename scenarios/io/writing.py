@@ -1,0 +1,81 @@
+"""Write scenario files."""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from ..fields.record import Record
+from ..scenario import Scenario
+
+_WIDTH = 100
+_LISTS_OF_TABLES = ("start", "measure", "levels", "faces")
+
+
+def template() -> str:
+    """A commented scenario file to start from."""
+    return (Path(__file__).parents[1] / "template.toml").read_text(encoding="utf-8")
+
+
+def to_toml(scenario: Scenario) -> str:
+    """The text of a file that loads as an equal scenario, with a matrix's rows on a line each."""
+    return "\n".join(_table(_stated(scenario), "")).lstrip() + "\n"
+
+
+def save(scenario: Scenario, path: str | Path) -> None:
+    """Write `scenario` as TOML, or as JSON if `path` ends in .json."""
+    path = Path(path)
+    as_json = path.suffix.lower() == ".json"
+    path.write_text(
+        json.dumps(_stated(scenario), indent=2) + "\n" if as_json else to_toml(scenario), encoding="utf-8"
+    )
+
+
+def _stated(scenario: Scenario) -> dict[str, Any]:
+    """The scenario as plain data, without the keys that only repeat a default."""
+
+    def pruned(record: Any, data: Any) -> Any:
+        if isinstance(record, tuple):
+            return [pruned(*pair) for pair in zip(record, data, strict=True)]
+        if not isinstance(record, Record):
+            return data
+        table = {}
+        for name, field in type(record).model_fields.items():
+            key, default = field.serialization_alias or name, field.get_default(call_default_factory=True)
+            if key in data and (key in ("kind", "name") or not np.array_equal(data[key], default)):
+                table[key] = pruned(getattr(record, name), data[key])
+        return dict(sorted(table.items(), key=lambda item: (item[0] != "name", item[0] != "kind")))
+
+    return pruned(scenario, scenario.to_dict())
+
+
+def _table(table: dict[str, Any], path: str) -> list[str]:
+    lines, sections = [], []
+    for key, value in table.items():
+        if key in _LISTS_OF_TABLES and isinstance(value, list) and isinstance(value[0], dict):
+            for item in value:
+                sections += ["", f"[[{path}{key}]]", *_table(item, f"{path}{key}.")]
+        elif isinstance(value, dict) and (key == "model" or len(_inline(value)) > _WIDTH):
+            sections += ["", f"[{path}{key}]", *_table(value, f"{path}{key}.")]
+        elif isinstance(value, list) and isinstance(value[0], list | dict) and len(_inline(value)) > _WIDTH:
+            lines += [f"{_key(key)} = [", *(f"  {_inline(item)}," for item in value), "]"]
+        else:
+            lines.append(f"{_key(key)} = {_inline(value)}")
+    return lines + sections
+
+
+def _inline(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{_key(key)} = {_inline(item)}" for key, item in value.items()) + " }"
+    if isinstance(value, list):
+        return "[" + ", ".join(map(_inline, value)) + "]"
+    if isinstance(value, str):
+        return tomli_w.dumps({"": value}).removeprefix('"" = ').removesuffix("\n")
+    return repr(value).removesuffix(".0")
+
+
+def _key(key: str) -> str:
+    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _inline(key)

@@ -1,0 +1,94 @@
+"""The contract between an engine and the experiments."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...scenarios import QbdlabError, Start
+from .trace import ANY, STEP, Hit, Stop, Trace
+
+BUFFER = 2**14
+"""Records at a time: few enough to stay in the processor's cache, and to let Ctrl-C through."""
+
+LONGEST_PATH = 2**23
+
+
+class PathTooLongError(QbdlabError):
+    """A path did not end within the events allowed for it."""
+
+
+class Walker(ABC):
+    """Draws the paths of one model. It knows nothing of measures.
+
+    Without `sampled`, a walker may log the mean of each holding time in place of a draw. That is cheaper,
+    and leaves time averages and mean passage times unbiased.
+    """
+
+    phase_of: NDArray[np.int64] = np.zeros(1, np.int64)
+    """For each `state` of a trace, the phase that measures see, from 0."""
+    dimensions: int = 1
+    markovian: bool = False
+    """Whether a record's level and state decide the law of all that follows."""
+
+    @abstractmethod
+    def paths(
+        self, start: Start, stop: Stop, rng: np.random.Generator, sampled: bool, longest: int
+    ) -> Iterator[Trace]:
+        """Independent paths, one for each entry of `stop`, some at a time.
+
+        Each trace is valid until the next is drawn. A path of over `longest` records raises
+        `PathTooLongError`: dropping it would favour short paths.
+        """
+
+    @abstractmethod
+    def run(self, start: Start, steps: int, rng: np.random.Generator, sampled: bool) -> Iterator[Trace]:
+        """One path of `steps` steps, in pieces. Each begins where the last ended, with its clock at 0."""
+
+    def check(self, start: Start) -> None:  # noqa: B027
+        """Raise `InputError` for a fault that shows from `start` without a run."""
+
+    def hit(self, mask: int, level: int = ANY, *, state: int = ANY, phase: int = ANY) -> Hit:
+        """The kind of record with these properties."""
+        states = (phase == ANY) | (self.phase_of == phase)
+        return Hit(mask, level, states & ((state == ANY) | (np.arange(len(states)) == state)))
+
+
+Fill = Callable[[Stop, Trace, bool], int]
+"""Writes as many whole paths as fit, and returns their number. With True, goes on from the last path's end.
+
+A path that does not fit leaves the random stream where that path began, so it is drawn again unchanged.
+"""
+
+
+class CompiledWalker(Walker):
+    """A walker whose kernel fills a buffer."""
+
+    @abstractmethod
+    def launch(self, start: Start, rng: np.random.Generator, sampled: bool) -> Fill:
+        """The kernel, bound to a start and a random stream."""
+
+    def paths(
+        self, start: Start, stop: Stop, rng: np.random.Generator, sampled: bool, longest: int
+    ) -> Iterator[Trace]:
+        fill, trace = self.launch(start, rng, sampled), Trace.empty(min(BUFFER, longest), self.dimensions)
+        while len(stop.hits):
+            if written := fill(stop, trace, False):
+                yield trace.first(written)
+                stop = stop.after(written)
+            elif len(trace.clock) < longest:
+                trace = Trace.empty(min(4 * len(trace.clock), longest), self.dimensions)
+            else:
+                raise PathTooLongError
+
+    def run(self, start: Start, steps: int, rng: np.random.Generator, sampled: bool) -> Iterator[Trace]:
+        fill, (trace, stop) = self.launch(start, rng, sampled), self._one_path(steps)
+        for done in range(0, steps, BUFFER):
+            fill(stop._replace(first_record=min(BUFFER, steps - done)), trace, done > 0)
+            yield trace
+
+    def _one_path(self, steps: int) -> tuple[Trace, Stop]:
+        """A buffer for the pieces of a run, and a rule that ends the path at the first record it sees."""
+        trace = Trace.empty(min(steps, BUFFER) + 1, self.dimensions).first(1)
+        return trace, Stop(np.full(1, -1.0), np.zeros(1, np.int64), self.hit(STEP))

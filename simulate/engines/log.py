@@ -1,0 +1,96 @@
+"""The log that a SimPy model keeps of its customers."""
+
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+import simpy
+
+from ...scenarios import InputError, Start
+from .trace import ADMITTED, ARRIVAL, BEGUN, LOST, MARKED, STARTS, STEP
+
+
+@dataclass(frozen=True)
+class Customer:
+    """A customer in the log, numbered from 0 in order of admission."""
+
+    number: int
+
+
+class Log:
+    """Where a SimPy model reports what happens. Every measure is worked out from these calls.
+
+    A queue calls `arrive`, `lose`, `serve` and `depart`. A block model calls `move`. Either may set `phase`.
+    """
+
+    def __init__(self, env: simpy.Environment, start: Start) -> None:
+        self._env = env
+        self.level: int | tuple[int, ...] = start.level
+        """The number of customers in the system, or a block model's level."""
+        self._phase = 0
+        self._admitted, self._served = start.level if isinstance(start.level, int) else 0, 0
+        self._event, self._clock = BEGUN, 0.0
+        self.records: deque[tuple[float, int | tuple[int, ...], int, int]] = deque()
+        """Finished records that the engine has not read yet: clock, level, phase, event."""
+
+    def present(self) -> list[Customer]:
+        """The customers who have not started service, in order. At time 0 these are the start's."""
+        return [Customer(number) for number in range(self._served, self._admitted)]
+
+    def arrive(self) -> Customer:
+        """A customer is admitted."""
+        self._note(ADMITTED, 1)
+        self._admitted += 1
+        return Customer(self._admitted - 1)
+
+    def lose(self) -> None:
+        """An arrival is turned away."""
+        self._note(LOST)
+
+    def serve(self, customer: Customer) -> None:
+        """`customer` starts service."""
+        if customer.number != self._served:
+            raise InputError(
+                f"at time {self._env.now:g} the SimPy model served customer {customer.number} where customer "
+                f"{self._served} was next: service must be first come, first served"
+            )
+        self._note(0)
+        self._event += 1 << STARTS
+        self._served += 1
+
+    def depart(self) -> None:
+        """A customer leaves."""
+        self._note(0, -1)
+
+    def move(self, change: int | tuple[int, ...], *, marked: bool = False) -> None:
+        """A block model makes a transition that adds `change` to the level."""
+        self._note(ADMITTED * (change == 1) | MARKED * marked, change)
+
+    @property
+    def phase(self) -> int:
+        """The phase, from 0; for a queue, that of the arrival process. Only measures of phases need it."""
+        return self._phase
+
+    @phase.setter
+    def phase(self, phase: int) -> None:
+        self._note(0)
+        self._phase = phase
+
+    def close(self) -> None:
+        """End the record of this instant, if anything happened in it."""
+        if self._event:
+            self.records.append((self._clock, self.level, self._phase, self._event))
+            self._event = 0
+
+    def _note(self, flags: int, change: int | tuple[int, ...] = 0) -> None:
+        if flags & ARRIVAL and self._event & (ARRIVAL | BEGUN):
+            self.close()  # a record holds one arrival at most
+        self._event |= flags if self._event & BEGUN else flags | STEP
+        self._clock = self._env.now
+        if isinstance(self.level, int) and isinstance(change, int):
+            self.level = lowest = self.level + change
+        else:
+            self.level = tuple(np.add(self.level, change).tolist())
+            lowest = min(self.level)
+        if lowest < 0:
+            raise InputError(f"at time {self._env.now:g} the SimPy model took the level below 0")

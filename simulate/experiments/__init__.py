@@ -1,0 +1,1 @@
+"""Experiments choose which paths to draw and what to observe on them."""

@@ -1,0 +1,1 @@
+"""What compiled code is built from: random bits, jump tables and orbits."""

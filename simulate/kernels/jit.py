@@ -1,0 +1,62 @@
+"""How kernels are compiled."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from llvmlite import ir
+from numba import njit
+from numba.extending import intrinsic
+
+SOURCE_DIGEST = hashlib.sha256(
+    b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
+).hexdigest()
+"""Changes whenever the simulator's code does."""
+
+# Kernels allocate nothing, so they can do without reference counts, which would cost more than a step.
+_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}}
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function that Python calls, and keep the result on disk where that is possible."""
+    # numba's cache misses edits to helpers in other files, unless the name that it files under changes.
+    function.__qualname__ += f"_{SOURCE_DIGEST[:12]}"
+    try:
+        return njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # no writable cache folder
+        return njit(**_OPTIONS)(function)
+
+
+def inline(function: Callable[..., Any]) -> Any:
+    """Compile a helper into each kernel that calls it."""
+    options: dict[str, Any] = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return njit(**options, **_OPTIONS)(function)
+
+
+@intrinsic
+def _select(_: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        chosen = builder.select(*arguments)
+        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return chosen
+
+    return if_true(condition, if_true, if_true), generate
+
+
+select: Any = _select
+"""`select(condition, a, b)` is `a if condition else b` without a branch, for chance to mispredict."""
+
+
+@intrinsic
+def _rarely(_: Any, condition: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bit = arguments[0].type
+        expect = builder.module.declare_intrinsic("llvm.expect", [bit], ir.FunctionType(bit, [bit, bit]))
+        return builder.call(expect, [arguments[0], bit(0)])
+
+    return condition(condition), generate
+
+
+rarely: Any = _rarely
+"""`if rarely(condition)` lets the compiler keep its registers for the other case."""

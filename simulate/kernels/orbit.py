@@ -1,0 +1,227 @@
+"""Exact sampling of an orbit: a row vector a that flows as a exp(Ct), renormalised, and jumps to aD/(aD1).
+
+The next jump comes when the survival a exp(Ct) 1 falls to a uniform draw. The root is bracketed by a binary
+descent through the matrices exp(C h 2^j), then found to full precision on the Taylor series within the last
+span h. No eigenvector is involved, so complex and repeated eigenvalues are nothing special.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import expm
+
+from ...scenarios import Array, InputError, NegativeIntensityError
+from ..engines.trace import Integers
+from .jit import inline, kernel
+from .random_bits import Bits, uniform
+
+_SPAN = 2.0**-7  # of h times the norm of C
+_DEGREE = 6  # the first term left out is below 1e-18
+_RUNGS = 64
+_UNROLLED = 4  # shorter vectors are padded to this size, for which the loops are compiled away
+_ROUNDING = 1e-7  # an intensity may be this far below 0, relative to the terms of its sum
+
+NEGATIVE = -1.0
+"""In place of a time: the orbit met a negative intensity, and was left at that point."""
+
+
+class Flows(NamedTuple):
+    """Several flows, each with its jumps, padded with zeros to one size. The first axis is the flow."""
+
+    span: Array
+    rungs: Integers
+    ladder: Array
+    """exp(C h 2^j), transposed. In slots, C^(2^j)."""
+    survival: Array
+    """The row sums of each rung."""
+    series: Array
+    """(Ch)^k / k! for k up to the degree, transposed."""
+    series_sums: Array
+    jumps: Array
+    """The matrices D, transposed."""
+    intensity: Array
+    """The row sums of each D and, in slots, of C: what must not be negative."""
+    discrete: bool
+    unrolled: tuple[int, ...]
+    """As long as the vectors if they are short, else empty. A tuple's length is known when compiling."""
+
+
+def make_flows(flows: Sequence[tuple[Array, Sequence[Array]]], discrete: bool) -> Flows:
+    """Tables for pairs of a flow matrix C and its jump matrices D, which may change the vector's size."""
+    size = max(_UNROLLED, *(max(matrix.shape) for C, jumps in flows for matrix in (C, *jumps)))
+
+    def stacked(groups: Sequence[Sequence[Array]]) -> Array:
+        stack = np.zeros((len(groups), max(map(len, groups)), size, size))
+        for index, group in enumerate(groups):
+            for place, matrix in enumerate(group):
+                stack[index, place, : matrix.shape[1], : matrix.shape[0]] = matrix.T
+        return stack
+
+    spans = [1.0 if discrete else _SPAN / (np.abs(C).sum(axis=1).max() or 1.0) for C, _ in flows]
+    steps = [C * span for (C, _), span in zip(flows, spans, strict=True)]
+    ladders = [_ladder(step, discrete) for step in steps]
+    terms = [
+        [np.linalg.matrix_power(step, k) / math.factorial(k) for k in range(_DEGREE + 1)] for step in steps
+    ]
+    ladder, series = stacked(ladders), stacked(terms)
+    checked = stacked([[*jumps, C] if discrete else jumps for C, jumps in flows])
+    return Flows(
+        np.array(spans),
+        np.array([len(rungs) for rungs in ladders]),
+        ladder,
+        ladder.sum(axis=2),
+        series,
+        series.sum(axis=2),
+        stacked([jumps for _, jumps in flows]),
+        checked.sum(axis=2),
+        discrete,
+        (0,) * size if size == _UNROLLED else (),
+    )
+
+
+def _ladder(step: Array, discrete: bool) -> list[Array]:
+    """Rungs up to one that few orbits outlast."""
+    rungs = []
+    for j in range(_RUNGS):
+        rungs.append(np.linalg.matrix_power(step, 2**j) if discrete else np.asarray(expm(step * 2.0**j)))
+        if (radius := np.abs(np.linalg.eigvals(rungs[-1])).max()) < 0.5:
+            return rungs
+        if radius > 2:
+            break
+    raise InputError("an orbit can flow for ever without an event: its matrix without events does not decay")
+
+
+def workspace(flows: Flows) -> Array:
+    """Room for a kernel's intermediate vectors."""
+    return np.zeros(flows.ladder.shape[-1] + _DEGREE + 1)
+
+
+def padded(flows: Flows, point: Array) -> Array:
+    return np.pad(point, (0, flows.ladder.shape[-1] - len(point)))
+
+
+def scan(flows: Flows, flow: int, point: Array, name: str) -> None:
+    """Check the intensities along the flow from `point`, further into its tail than a run would get."""
+    rung, point = flows.ladder[flow, max(0, flows.rungs[flow] - 7)], padded(flows, point)
+    for _ in range(4096):
+        if _is_negative(flows, flow, point):
+            raise negative_intensity(flows, flow, point, name)
+        point = rung @ point
+        if np.abs(point).sum() < 1e-13:
+            return
+
+
+def negative_intensity(flows: Flows, flow: int, point: Array, name: str) -> NegativeIntensityError:
+    """The error that shows where the orbit went wrong."""
+    point = np.trim_zeros(point / (abs(point.sum()) or 1.0), "b")
+    lowest = (flows.intensity[flow, :, : len(point)] @ point).min()
+    entries = ", ".join(f"{entry:.6g}" for entry in point)
+    return NegativeIntensityError(
+        f"{name} is not a valid RAP or ME: at the orbit point [{entries}] "
+        f"an event has {'probability' if flows.discrete else 'intensity'} {lowest:.3g}, which is negative"
+    )
+
+
+@inline
+def _size(flows: Flows) -> int:
+    return len(flows.unrolled) or flows.ladder.shape[3]
+
+
+@inline
+def negative(flows: Flows, flow: int, point: Array) -> bool:
+    for kind in range(flows.intensity.shape[1]):
+        total = scale = 0.0
+        for i in range(_size(flows)):
+            term = point[i] * flows.intensity[flow, kind, i]
+            total, scale = total + term, scale + abs(term)
+        if total < -_ROUNDING * scale:
+            return True
+    return False
+
+
+@kernel
+def _is_negative(flows: Flows, flow: int, point: Array) -> bool:
+    return negative(flows, flow, point)
+
+
+@inline
+def _dot(flows: Flows, columns: Array, flow: int, index: int, point: Array) -> float:
+    total = 0.0
+    for i in range(_size(flows)):
+        total += point[i] * columns[np.uint64(flow), np.uint64(index), i]
+    return total
+
+
+@inline
+def _apply(
+    flows: Flows, matrices: Array, flow: int, index: int, point: Array, factor: float, work: Array
+) -> None:
+    """point ← factor · point · matrix."""
+    for j in range(_size(flows)):
+        total = 0.0
+        for i in range(_size(flows)):
+            total += point[i] * matrices[np.uint64(flow), np.uint64(index), j, i]
+        work[j] = total
+    for j in range(_size(flows)):
+        point[j] = factor * work[j]
+
+
+@inline
+def _finish_span(flows: Flows, flow: int, point: Array, target: float, work: Array) -> float:
+    """Flow on within one span until survival is `target`, and return the fraction of the span."""
+    size = _size(flows)
+    for k in range(_DEGREE + 1):
+        work[size + k] = _dot(flows, flows.series_sums, flow, k, point)
+    low, high, x = 0.0, 1.0, 0.0
+    for _ in range(60):  # Newton's method, which bisects where it would leave the bracket
+        value = slope = 0.0
+        for k in range(_DEGREE, -1, -1):
+            value, slope = value * x + work[size + k], slope * x + value
+        if abs(value - target) <= 4e-16 * target:
+            break
+        low, high = (x, high) if value > target else (low, x)
+        x -= (value - target) / slope
+        if not low < x < high:
+            x = (low + high) / 2
+    for j in range(size):
+        total = 0.0
+        for i in range(size):
+            entry = 0.0
+            for k in range(_DEGREE, -1, -1):
+                entry = entry * x + flows.series[np.uint64(flow), k, j, i]
+            total += point[i] * entry
+        work[j] = total
+    for j in range(size):
+        point[j] = work[j]
+    return float(x)
+
+
+@inline
+def next_event(flows: Flows, flow: int, point: Array, work: Array, bits: Bits) -> tuple[Bits, float, int]:
+    """Move `point` to just after its next jump. Returns the time taken, or `NEGATIVE`, and which jump."""
+    bits, target = uniform(bits)
+    spans, top = 0.0, flows.rungs[flow] - 1
+    rung, length = top, float(1 << top)
+    while rung >= 0:
+        climbs = _dot(flows, flows.survival, flow, rung, point) >= target
+        if climbs:
+            _apply(flows, flows.ladder, flow, rung, point, 1.0, work)
+            spans += length
+            if negative(flows, flow, point):
+                return bits, NEGATIVE, 0
+        if rung < top or not climbs:
+            rung, length = rung - 1, length / 2
+    spans += 1.0 if flows.discrete else _finish_span(flows, flow, point, target, work)
+
+    kinds, kind, total = flows.jumps.shape[1], 0, 0.0
+    for other in range(kinds):
+        total += _dot(flows, flows.intensity, flow, other, point)
+    if total <= 0 or negative(flows, flow, point):
+        return bits, NEGATIVE, 0
+    if kinds > 1:
+        bits, draw = uniform(bits)
+        kind = int(draw * total > _dot(flows, flows.intensity, flow, 0, point))
+    _apply(flows, flows.jumps, flow, kind, point, 1 / _dot(flows, flows.intensity, flow, kind, point), work)
+    return bits, spans * flows.span[flow], kind

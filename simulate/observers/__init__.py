@@ -1,0 +1,1 @@
+"""Observers read traces and keep sums. They know nothing of the engine that wrote them."""
