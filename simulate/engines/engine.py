@@ -6,13 +6,18 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from ...scenarios import QbdlabError, Start
+from ...scenarios import BlockModel, Model, QbdlabError, Start
 from .trace import ANY, STEP, Hit, Stop, Trace
 
 BUFFER = 2**14
 """Records at a time: few enough to stay in the processor's cache, and to let Ctrl-C through."""
 
 LONGEST_PATH = 2**23
+
+
+def most_phases(model: Model) -> int:
+    levels = [entry.first for entry in model.levels] if isinstance(model, BlockModel) else [0]
+    return max(model.phases(level) for level in levels)
 
 
 class PathTooLongError(QbdlabError):

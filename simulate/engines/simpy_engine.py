@@ -9,8 +9,7 @@ import numpy as np
 import simpy
 
 from ...scenarios import BlockModel, InputError, MultiQBD, Scenario, Start
-from ..observers.state_functions import most_phases
-from .engine import BUFFER, PathTooLongError, Walker
+from .engine import BUFFER, PathTooLongError, Walker, most_phases
 from .log import Log
 from .trace import ADMITTED, ANY, BEGUN, STARTS, Hit, Stop, Trace
 

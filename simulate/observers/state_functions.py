@@ -8,7 +8,6 @@ from scipy import sparse
 
 from ...scenarios import (
     Array,
-    BlockModel,
     Function,
     InputError,
     LevelDistribution,
@@ -18,6 +17,7 @@ from ...scenarios import (
     PhaseDistribution,
     StateMeasure,
 )
+from ..engines.engine import most_phases
 from ..engines.trace import Integers, Trace
 from ..kernels.jit import inline, kernel, rarely
 
@@ -140,11 +140,6 @@ class Table:
     def coefficients(self, column: int) -> Array:
         """One function, in the shape (cells, features)."""
         return self.matrix[[column]].toarray().reshape(self.cells, self.features)
-
-
-def most_phases(model: Model) -> int:
-    levels = [entry.first for entry in model.levels] if isinstance(model, BlockModel) else [0]
-    return max(model.phases(level) for level in levels)
 
 
 @inline
