@@ -4,6 +4,7 @@ import numpy as np
 
 from ..scenarios import Array, BlockModel, DeclinedError, Marked, Model, MultiQBD, Queue, Scenario, Start
 from .chain import Blocks, Chain, Regime
+from .scope import MATRIX_MODELS
 from .servers import Servers
 
 MOST_ENTRIES = 3e7
@@ -14,8 +15,8 @@ _UNMARKED = Marked()
 
 def why_no_chain(model: Model) -> str | None:
     """Why `model` is not a QBD of one dimension with blocks that fit in memory, or None if it is."""
-    if isinstance(model, MultiQBD):
-        return "the level is a vector"
+    if undeclared := sorted(model.features - MATRIX_MODELS):
+        return f"a model with {' and '.join(undeclared)} has no QBD blocks of one dimension"
     if isinstance(model, Queue) and model.discrete and model.servers > 1:
         return "several customers can leave in one slot, so the queue is not a QBD"
     if isinstance(model, Queue):

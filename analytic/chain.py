@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ..scenarios import Array, Function, Reward, piece_at
+from ..scenarios import Array, Function, InputError, Reward, piece_at
 
 Polynomial = list[tuple[int, Array]]
 """A function of a chain's state, as pairs (first level, coefficients of shape (3, phases)).
@@ -24,6 +24,11 @@ class Blocks:
     down: Array
     local: Array
     up: Array
+
+    def by_move(self) -> dict[int, Array]:
+        """The block of each move of the level. A move to a level that does not exist is left out."""
+        moves = {-1: self.down, 0: self.local, 1: self.up}
+        return {move: block for move, block in moves.items() if block.shape[-1]}
 
     def row_sums(self) -> Array:
         return self.down.sum(axis=1) + self.local.sum(axis=1) + self.up.sum(axis=1)
@@ -79,6 +84,23 @@ class Chain:
     def regime(self, level: int) -> Regime:
         """The regime that holds at `level`."""
         return self.regimes[bisect_right(self.thresholds, level) - 1]
+
+    def blocks(self, level: int) -> dict[int, Array]:
+        """The level process: what can happen at a level.
+
+        Args:
+            level: A level of the chain.
+
+        Returns:
+            For each move, the rates from the phases of `level` to those of `level + move`. A QBD has the
+            moves -1, 0 and 1, and the block of move 0 holds the diagonal.
+
+        Raises:
+            InputError: The chain has no such level.
+        """
+        if level < 0 or (self.top is not None and level > self.top):
+            raise InputError(f"the model has no level {level}")
+        return self.regime(level).by_move()
 
     def polynomial(self, *functions: Function) -> Polynomial:
         """The sum of `functions`, on this chain's phases."""

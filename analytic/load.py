@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..scenarios import InputError, Model, PointProcess, Queue, Renewal, UnstableModelError
+from ..scenarios import DeclinedError, InputError, Model, PointProcess, Queue, Renewal, UnstableModelError
 from .blocks import chain_of
 from .chain import Chain
-from .drift import PhaseClass, phase_classes
+from .phase_process import PhaseClass, phase_classes
+from .scope import CLASSIC
 
 CRITICAL = 1e-12
 """How near to 1 a load must be to count as 1."""
@@ -45,6 +46,8 @@ def drift_of(model: Model) -> Drift:
 
     If that regime's phases fall into several closed classes, this is the drift of the most loaded.
     """
+    if reason := CLASSIC.why_not_model(model):
+        raise DeclinedError(f"the drift is not known: the analytic side {reason}")
     if isinstance(model, Queue):
         arrivals, service = (_rate(process, model.discrete) for process in (model.arrival, model.service))
         return Drift(arrivals, model.servers * service)

@@ -4,9 +4,10 @@ from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import ClassVar, NamedTuple
 
-from ..scenarios import Array, Measure, Scenario
+from ..scenarios import Array, Measure, Scenario, Serves
 from .blocks import chain_of, chain_starts
 from .chain import Chain
+from .scope import CLASSIC
 
 
 class Answer(NamedTuple):
@@ -22,32 +23,64 @@ class Answer(NamedTuple):
 class Solver(ABC):
     """One method, applied to one scenario.
 
-    To add a solver, subclass this in a file of its own and list it in `registry.py`.
+    To add a solver, subclass this in a file of its own and list it in `registry.py`. Give it a `name`,
+    declare what it `serves`, and write `evaluate`. Work that measures share belongs in cached properties.
 
-    - `declines` says at once, from the kind of model and measure, whether the method applies.
-    - `evaluate` is called only for measures that were not declined, and only after the model was found
-      stable enough for them. It raises `DeclinedError` if the job proves too large for the method or outside
-      its assumptions, and `ConvergenceError` rather than return a number whose error it cannot estimate.
-    - Work that measures share belongs in cached properties: an instance serves one scenario.
+    Args:
+        scenario: The scenario that this instance serves.
     """
 
     name: ClassVar[str]
+    serves: ClassVar[Serves] = CLASSIC
+    """The model features that it handles and the questions that it answers. All else is declined. A solver
+    that declares nothing is shown the models and measures of the first release."""
     automatic: ClassVar[bool] = True
     """Whether it runs without being named. All automatic solvers are exact, and must match one another."""
+    last_resort: bool = True
+    """False while another solver could answer the measure in hand. A long job is then better declined."""
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
 
-    @abstractmethod
     def declines(self, measure: Measure) -> str | None:
-        """Why the method does not apply to `measure`, or None if it does."""
+        """Say at once whether the method applies.
+
+        Args:
+            measure: One of the scenario's measures.
+
+        Returns:
+            Why the method does not apply, or None if it does.
+        """
+        return self.serves.why_not(self.scenario.model, measure) or self.why_not(measure)
+
+    def why_not(self, measure: Measure) -> str | None:
+        """The limits that `serves` cannot express, such as "only in the long run" or a number of phases.
+
+        Args:
+            measure: A measure that `serves` covers, of a model that it covers.
+
+        Returns:
+            Why the method does not apply, or None if it does.
+        """
+        return None
 
     @abstractmethod
     def evaluate(self, measure: Measure) -> Answer:
-        """The values at all points of `measure`."""
+        """Compute a measure.
+
+        Args:
+            measure: A measure that was not declined, and for which the model is stable enough.
+
+        Returns:
+            The values at all its points, with their errors.
+
+        Raises:
+            DeclinedError: The job proves too large for the method, or outside its assumptions.
+            ConvergenceError: The error of the result cannot be estimated.
+        """
 
     def caveat(self) -> str | None:
-        """What must stand beside this solver's numbers, if the method is not exact for this model."""
+        """What must stand beside this solver's numbers, or None if the method is exact for this model."""
         return None
 
     @cached_property

@@ -50,7 +50,7 @@ def solver_names(*, automatic: bool = False) -> list[str]:
 def applicable_solvers(scenario: Scenario) -> list[str]:
     """The automatic solvers that apply to at least one measure of `scenario`."""
     solvers = [solver(scenario) for solver in SOLVERS if solver.automatic]
-    return [one.name for one in solvers if any(not one.declines(measure) for measure in scenario.measures)]
+    return [one.name for one in solvers if any(not _refusal(one, measure) for measure in scenario.measures)]
 
 
 def solve(scenario: Scenario, solver: str | None = None) -> Solution:
@@ -82,13 +82,20 @@ def solve(scenario: Scenario, solver: str | None = None) -> Solution:
     return Solution(rows, declined, caveats, time.perf_counter() - began)
 
 
+def _refusal(solver: Solver, measure: Measure) -> str | None:
+    """Why `solver` declines `measure`. The declaration comes first, even if `declines` is overridden."""
+    return solver.serves.why_not(solver.scenario.model, measure) or solver.declines(measure)
+
+
 def _best_answer(candidates: list[Solver], measure: Measure) -> tuple[Solver, Answer]:
     answers: list[tuple[float, Solver, Answer]] = []
     faults: dict[str, SolverError] = {}
-    willing = [solver for solver in candidates if not solver.declines(measure)]
+    willing = [solver for solver in candidates if not _refusal(solver, measure)]
     if measure.from_starts and len(willing) > 1 and _has_many_phases(willing[0]):
         willing.sort(key=lambda solver: not isinstance(solver, TruncationSolver))
     for solver in willing:
+        rivals = (one(solver.scenario) for one in SOLVERS if one.automatic and one.name != solver.name)
+        solver.last_resort = all(_refusal(rival, measure) for rival in rivals)
         try:
             answer = _checked_answer(solver, measure)
         except SolverError as fault:
@@ -101,7 +108,7 @@ def _best_answer(candidates: list[Solver], measure: Measure) -> tuple[Solver, An
     if answers:
         return min(answers, key=lambda entry: entry[0])[1:]
     if not willing:
-        faults = {solver.name: DeclinedError(solver.declines(measure)) for solver in candidates}
+        faults = {solver.name: DeclinedError(_refusal(solver, measure)) for solver in candidates}
     kind = (
         DeclinedError if all(isinstance(fault, DeclinedError) for fault in faults.values()) else SolverError
     )

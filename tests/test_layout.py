@@ -15,6 +15,8 @@ ROOT = Path(__file__).parents[1]
 ORDER = {
     "qbdlab": "scenarios analytic|simulate compare reports cli",
     "qbdlab.scenarios": "errors limits fields spec checks scenario tabulation io",
+    "qbdlab.analytic": "scope chain servers blocks phase_process load solver fundamental stationary "
+    "transient discrete multi truncation registry stability solving",
     "qbdlab.simulate": "kernels engines observers experiments",
     "qbdlab.compare": "files digests settings rows estimation judging execution external plans validation "
     "counterexamples selftest",
@@ -81,9 +83,8 @@ def test_imports_follow_the_flow_of_data(folder):
 
 
 def test_no_import_circle():
-    modules = [module for module in SOURCES if not module.startswith("qbdlab.analytic")]
-    order = list(TopologicalSorter({module: imports_of(module) for module in modules}).static_order())
-    assert set(order) >= set(modules)
+    order = list(TopologicalSorter({module: imports_of(module) for module in SOURCES}).static_order())
+    assert set(order) >= set(SOURCES)
 
 
 def test_a_listing_fits_on_a_screen():

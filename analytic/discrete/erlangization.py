@@ -4,8 +4,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...scenarios import Array, Measure, StateMeasure, WaitMeasure
+from ...scenarios import Array, Measure, Serves, StateMeasure, WaitMeasure, questions
 from ..chain import Polynomial
+from ..scope import MATRIX_MODELS
 from ..solver import Answer, Solver
 from .contour import ROUNDING
 from .epochs import Horizon, Question, question, why_no_question
@@ -20,9 +21,10 @@ class LevelRecursionSolver(Solver):
     """The exact answer to a measure with `stages`, which asks for a random marking."""
 
     name = "level-recursion"
+    serves = Serves(MATRIX_MODELS, questions.OF_THE_STATE | questions.OF_THE_WAIT)
     budget: ClassVar[float] = 2e10
 
-    def declines(self, measure: Measure) -> str | None:
+    def why_not(self, measure: Measure) -> str | None:
         return self._unfit(measure) or (None if _stages(measure) else "the measure has no stages")
 
     def evaluate(self, measure: Measure) -> Answer:
@@ -55,7 +57,7 @@ class ErlangizationSolver(LevelRecursionSolver):
     automatic = False
     budget = 1e12
 
-    def declines(self, measure: Measure) -> str | None:
+    def why_not(self, measure: Measure) -> str | None:
         return self._unfit(measure)
 
     def evaluate(self, measure: Measure) -> Answer:

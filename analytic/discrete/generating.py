@@ -9,12 +9,15 @@ from ...scenarios import (
     LevelDistribution,
     Measure,
     Reward,
+    Serves,
     StateMeasure,
     WaitMeasure,
+    questions,
 )
 from ..blocks import why_no_chain
 from ..chain import Chain, Polynomial
 from ..fundamental.equation import Stack
+from ..scope import MATRIX_MODELS
 from ..solver import Answer, Solver
 from ..stationary import MatrixGeometricSolver
 from ..transient import Resolvent
@@ -31,8 +34,12 @@ class GeneratingFunctionSolver(Solver):
     """
 
     name = "generating-function"
+    serves = Serves(
+        MATRIX_MODELS,
+        questions.OF_THE_STATE | questions.OF_THE_WAIT | {questions.MEAN_REWARD, questions.LEVEL_DEVIATION},
+    )
 
-    def declines(self, measure: Measure) -> str | None:
+    def why_not(self, measure: Measure) -> str | None:
         if isinstance(measure, Reward | Deviation) and measure.at:
             return why_no_chain(self.scenario.model) if self.scenario.model.discrete else "time is continuous"
         return why_no_question(self.scenario, measure)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...scenarios import ConvergenceError, DeclinedError, InputError
-from ..drift import phase_classes
+from ..phase_process import phase_classes
 from .equation import EPS, Equation, Stack, largest, left_divide
 from .iteration import functional_iteration, newton
 from .low_rank import factorise, low_rank_reduction

@@ -7,9 +7,20 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ...scenarios import Array, DeclinedError, LevelDistribution, MeanLevel, Measure, PhaseDistribution
+from ...scenarios import (
+    Array,
+    DeclinedError,
+    LevelDistribution,
+    Measure,
+    PhaseDistribution,
+    Serves,
+    questions,
+)
+from ..scope import VECTOR_MODELS
 from .walk import Integers, Walk
 
+ON_BOXES = Serves(VECTOR_MODELS, {questions.LEVEL_MASS, questions.PHASE_MASS, questions.MEAN_LEVEL})
+"""What `Box.readout` can express."""
 MEMORY = 2e9
 """The bytes that the work on one box may take."""
 
@@ -23,13 +34,6 @@ class BoxTooLargeError(DeclinedError):
             f"the box is too large: the accuracy calls for about {sides} levels or more, which is"
             f" {math.prod(map(float, shape)) * phases:.2g} states and {size / 1e9:.2g} GB"
         )
-
-
-def why_not_on_boxes(measure: Measure) -> str | None:
-    """Why `Box.readout` cannot express `measure`, or None if it can."""
-    if not isinstance(measure, LevelDistribution | PhaseDistribution | MeanLevel) or measure.markings:
-        return "only distributions and mean levels are served, stationary or at given times"
-    return None
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ from functools import cached_property
 
 from ...scenarios import Measure, MultiQBD, SolverError
 from ..solver import Answer, Solver
-from .box import why_not_on_boxes
+from .box import ON_BOXES
 from .growth import Occupancy, stationary_occupancy
 from .stability import drifts_of
 
@@ -24,11 +24,10 @@ class CorrectedMultiplicative(Solver):
     """
 
     name = "corrected-multiplicative"
+    serves = ON_BOXES
 
-    def declines(self, measure: Measure) -> str | None:
-        if not isinstance(self.scenario.model, MultiQBD):
-            return "the model is not a multi-qbd"
-        return "the measure is transient" if measure.from_starts else why_not_on_boxes(measure)
+    def why_not(self, measure: Measure) -> str | None:
+        return "the measure is transient" if measure.from_starts else None
 
     def evaluate(self, measure: Measure) -> Answer:
         if isinstance(self._outcome, SolverError):

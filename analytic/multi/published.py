@@ -6,10 +6,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import ArpackError, LinearOperator, SuperLU, eigs, splu
 
-from ...scenarios import Array, ConvergenceError, Measure, MultiQBD, StateMeasure
+from ...scenarios import Array, ConvergenceError, Feature, Measure, MultiQBD, Serves, StateMeasure, questions
 from ..blocks import why_no_chain
+from ..scope import MATRIX_MODELS, VECTOR_MODELS
 from ..solver import Answer, Solver
-from .box import MEMORY, Box, BoxTooLargeError, why_not_on_boxes
+from .box import MEMORY, ON_BOXES, Box, BoxTooLargeError
 from .corrected import long_run_occupancy
 from .growth import Occupancy
 from .line import Line
@@ -30,20 +31,21 @@ class MatrixMultiplicative(Solver):
     """
 
     name = "matrix-multiplicative"
+    serves = Serves(MATRIX_MODELS - {Feature.SIGNED} | VECTOR_MODELS, questions.OF_THE_STATE)
     automatic = False
 
-    def declines(self, measure: Measure) -> str | None:
+    def why_not(self, measure: Measure) -> str | None:
         model = self.scenario.model
-        if measure.from_starts or not isinstance(measure, StateMeasure):
+        if measure.from_starts:
             return "the method gives only the stationary distribution"
         if not isinstance(model, MultiQBD):
-            if model.signed or model.top is not None:
-                return "the method needs nonnegative blocks and no highest level"
+            if model.top is not None:
+                return "the method needs a model with no highest level"
             return why_no_chain(model)
         steps = (step for part in (model, *model.faces) for step in part.steps)
         if any(np.count_nonzero(step.move) > 1 and step.block.any() for step in steps):
             return "the method needs steps that change one coordinate at a time"
-        return why_not_on_boxes(measure)
+        return ON_BOXES.why_not_measure(measure)
 
     def evaluate(self, measure: Measure) -> Answer:
         if isinstance(self.scenario.model, MultiQBD):

@@ -16,7 +16,7 @@ from typing import NamedTuple, TypeVar, cast
 import numpy as np
 
 from ...scenarios import Array, DeclinedError, MultiQBD, Scenario, UnstableModelError
-from ..drift import phase_classes
+from ..phase_process import phase_classes
 from .growth import Trial, stationary_occupancy
 from .survey import SeveralClassesError, survey
 from .systems import Direct

@@ -19,7 +19,7 @@ from ...scenarios import (
     Start,
 )
 from ..solver import Answer, Solver
-from .box import MEMORY, Box, BoxTooLargeError, why_not_on_boxes
+from .box import MEMORY, ON_BOXES, Box, BoxTooLargeError
 from .corrected import long_run_occupancy
 from .growth import Occupancy
 from .systems import EPS
@@ -47,11 +47,10 @@ class MultiUniformization(Solver):
     """
 
     name = "multi-uniformization"
+    serves = ON_BOXES
 
-    def declines(self, measure: Measure) -> str | None:
-        if not isinstance(self.scenario.model, MultiQBD):
-            return "the model is not a multi-qbd"
-        return why_not_on_boxes(measure) if measure.from_starts else "the measure is stationary"
+    def why_not(self, measure: Measure) -> str | None:
+        return None if measure.from_starts else "the measure is stationary"
 
     def evaluate(self, measure: Measure) -> Answer:
         # With a rate above the highest, P is aperiodic and so converges.

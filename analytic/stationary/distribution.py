@@ -11,8 +11,8 @@ from ...scenarios import Array, Function, InputError, Model, UnstableModelError,
 from ..blocks import chain_of
 from ..chain import Chain, Polynomial
 from ..load import require_stable, top_classes
-from .links import raised
-from .skeleton import KILLING, Censor, Skeleton
+from .censored import KILLING, CensoredChain, KilledChain
+from .segments import shifted_moments
 
 SMALLEST = 1e-200
 """Probabilities below this are reported as 0: the killing of the chain blurs them."""
@@ -26,8 +26,8 @@ class StationaryDistribution:
 
     def __init__(self, chain: Chain, killing: float = KILLING) -> None:
         self.chain = chain
-        self._censor = Censor(chain, killing, geometric=len(top_classes(chain)) == 1)
-        self._base = _Profile(self._censor, ())
+        self._killed = KilledChain(chain, killing, geometric=len(top_classes(chain)) == 1)
+        self._base = _Profile(self._killed, ())
 
     def level(self, level: int) -> Array:
         """The probability of each phase at `level`."""
@@ -67,7 +67,7 @@ class StationaryDistribution:
             if high == low + 1:
                 yield low, vectors[low][None]
             else:
-                yield low, self._censor.run(low).fill(vectors[low][None], vectors[high][None], high - low)[0]
+                yield low, self._killed.run(low).fill(vectors[low][None], vectors[high][None], high - low)[0]
 
     @property
     def busiest_level(self) -> int:
@@ -77,7 +77,7 @@ class StationaryDistribution:
 
     def _profile(self, levels: Iterable[int]) -> "_Profile":
         wanted = set(levels)
-        return self._base if wanted <= self._base.vectors.keys() else _Profile(self._censor, wanted)
+        return self._base if wanted <= self._base.vectors.keys() else _Profile(self._killed, wanted)
 
 
 def stationary_distribution(model: Model) -> StationaryDistribution:
@@ -88,15 +88,15 @@ def stationary_distribution(model: Model) -> StationaryDistribution:
 
 
 class _Profile:
-    """The vectors on the levels of one skeleton, and the moments of the cell from each up to the next."""
+    """The vectors on the levels of one censored, and the moments of the cell from each up to the next."""
 
-    def __init__(self, censor: Censor, wanted: Iterable[int]) -> None:
-        self._skeleton = skeleton = Skeleton(censor, wanted)
+    def __init__(self, killed: KilledChain, wanted: Iterable[int]) -> None:
+        self._skeleton = censored = CensoredChain(killed, wanted)
         # Two unrelated starts end in the same distribution only if there is just one.
         rng = np.random.default_rng(0)
-        sources = [rng.random((2, len(rates))) for rates in skeleton.rates]
-        bounds = np.cumsum([len(rates) for rates in skeleton.rates])[:-1]
-        times, weights = np.hstack(skeleton.occupancy(sources)), np.hstack(skeleton.weights)
+        sources = [rng.random((2, len(rates))) for rates in censored.rates]
+        bounds = np.cumsum([len(rates) for rates in censored.rates])[:-1]
+        times, weights = np.hstack(censored.occupancy(sources)), np.hstack(censored.weights)
         first, second = times / (times @ weights)[:, None]
         if np.abs((first - second) * weights).sum() > 1e-7 * np.abs(first * weights).sum():
             raise UnstableModelError(
@@ -104,7 +104,7 @@ class _Profile:
                 "or into parts that take more than 1e240 steps to reach one another"
             )
         first[np.abs(first) < SMALLEST] = 0
-        self.vectors = dict(zip(skeleton.levels, np.split(first, bounds), strict=True))
+        self.vectors = dict(zip(censored.levels, np.split(first, bounds), strict=True))
 
     def integral(self, polynomial: Polynomial) -> tuple[float, float]:
         levels, value, magnitude = self._skeleton.levels, 0.0, 0.0
@@ -118,10 +118,12 @@ class _Profile:
     @cached_property
     def _moments(self) -> list[Array]:
         """For each cell, with shape (3, phases), the sums of level^k times the level's vector."""
-        skeleton, vectors = self._skeleton, list(self.vectors.values())
-        pairs = zip(skeleton.links, pairwise(vectors), strict=True)
-        cells = [low @ link.low.moments + high @ link.high.moments for link, (low, high) in pairs]
-        cells.append(vectors[-1] @ skeleton.censor.tail.moments)
+        censored, vectors = self._skeleton, list(self.vectors.values())
+        pairs = zip(censored.segments, pairwise(vectors), strict=True)
+        cells = [low @ segment.low.moments + high @ segment.high.moments for segment, (low, high) in pairs]
+        cells.append(vectors[-1] @ censored.killed.tail.moments)
         for cell, vector in zip(cells, vectors, strict=True):
             cell[0] += vector
-        return [raised(cell, float(level)) for cell, level in zip(cells, skeleton.levels, strict=True)]
+        return [
+            shifted_moments(cell, float(level)) for cell, level in zip(cells, censored.levels, strict=True)
+        ]

@@ -1,12 +1,12 @@
-"""Mean first passage times and the deviation matrix: Poisson's equation on the skeleton."""
+"""Mean first passage times and the deviation matrix: Poisson's equation on a censored chain."""
 
 import numpy as np
 
 from ...scenarios import Array, Deviation, FirstPassage, InputError, Scenario
 from ..chain import Chain
 from ..load import drift_of
+from .censored import KILLING, CensoredChain, KilledChain
 from .distribution import StationaryDistribution
-from .skeleton import KILLING, Censor, Skeleton
 
 Starts = list[tuple[int, Array]]
 
@@ -17,17 +17,17 @@ COMPLEX_STEP = 1e-100j
 
 def passage_times(chain: Chain, starts: Starts, measure: FirstPassage, blur: float = 1.0) -> Array:
     """Shape (starts, targets), with infinity where the mean is not finite. `blur` scales the killing."""
-    censor = Censor(chain, KILLING * blur)
+    killed = KilledChain(chain, KILLING * blur)
     times = np.full((len(starts), len(measure.levels)), np.inf)
     for column, target in enumerate(measure.levels):
         if chain.top is not None and target > chain.top:
             continue
-        skeleton = Skeleton(censor, [target, *(level for level, _ in starts)])
-        occupancy = skeleton.occupancy(skeleton.place(starts), target, _phases(chain, target, measure.phase))
-        means = np.hstack(occupancy) @ np.hstack(skeleton.weights)
-        escapes = (occupancy[-1] @ censor.tail.across).any(axis=1)
+        censored = CensoredChain(killed, [target, *(level for level, _ in starts)])
+        occupancy = censored.occupancy(censored.place(starts), target, _phases(chain, target, measure.phase))
+        means = np.hstack(occupancy) @ np.hstack(censored.weights)
+        escapes = (occupancy[-1] @ killed.tail.across).any(axis=1)
         finite = ~escapes & (np.abs(means) < LONGEST)
-        times[finite, column] = means[finite] * censor.unit
+        times[finite, column] = means[finite] * killed.unit
     return times
 
 
@@ -56,17 +56,17 @@ def deviations(
     complex-step differentiation the pole costs no digits, provided that a much visited level goes last.
     """
     chain = stationary.chain
-    skeleton = Skeleton(
-        Censor(chain, COMPLEX_STEP * blur), [*measure.levels, *(level for level, _ in starts)]
+    censored = CensoredChain(
+        KilledChain(chain, COMPLEX_STEP * blur), [*measure.levels, *(level for level, _ in starts)]
     )
-    occupancy = skeleton.occupancy(skeleton.place(starts), stationary.busiest_level)
+    occupancy = censored.occupancy(censored.place(starts), stationary.busiest_level)
     values = np.zeros((len(starts), len(measure.levels)))
     for column, target in enumerate(measure.levels):
-        if target in skeleton.index:
-            values[:, column] = np.real(occupancy[skeleton.index[target]]) @ _phases(
+        if target in censored.index:
+            values[:, column] = np.real(occupancy[censored.index[target]]) @ _phases(
                 chain, target, measure.phase
             )
-    return values * skeleton.censor.unit
+    return values * censored.killed.unit
 
 
 def _phases(chain: Chain, level: int, phase: int | None) -> np.ndarray:

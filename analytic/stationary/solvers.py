@@ -17,16 +17,19 @@ from ...scenarios import (
     Measure,
     Queue,
     Reward,
+    Serves,
     StateMeasure,
     WaitingTime,
+    questions,
 )
 from ..blocks import why_no_chain
 from ..chain import Chain, Regime
 from ..fundamental.equation import EPS
+from ..scope import MATRIX_MODELS, STATIONARY_QUESTIONS
 from ..solver import Answer, Solver
+from .censored import KILLING
 from .distribution import SMALLEST, StationaryDistribution
 from .passage import deviations, passage_times, require_finite
-from .skeleton import KILLING
 from .waiting import Waiting
 
 NUDGE = 8 * EPS
@@ -99,8 +102,9 @@ class MatrixGeometricSolver(_CensoringSolver):
     """Stationary measures: G and R above the last threshold, and censored runs of levels below it."""
 
     name = "matrix-geometric"
+    serves = Serves(MATRIX_MODELS, STATIONARY_QUESTIONS)
 
-    def declines(self, measure: Measure) -> str | None:
+    def why_not(self, measure: Measure) -> str | None:
         return "the measure is not stationary" if measure.from_starts else why_no_chain(self.scenario.model)
 
     def _method(self, measure: Measure) -> _Method:
@@ -140,11 +144,12 @@ class CensoringSolver(_CensoringSolver):
     """Mean first passage times, and deviations up to infinity, at any load."""
 
     name = "censoring"
+    serves = Serves(MATRIX_MODELS, {questions.MEAN_PASSAGE_TIME, questions.LEVEL_DEVIATION})
 
-    def declines(self, measure: Measure) -> str | None:
-        if isinstance(measure, FirstPassage) or (isinstance(measure, Deviation) and measure.at is None):
-            return why_no_chain(self.scenario.model)
-        return "the measure is neither a first passage time nor a deviation up to infinity"
+    def why_not(self, measure: Measure) -> str | None:
+        if measure.ats != (None,):
+            return "it gives deviations only up to infinity"
+        return why_no_chain(self.scenario.model)
 
     def _method(self, measure: Measure) -> _Method:
         return partial(self._values, measure)

@@ -6,11 +6,22 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...scenarios import Array, DeclinedError, Deviation, FirstPassage, Measure, Queue, Reward
+from ...scenarios import (
+    Array,
+    DeclinedError,
+    Deviation,
+    FirstPassage,
+    Measure,
+    Queue,
+    Reward,
+    Serves,
+    questions,
+)
 from ..blocks import why_no_chain
 from ..chain import Chain
-from ..drift import phase_classes
 from ..fundamental.equation import EPS
+from ..phase_process import phase_classes
+from ..scope import MATRIX_MODELS
 from ..solver import Answer
 from .difference_equations import DifferenceEquations, interior
 from .laplace import LaplaceSolver
@@ -32,13 +43,16 @@ MOST_STATES = 800
 class _ApproachSolver(LaplaceSolver):
     """Reward, deviation and first passage of a chain that is homogeneous between its boundaries."""
 
+    serves = Serves(
+        MATRIX_MODELS, {questions.MEAN_REWARD, questions.LEVEL_DEVIATION, questions.MEAN_PASSAGE_TIME}
+    )
     method: ClassVar[type[Approach]]  # pyright: ignore[reportIncompatibleVariableOverride]
 
-    def declines(self, measure: Measure) -> str | None:
+    def why_not(self, measure: Measure) -> str | None:
         if not isinstance(measure, Reward | Deviation | FirstPassage):
             return "it answers only reward, deviation and first_passage"
         timed = measure.ats != (None,)
-        if reason := super().declines(measure) if timed else why_no_chain(self.scenario.model):
+        if reason := super().why_not(measure) if timed else why_no_chain(self.scenario.model):
             return reason
         model = self.scenario.model
         if isinstance(model, Queue) and max(model.servers, model.n_policy) > 1:

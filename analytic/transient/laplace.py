@@ -5,9 +5,10 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...scenarios import Array, Deviation, Measure, Reward, StateMeasure
+from ...scenarios import Array, Deviation, Measure, Reward, Serves, StateMeasure, questions
 from ..blocks import why_no_chain
 from ..chain import Chain
+from ..scope import MATRIX_MODELS
 from ..solver import Answer, Solver
 from .cme import invert_cme
 from .curves import Applicable, accumulated, curves, deviation_curves, expectation_transform
@@ -23,9 +24,12 @@ class LaplaceSolver(Solver):
     """Continuous-time measures with `at`, by inverting the resolvent of Almousa, Horváth and Telek."""
 
     name = "laplace"
+    serves = Serves(
+        MATRIX_MODELS, questions.OF_THE_STATE | {questions.MEAN_REWARD, questions.LEVEL_DEVIATION}
+    )
     method: ClassVar[type[Applicable]] = Resolvent
 
-    def declines(self, measure: Measure) -> str | None:
+    def why_not(self, measure: Measure) -> str | None:
         if not (isinstance(measure, StateMeasure | Reward | Deviation) and measure.at):
             return "it answers only measures with `at`"
         if self.scenario.model.discrete:

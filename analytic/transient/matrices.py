@@ -14,9 +14,9 @@ from ..blocks import chain_of
 from ..chain import Polynomial
 from ..solver import Answer
 from ..stationary import StationaryDistribution, stationary_distribution
-from ..stationary.links import raised
+from ..stationary.censored import CensoredChain, KilledChain
 from ..stationary.passage import COMPLEX_STEP, passage_times
-from ..stationary.skeleton import Censor, Skeleton
+from ..stationary.segments import shifted_moments
 from .curves import Starts, accumulated, curves, deviation_curves, expectation_transform
 from .inversion import Transform
 from .polynomials import coefficients_at, phases_at, state_indicators, tabulated
@@ -83,18 +83,18 @@ class Transients:
         """D f on level n: the real part of the resolvent at a tiny imaginary s, as in `censoring`."""
         starts, root = self._starts(n), self._stationary.busiest_level
         cuts = (first for function in functions for first, _ in function)
-        skeleton = Skeleton(Censor(self.chain, COMPLEX_STEP), [n, *cuts])
+        skeleton = CensoredChain(KilledChain(self.chain, COMPLEX_STEP), [n, *cuts])
         times = skeleton.occupancy(skeleton.place(starts), root)
-        pairs = zip(skeleton.links, pairwise(times), strict=True)
+        pairs = zip(skeleton.segments, pairwise(times), strict=True)
         cells = [low @ link.low.moments + high @ link.high.moments for link, (low, high) in pairs]
-        cells.append(times[-1] @ skeleton.censor.tail.moments)
+        cells.append(times[-1] @ skeleton.killed.tail.moments)
         total = np.zeros((len(starts), len(functions)))
         for level, cell, own in zip(skeleton.levels, cells, times, strict=True):
             cell[0] += own
             total += np.einsum(
-                "krp,kfp->rf", np.real(raised(cell, float(level))), coefficients_at(functions, level)
+                "krp,kfp->rf", np.real(shifted_moments(cell, float(level))), coefficients_at(functions, level)
             )
-        return total * skeleton.censor.unit
+        return total * skeleton.killed.unit
 
     def _transform(self, n: int, functions: list[Polynomial]) -> Transform:
         if self.chain.discrete:

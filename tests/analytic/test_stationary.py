@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from qbdlab.analytic import chain_of, solve, stationary_distribution
-from qbdlab.analytic.stationary.sojourn import sojourn
+from qbdlab.analytic.stationary.occupation import occupation_times
 from qbdlab.scenarios import (
     MAP,
     QBD,
@@ -165,7 +165,9 @@ def test_closed_classes_above_that_meet_at_the_boundary():
 def test_signed_rates_that_seldom_exit(rates):
     (_, a), (b, _) = rates
     expected = np.array([[b, a], [b, a]]) / (a + b) * 1e200
-    assert sojourn(np.array(rates, dtype=float), np.full(2, 1e-200)) == pytest.approx(expected, abs=1e186)
+    assert occupation_times(np.array(rates, dtype=float), np.full(2, 1e-200)) == pytest.approx(
+        expected, abs=1e186
+    )
 
 
 def test_a_level_that_does_not_exist():
@@ -181,7 +183,7 @@ def test_sojourn_times_keep_every_digit_of_tiny_rates():
         exact = np.array(
             ((mpmath.diag(diagonal) - mpmath.matrix(rates.tolist())) ** -1).tolist(), dtype=float
         )
-    assert math.isclose(np.abs(sojourn(rates, exits) / exact - 1).max(), 0, abs_tol=1e-13)
+    assert math.isclose(np.abs(occupation_times(rates, exits) / exact - 1).max(), 0, abs_tol=1e-13)
 
 
 @pytest.mark.parametrize("solver", ["matrix-geometric", "truncation"])

@@ -1,4 +1,4 @@
-"""Censor a run of equal levels into a link between its two ends, in log(length) steps."""
+"""Censor a run of equal levels into a segment between its two ends, in log(length) steps."""
 
 from typing import NamedTuple
 
@@ -8,15 +8,15 @@ from ...scenarios import Array
 from ..chain import Blocks
 from ..fundamental import fundamental_matrices
 from ..fundamental.equation import EPS, Stack, inverse
-from .sojourn import sojourn
+from .occupation import occupation_times
 
 UNDERFLOW = 1e-300
 FARTHEST = 2**52
 """An excursion that climbs this many levels counts as never coming back."""
 
 
-class End(NamedTuple):
-    """The excursions into a link from one of its ends, per unit of time spent in each phase of that end."""
+class Excursions(NamedTuple):
+    """The excursions into a segment from one of its ends, per unit of time in each phase of that end."""
 
     across: Stack
     """The rates of reaching the other end first."""
@@ -31,52 +31,54 @@ class End(NamedTuple):
         return self.moments[0].sum(axis=1)
 
 
-class Link(NamedTuple):
+class Segment(NamedTuple):
     """The levels strictly between two ends. Heights count from the lower end."""
 
-    low: End
-    high: End
+    low: Excursions
+    high: Excursions
     middle: tuple[Stack, Stack] | None = None
-    """The time on the level where the link was joined, per unit of time at the lower and the upper end."""
+    """The time on the level where the segment was joined, per unit of time at the lower and the upper end."""
 
 
-def adjacent(*, down: Array, up: Array) -> Link:
-    """The link between neighbouring levels: `up` leaves the lower one, and `down` the upper one."""
+def adjacent(*, down: Array, up: Array) -> Segment:
+    """The segment between neighbouring levels: `up` leaves the lower one, and `down` the upper one."""
     below, above = up.shape
-    return Link(
-        End(up, np.zeros((below, below)), np.zeros((3, below, below))),
-        End(down, np.zeros((above, above)), np.zeros((3, above, below))),
+    return Segment(
+        Excursions(up, np.zeros((below, below)), np.zeros((3, below, below))),
+        Excursions(down, np.zeros((above, above)), np.zeros((3, above, below))),
     )
 
 
-def raised(moments: Stack, height: float) -> Stack:
+def shifted_moments(moments: Stack, height: float) -> Stack:
     """The same moments, with `height` added to every height."""
     zeroth, first, second = moments
     return np.array([zeroth, first + height * zeroth, second + height * (2 * first + height * zeroth)])
 
 
-class Run:
+class HomogeneousLevels:
     """Any number of levels with the same `blocks`, in which every state is killed at rate `killing`."""
 
     def __init__(self, blocks: Blocks, killing: complex) -> None:
         self.blocks, self.killing = blocks, killing
-        self._links: dict[int, Link] = {}
+        self._segments: dict[int, Segment] = {}
 
-    def link(self, distance: int) -> Link:
-        """The link between two levels that lie `distance` apart."""
-        if not self._links:
-            self._links[1] = adjacent(down=self.blocks.down, up=self.blocks.up)
-        if distance not in self._links:
+    def segment(self, distance: int) -> Segment:
+        """The segment between two levels that lie `distance` apart."""
+        if not self._segments:
+            self._segments[1] = adjacent(down=self.blocks.down, up=self.blocks.up)
+        if distance not in self._segments:
             height = distance - 1 if distance % 2 else distance // 2
-            self._links[distance] = self._join(self.link(height), self.link(distance - height), float(height))
-        return self._links[distance]
+            self._segments[distance] = self._join(
+                self.segment(height), self.segment(distance - height), float(height)
+            )
+        return self._segments[distance]
 
     def fill(self, low: Stack, high: Stack, distance: int) -> Stack:
         """The time on each level from one end up to just below the other, given that at the ends.
 
         `low` and `high` have shape (pairs, phases), and the result (pairs, distance, phases).
         """
-        middle = self.link(distance).middle
+        middle = self.segment(distance).middle
         if middle is None:
             return low[:, None]
         joint = low @ middle[0] + high @ middle[1]
@@ -85,44 +87,46 @@ class Run:
         halves = self.fill(np.vstack([low, joint]), np.vstack([joint, high]), distance // 2)
         return np.concatenate(np.split(halves, 2), axis=1)
 
-    def endless(self) -> End:
+    def endless(self) -> Excursions:
         """All levels above one, by doubling. What goes `across` never returns."""
         distance = 1
-        while distance < FARTHEST and self.link(distance).low.across.any():
+        while distance < FARTHEST and self.segment(distance).low.across.any():
             distance *= 2
-        return self.link(distance).low
+        return self.segment(distance).low
 
-    def geometric(self, signed: bool) -> End:
+    def geometric(self, signed: bool) -> Excursions:
         """All levels above one, if they are positive recurrent: the sums of R^j, j R^j and j² R^j."""
         down, local, up = self.blocks.balanced().values()
         G = fundamental_matrices(down=down, local=local, up=up).G
         if not signed:
             G = np.where(G > 4 * EPS, G, 0)  # the shift leaves rounding where G is zero
         back = up @ G
-        R = up @ sojourn(local + back, down.sum(axis=1))
+        R = up @ occupation_times(local + back, down.sum(axis=1))
         total = inverse(np.eye(len(R)) - R)
         zeroth = R @ total
         first = zeroth @ total
-        return End(np.zeros_like(up), back, np.array([zeroth, first, first @ (total + zeroth)]))
+        return Excursions(np.zeros_like(up), back, np.array([zeroth, first, first @ (total + zeroth)]))
 
-    def _join(self, lower: Link, upper: Link, height: float) -> Link:
-        """Censor the level that two links share, at `height` above the lowest end."""
+    def _join(self, lower: Segment, upper: Segment, height: float) -> Segment:
+        """Censor the level that two segments share, at `height` above the lowest end."""
         downward, upward = lower.high, upper.low
         exits = downward.across.sum(axis=1) + upward.across.sum(axis=1)
         exits = exits + self.killing * (1 + downward.time + upward.time)
-        stay = sojourn(self.blocks.local + downward.back + upward.back, exits)
+        stay = occupation_times(self.blocks.local + downward.back + upward.back, exits)
         own = upward.moments.copy()
         own[0] += np.eye(len(stay))
-        moments = downward.moments + raised(own, height)
+        moments = downward.moments + shifted_moments(own, height)
 
-        def extended(end: End, visits: Stack, inner: Stack, onward: End, returning: End) -> End:
+        def extended(
+            end: Excursions, visits: Stack, inner: Stack, onward: Excursions, returning: Excursions
+        ) -> Excursions:
             across = visits @ onward.across
             across[np.abs(across) < UNDERFLOW] = 0
-            return End(across, end.back + visits @ returning.across, inner + visits @ moments)
+            return Excursions(across, end.back + visits @ returning.across, inner + visits @ moments)
 
         from_low, from_high = lower.low.across @ stay, upper.high.across @ stay
-        return Link(
+        return Segment(
             extended(lower.low, from_low, lower.low.moments, upward, downward),
-            extended(upper.high, from_high, raised(upper.high.moments, height), downward, upward),
+            extended(upper.high, from_high, shifted_moments(upper.high.moments, height), downward, upward),
             (from_low, from_high),
         )

@@ -9,7 +9,7 @@ MOST_VISITS = 32
 """Elimination cancels about as many units in the last place as a state has visits."""
 
 
-def sojourn(rates: Stack, exits: Stack) -> Stack:
+def occupation_times(rates: Stack, exits: Stack) -> Stack:
     """The inverse of the matrix with off-diagonal entries -`rates` and row sums `exits`.
 
     The diagonal of `rates` is ignored. As in Grassmann, Taksar and Heyman's elimination, each diagonal is
@@ -46,10 +46,10 @@ def _in_two_parts(rates: Stack, exits: Stack, order: Stack, cut: int) -> Stack:
     """Censor the first `cut` states of `order`, and then the others."""
     rates, exits = rates[order][:, order], exits[order]
     onward, back = rates[:cut, cut:], rates[cut:, :cut]
-    first = sojourn(rates[:cut, :cut], exits[:cut] + onward.sum(axis=1))
+    first = occupation_times(rates[:cut, :cut], exits[:cut] + onward.sum(axis=1))
     entry, detour = first @ onward, back @ first
     times = np.empty_like(first, shape=rates.shape)
-    times[cut:, cut:] = second = sojourn(
+    times[cut:, cut:] = second = occupation_times(
         rates[cut:, cut:] + detour @ onward, exits[cut:] + detour @ exits[:cut]
     )
     times[cut:, :cut] = second @ detour

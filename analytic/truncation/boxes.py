@@ -1,7 +1,7 @@
 """The part of the solver `truncation` that serves a `multi-qbd`.
 
 It builds its own matrix from the model, as a sum of Kronecker products, and reads its own measures, so that
-it can check the other solvers in this folder. Only the verdict on stability is shared.
+it can check the other solvers in `multi`. Only the verdict on stability is shared.
 """
 
 import math
@@ -23,12 +23,11 @@ from ...scenarios import (
     Scenario,
     Start,
 )
+from ..multi.growth import Trial
+from ..multi.stability import drifts_of, per_model
 from ..solver import Answer
-from ..truncation.evolution import over_time
-from ..truncation.work import ROUNDING, Budget, Sparse, diagonal, identity, kron
-from .box import why_not_on_boxes
-from .growth import Trial
-from .stability import drifts_of, per_model
+from .evolution import over_time
+from .work import ROUNDING, Budget, Sparse, diagonal, identity, kron
 
 MOST_DIMENSIONS = 5
 MOST_STATES = 3e5
@@ -45,8 +44,6 @@ def truncated_answer(scenario: Scenario, measure: Measure) -> Answer:
     """`measure` from one sparse matrix on a box. Raises `DeclinedError` if the box would be too large."""
     model = scenario.model
     assert isinstance(model, MultiQBD)
-    if reason := why_not_on_boxes(measure):
-        raise DeclinedError(reason)
     if model.dimensions > MOST_DIMENSIONS:
         raise DeclinedError(f"a box in {model.dimensions} dimensions is too large for a truncation")
     if measure.from_starts:

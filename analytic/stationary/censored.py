@@ -15,15 +15,15 @@ from numpy.typing import NDArray
 
 from ..chain import Chain
 from ..fundamental.equation import Stack
-from .links import End, Link, Run, adjacent
-from .sojourn import sojourn
+from .occupation import occupation_times
+from .segments import Excursions, HomogeneousLevels, Segment, adjacent
 
 KILLING = 1e-250
 """The default rate of killing, per step."""
 
 
-class Censor:
-    """Makes the links of one chain, and keeps them. With `geometric` the tail comes from G and R.
+class KilledChain:
+    """Makes the segments of one chain, and keeps them. With `geometric` the tail comes from G and R.
 
     It counts time in steps of length `unit`, about the shortest holding time, so that no rate underflows.
     """
@@ -35,23 +35,23 @@ class Censor:
             for one in chain.regimes
         )
         self.chain, self.killing, self.geometric = replace(chain, regimes=tuple(regimes)), killing, geometric
-        self._runs: dict[int, Run] = {}
+        self._runs: dict[int, HomogeneousLevels] = {}
 
-    def run(self, level: int) -> Run:
+    def run(self, level: int) -> HomogeneousLevels:
         """The run of the regime at `level`, which must have several levels."""
         regime = self.chain.regime(level)
         if regime.first not in self._runs:
-            self._runs[regime.first] = Run(regime, self.killing)
+            self._runs[regime.first] = HomogeneousLevels(regime, self.killing)
         return self._runs[regime.first]
 
-    def link(self, low: int, high: int) -> Link:
-        """The link between two levels that are neighbours or in one regime."""
+    def segment(self, low: int, high: int) -> Segment:
+        """The segment between two levels that are neighbours or in one regime."""
         if high == low + 1:
             return adjacent(down=self.chain.regime(high).down, up=self.chain.regime(low).up)
-        return self.run(low).link(high - low)
+        return self.run(low).segment(high - low)
 
     @cached_property
-    def tail(self) -> End:
+    def tail(self) -> Excursions:
         """What lies above the top level, or above any level of an endless last regime."""
         last = self.chain.regimes[-1]
         if self.chain.top is not None:
@@ -60,24 +60,24 @@ class Censor:
         return run.geometric(self.chain.signed) if self.geometric else run.endless()
 
 
-class Skeleton:
+class CensoredChain:
     """The censored chain on the `wanted` levels and the two ends of every regime. Lists follow `levels`."""
 
-    def __init__(self, censor: Censor, wanted: Iterable[int] = ()) -> None:
-        chain = censor.chain
+    def __init__(self, killed: KilledChain, wanted: Iterable[int] = ()) -> None:
+        chain = killed.chain
         levels = {*wanted, *chain.thresholds, *(first - 1 for first in chain.thresholds[1:])}
         self.levels = sorted(level for level in levels if chain.top is None or level <= chain.top)
         self.index = {level: index for index, level in enumerate(self.levels)}
-        self.links = [censor.link(low, high) for low, high in pairwise(self.levels)]
-        self.censor = censor
+        self.segments = [killed.segment(low, high) for low, high in pairwise(self.levels)]
+        self.killed = killed
 
         self.rates: list[Stack] = []
         """The rates from each level to itself."""
         self.weights: list[Stack] = []
         """The time that passes in all, hidden levels included, while a unit passes in each phase."""
-        above = [*(link.low for link in self.links), censor.tail]
+        above = [*(segment.low for segment in self.segments), killed.tail]
         for index, level in enumerate(self.levels):
-            ends = [above[index], self.links[index - 1].high] if index else above[:1]
+            ends = [above[index], self.segments[index - 1].high] if index else above[:1]
             self.rates.append(chain.regime(level).local + sum(end.back for end in ends))
             self.weights.append(1 + np.sum([end.time for end in ends], axis=0))
 
@@ -97,16 +97,16 @@ class Skeleton:
         of `root` that `stop` marks.
         """
         rates, sources, centre = list(self.rates), list(sources), self.index[root]
-        deaths = [self.censor.killing * weights for weights in self.weights]
-        deaths[-1] = deaths[-1] + self.censor.tail.across.sum(axis=1)
-        steps = [(k, k + 1, self.links[k].low, self.links[k].high) for k in range(centre)]
-        steps += [(k + 1, k, self.links[k].high, self.links[k].low) for k in range(centre, len(self.links))][
-            ::-1
-        ]
+        deaths = [self.killed.killing * weights for weights in self.weights]
+        deaths[-1] = deaths[-1] + self.killed.tail.across.sum(axis=1)
+        steps = [(k, k + 1, self.segments[k].low, self.segments[k].high) for k in range(centre)]
+        steps += [
+            (k + 1, k, self.segments[k].high, self.segments[k].low) for k in range(centre, len(self.segments))
+        ][::-1]
 
         stays = {}
         for outer, inner, inward, outward in steps:
-            stays[outer] = stay = sojourn(rates[outer], inward.across.sum(axis=1) + deaths[outer])
+            stays[outer] = stay = occupation_times(rates[outer], inward.across.sum(axis=1) + deaths[outer])
             arrival = stay @ inward.across
             rates[inner] = rates[inner] + outward.across @ arrival
             deaths[inner] = deaths[inner] + outward.across @ (stay @ deaths[outer])
@@ -116,7 +116,7 @@ class Skeleton:
         times = {centre: np.zeros_like(sources[centre], dtype=deaths[centre].dtype)}
         if going.any():
             rows = rates[centre][going]
-            stay = sojourn(rows[:, going], deaths[centre][going] + rows[:, ~going].sum(axis=1))
+            stay = occupation_times(rows[:, going], deaths[centre][going] + rows[:, ~going].sum(axis=1))
             times[centre][:, going] = sources[centre][:, going] @ stay
         for outer, inner, _, outward in reversed(steps):
             times[outer] = (sources[outer] + times[inner] @ outward.across) @ stays[outer]
