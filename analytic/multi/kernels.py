@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...scenarios import Array
+from ...scenarios.kernel_cache import compiled
 from .walk import Integers
 
 
@@ -25,11 +26,7 @@ class Stencil(NamedTuple):
 
 
 def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    options = {"fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no folder for the cache is writable
-        return numba.njit(**options)(function)
+    return compiled(function, fastmath={"reassoc", "contract"}, error_model="numpy")
 
 
 @numba.njit(inline="always")

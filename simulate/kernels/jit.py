@@ -1,18 +1,13 @@
 """How kernels are compiled."""
 
-import hashlib
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 from llvmlite import ir
 from numba import njit
 from numba.extending import intrinsic
 
-SOURCE_DIGEST = hashlib.sha256(
-    b"".join(path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py")))
-).hexdigest()
-"""Changes whenever the simulator's code does."""
+from ...scenarios.kernel_cache import compiled
 
 # Kernels allocate nothing, so they can do without reference counts, which would cost more than a step.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "fastmath": {"contract"}}
@@ -20,12 +15,7 @@ _OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "fastmath": {
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, and keep the result on disk where that is possible."""
-    # numba's cache misses edits to helpers in other files, unless the name that it files under changes.
-    function.__qualname__ += f"_{SOURCE_DIGEST[:12]}"
-    try:
-        return njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # no writable cache folder
-        return njit(**_OPTIONS)(function)
+    return compiled(function, **_OPTIONS)
 
 
 def inline(function: Callable[..., Any]) -> Any:

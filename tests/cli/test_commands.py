@@ -198,6 +198,7 @@ def test_schema_is_json():
 
 def test_cache_fills_and_clears(monkeypatch):
     monkeypatch.setenv("QBDLAB_CACHE_DIR", "cache")
+    monkeypatch.setattr("qbdlab.scenarios.kernel_cache.clear_kernels", lambda: 0)  # other tests need them
     qbdlab("simulate", "half.toml", "--no-cache")
     assert " 0 entries" in qbdlab("cache").stdout
     qbdlab("simulate", "half.toml")
