@@ -49,6 +49,13 @@ Budget = Annotated[
     int | None,
     Option("--budget", parser=count, metavar="EVENTS", help="The most events for one scenario, such as 1e9."),
 ]
+Relative = Annotated[
+    bool,
+    Option("--relative", help="Judge each point against its own magnitude, probabilities too, by --rtol."),
+]
+Plain = Annotated[
+    bool, Option("--plain", help="Simulate with no importance sampling, splitting or control variates.")
+]
 Timeout = Annotated[
     float, Option("--timeout", metavar="SECONDS", help="How long your solver may take on one scenario.")
 ]

@@ -20,12 +20,15 @@ def simulate(
     scheduler: options.Scheduler = None,
     no_cache: options.NoCache = False,
     json: options.Json = False,
+    relative: options.Relative = False,
+    plain: options.Plain = False,
 ) -> None:
     """Run the simulation side alone."""
     from .. import compare
     from ..compare.digests import versions
 
     settings = {"seed": seed, "engine": engine, "atol": atol, "rtol": rtol, "alpha": alpha, "budget": budget}
+    settings |= {"relative": relative, "plain": plain}
     with redirect_stdout(sys.stderr):  # a user's SimPy model may print
         result = compare.simulate(
             *sources,

@@ -28,7 +28,11 @@ def validate(
     values: Annotated[Path | None, Option(metavar="CSV", help="Judge the values in this file alone.")] = None,
     max_distance: Annotated[
         float | None,
-        Option(metavar="D", help="Fail a value further than D (relative above 1) from the exact solvers."),
+        Option(
+            metavar="D",
+            help="Fail a value further than D from the exact solvers. "
+            "D is relative above 1, and with --relative below 1 too.",
+        ),
     ] = None,
     timeout: options.Timeout = 60.0,
     baseline: Annotated[
@@ -46,6 +50,8 @@ def validate(
     scheduler: options.Scheduler = None,
     no_cache: options.NoCache = False,
     json: options.Json = False,
+    relative: options.Relative = False,
+    plain: options.Plain = False,
 ) -> None:
     """Solve, simulate, compare and report."""
     from .. import compare
@@ -72,6 +78,8 @@ def validate(
             rtol=rtol,
             alpha=alpha,
             budget=budget,
+            relative=relative,
+            plain=plain,
         )
     changes = None if before is None else diff(before, run)
     page = write_reports(run, out, diff=changes)

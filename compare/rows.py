@@ -14,8 +14,12 @@ Row = dict[str, Any]
 POINT_COLUMNS = ("scenario", "measure", "start", "at", "x")
 SOLVER_COLUMNS = ("solver", "value", "error")
 SIMULATION_COLUMNS = ("engine", "estimate", "low", "high", "low95", "high95")
-COLUMNS = (*POINT_COLUMNS, *SOLVER_COLUMNS, *SIMULATION_COLUMNS, "tolerance", "verdict")
-TEXT_COLUMNS = ("scenario", "measure", "start", "solver", "engine", "verdict", "caveat")
+FIRST_COLUMNS = (*POINT_COLUMNS, *SOLVER_COLUMNS, *SIMULATION_COLUMNS, "tolerance", "verdict")
+"""The columns that the results of every release begin with."""
+ESTIMATOR_COLUMNS = ("resolved", "estimator")
+"""How the simulation got its interval. In stored results that lack them, they read as None."""
+COLUMNS = (*FIRST_COLUMNS, *ESTIMATOR_COLUMNS)
+TEXT_COLUMNS = ("scenario", "measure", "start", "solver", "engine", "verdict", "estimator", "caveat")
 
 
 def point_of(row: Row) -> Point:
@@ -29,12 +33,17 @@ def interval_of(row: Row) -> tuple[float, float]:
     return -math.inf if low is None else low, math.inf if high is None else high
 
 
+def is_unresolved(row: Row) -> bool:
+    """Whether the simulation shows only that this probability is small, and not how small."""
+    return row.get("resolved") is False
+
+
 def rows_to_table(rows: Sequence[Mapping[str, Any]], columns: Iterable[str]) -> "pd.DataFrame":
     """A DataFrame in which column `x` keeps the level 2, the time 2.0 and the vector level "2:3" apart."""
     import pandas as pd
 
     def series(column: str) -> pd.Series:
-        kind = object if column in (*TEXT_COLUMNS, "x") else float
+        kind = object if column in (*TEXT_COLUMNS, "x", "resolved") else float
         return pd.Series([row.get(column) for row in rows], dtype=kind)
 
     return pd.DataFrame({column: series(column) for column in columns})

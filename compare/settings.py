@@ -15,8 +15,20 @@ RTOL = 0.02
 class Settings:
     """How to simulate and judge. The number of workers is not here, since it changes no result.
 
-    `atol`, `rtol` and `budget`, if given, override what scenarios and measures state. `engine` is "compiled",
-    "simpy", or a user's own SimPy model. `alpha` bounds the chance that any interval of a scenario misses.
+    `atol`, `rtol` and `budget`, if given, override what scenarios and measures state.
+
+    Attributes:
+        seed: The root of all random streams.
+        engine: "compiled", "simpy", or a user's own SimPy model.
+        atol: The absolute tolerance of probabilities.
+        rtol: The relative tolerance of other quantities.
+        alpha: A bound on the chance that any interval of a scenario misses.
+        budget: The most events to simulate for one scenario.
+        relative: Judge each point against its own magnitude, so that `rtol` holds for probabilities too.
+        plain: Simulate the model as it is, with no importance sampling, splitting or control variates.
+
+    Raises:
+        InputError: If a number is out of its range.
     """
 
     seed: int = 0
@@ -25,6 +37,8 @@ class Settings:
     rtol: float | None = None
     alpha: float = 1e-4
     budget: int | None = None
+    relative: bool = False
+    plain: bool = False
 
     def __post_init__(self) -> None:
         if self.seed < 0:
@@ -44,3 +58,7 @@ class Settings:
         if absolute:
             return self.atol or measure.atol or scenario.atol or ATOL
         return (self.rtol or measure.rtol or scenario.rtol or RTOL) * magnitude
+
+    def distance_unit(self, exact: float) -> float:
+        """What a `max_distance` from the value `exact` is a multiple of: at least 1, unless `relative`."""
+        return abs(exact) if self.relative else max(1.0, abs(exact))

@@ -6,7 +6,7 @@ from pathlib import Path
 from ..compare.files import write_atomically
 from ..compare.judging.baseline import Diff
 from ..compare.judging.results import Run
-from ..compare.rows import COLUMNS
+from ..compare.rows import FIRST_COLUMNS
 from ..scenarios import InputError
 from .csv import to_csv
 from .html import to_html
@@ -17,7 +17,7 @@ from .markdown import to_markdown
 # What stands in the first bytes of each file, in every release.
 _SIGNATURES = {
     "results.json": '"generator": "qbdlab"',
-    "results.csv": ",".join(COLUMNS),
+    "results.csv": ",".join(FIRST_COLUMNS),
     "junit.xml": '<testsuites name="qbdlab"',
     "index.html": '<meta name="generator" content="qbdlab">',
     "report.md": "<!-- Written by qbdlab -->",

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from ...scenarios import Scenario
 from ...simulate.engines.choice import nominal_speed
-from ..rows import POINT_COLUMNS, SIMULATION_COLUMNS, Row, rows_to_table
+from ..rows import ESTIMATOR_COLUMNS, POINT_COLUMNS, SIMULATION_COLUMNS, Row, rows_to_table
 from ..settings import Settings
 from .evidence import ALPHA_SHARES, Evidence
 from .sizing import next_sizes
@@ -38,7 +38,7 @@ class Simulated:
     @property
     def table(self) -> "pd.DataFrame":
         """The rows as a DataFrame."""
-        return rows_to_table(self.rows, (*POINT_COLUMNS, *SIMULATION_COLUMNS))
+        return rows_to_table(self.rows, (*POINT_COLUMNS, *SIMULATION_COLUMNS, *ESTIMATOR_COLUMNS))
 
 
 class Simulation:
@@ -105,6 +105,7 @@ class Simulation:
         for point, *numbers in zip(self.scenario.points(), *columns, strict=True):
             cells = [name, *(number if math.isfinite(number) else None for number in numbers)]
             rows.append(point._asdict() | dict(zip(SIMULATION_COLUMNS, cells, strict=True)))
+            rows[-1] |= {"resolved": True, "estimator": "plain"}
         notes = [
             f"{', '.join(measures)}: the budget of {self.budget:,} events {cause}"
             for cause, measures in evidence.shortfalls().items()

@@ -94,7 +94,7 @@ def conclude(
         gaps = [] if attempt.exact else _gaps(answered, best)
         own = [_finding(attempt, judged)]
         if max_distance is not None and answered and not attempt.exact:
-            own += _too_far(attempt, gaps, max_distance)
+            own += _too_far(attempt, gaps, max_distance, settings)
         status = worst(finding.status for finding in own)
         findings += _against_expectation(attempt, status, own, required=complete and not attempt.exact)
         rows += judged
@@ -195,11 +195,11 @@ def _mismatches(first: Attempt, second: Attempt) -> Iterator[_Finding]:
         )
 
 
-def _too_far(attempt: Attempt, gaps: list[_Gap], limit: float) -> Iterator[_Finding]:
+def _too_far(attempt: Attempt, gaps: list[_Gap], limit: float, settings: Settings) -> Iterator[_Finding]:
     """The solver's own claim of error earns it nothing here."""
     if unmatched := len(attempt.solution.rows) - len(gaps):
         yield _Finding("error", f"{attempt.name} has no exact value to compare with at {unmatched} points.")
-    if wide := [gap for gap in gaps if gap.exceeds(limit * max(1, abs(gap.other["value"])))]:
+    if wide := [gap for gap in gaps if gap.exceeds(limit * settings.distance_unit(gap.other["value"]))]:
         gap = max(wide, key=lambda gap: gap.size)
         yield _Finding(
             "disagree",

@@ -12,7 +12,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from ...scenarios import InputError
 from ..files import write_atomically
-from ..rows import COLUMNS, TEXT_COLUMNS, Row, rows_to_table
+from ..rows import COLUMNS, ESTIMATOR_COLUMNS, TEXT_COLUMNS, Row, rows_to_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -215,6 +215,8 @@ def _restored(data: Any) -> Run:
     names = {scenario.name for scenario in run.scenarios}
     for number, row in enumerate(run.rows, 1):
         row.pop("caveat", None)
+        for column in ESTIMATOR_COLUMNS:
+            row.setdefault(column, None)
         for column in COLUMNS:
             if column not in row or not _fits(column, row[column]):
                 raise InputError(f"the results are damaged: row {number} has no valid {column!r}")
@@ -228,6 +230,8 @@ def _fits(column: str, cell: Any) -> bool:
         return column not in ("scenario", "measure")
     if column == "verdict":
         return cell in get_args(Verdict)
+    if column == "resolved":
+        return isinstance(cell, bool)
     if isinstance(cell, str):
         return column in (*TEXT_COLUMNS, "x")
     return column not in TEXT_COLUMNS and isinstance(cell, int | float) and math.isfinite(cell)

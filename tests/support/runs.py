@@ -24,6 +24,7 @@ def row(
         **{"solver": solver, "value": value + off, "error": 1e-12},
         **{"engine": "compiled", "estimate": value, "low": value - 0.002, "high": value + 0.002},
         **{"low95": value - 0.001, "high95": value + 0.001, "tolerance": 0.005, "verdict": verdict},
+        **{"resolved": True, "estimator": "plain"},
         **cells,
     }
 
