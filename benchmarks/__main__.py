@@ -8,7 +8,7 @@ import subprocess
 import venv
 from pathlib import Path
 
-TOPICS = ("simulation", "fundamental", "transient", "discrete", "multi", "scale", "catalogue")
+TOPICS = ("simulation", "fundamental", "transient", "discrete", "multi", "hostile", "scale", "catalogue")
 HERE = Path(__file__).parent
 
 
