@@ -1,4 +1,4 @@
-"""What is asked: processes, models, measures and scenario files."""
+"""What is asked: laws, models, measures and scenario files."""
 
 from .errors import (
     ConvergenceError,
@@ -16,40 +16,30 @@ from .io.schema import json_schema
 from .io.writing import save, template, to_toml
 from .scenario import Point, Scenario, Sweep
 from .spec import features, questions
-from .spec.entries import Levels, Marked
 from .spec.features import Feature
 from .spec.functions import Function, Piece, indicator, piece_at, proportional
-from .spec.measures import (
-    BaseMeasure,
-    Deviation,
-    Expectation,
-    FirstPassage,
-    LevelDistribution,
-    LossProbability,
-    MeanLevel,
-    MeanWaitingTime,
-    Measure,
-    PhaseDistribution,
-    Reward,
-    StateMeasure,
-    WaitingTime,
-    WaitMeasure,
-)
-from .spec.models import QBD, BlockModel, Face, MarkedQBD, Model, MultiQBD, Queue, RapQBD, Step
-from .spec.processes import (
-    MAP,
-    ME,
-    PH,
-    RAP,
-    Erlang,
-    Exponential,
-    Geometric,
-    Hyperexponential,
-    PointProcess,
-    Poisson,
-    Process,
-    Renewal,
-)
+from .spec.laws import Process
+from .spec.laws.correlated import MAP, RAP
+from .spec.laws.erlang import Erlang
+from .spec.laws.exponential import Exponential, Poisson
+from .spec.laws.geometric import Geometric
+from .spec.laws.hyperexponential import Hyperexponential
+from .spec.laws.law import Law
+from .spec.laws.phase_type import ME, PH
+from .spec.laws.point_process import PointProcess, Renewal
+from .spec.measures import Measure
+from .spec.measures.loss import LossProbability
+from .spec.measures.measure import BaseMeasure
+from .spec.measures.reward import Reward
+from .spec.measures.state import Expectation, LevelDistribution, MeanLevel, PhaseDistribution, StateMeasure
+from .spec.measures.targets import Deviation, FirstPassage
+from .spec.measures.waiting import MeanWaitingTime, WaitingTime, WaitMeasure
+from .spec.models import Model
+from .spec.models.blocks import QBD, BlockModel, MarkedQBD, RapQBD
+from .spec.models.entries import Levels, Marked
+from .spec.models.model import LevelModel
+from .spec.models.multi import Face, MultiQBD, Step
+from .spec.models.queue import Queue
 from .spec.questions import Quantity, Question, Statistic
 from .spec.serving import Serves
 from .spec.starts import Start
@@ -77,7 +67,9 @@ __all__ = [
     "Geometric",
     "Hyperexponential",
     "InputError",
+    "Law",
     "LevelDistribution",
+    "LevelModel",
     "Levels",
     "LossProbability",
     "Marked",

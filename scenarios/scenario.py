@@ -3,27 +3,35 @@
 import hashlib
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from itertools import product
 from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import BeforeValidator, Field
 
 from . import limits
-from .checks.closed_classes import require_one_class
-from .checks.compatibility import measure_in
 from .errors import ScenarioError
 from .fields.arrays import Name, Number, Positive, between, form
 from .fields.messages import within
 from .fields.record import Record, one_or_more, require_distinct
 from .fields.text import quoted
-from .spec.measures import BaseMeasure, MeanLevel, Measure, X
-from .spec.models import Model, MultiQBD, Queue
+from .spec.measures import Measure
+from .spec.measures.measure import BaseMeasure, X
+from .spec.models import Model
 from .spec.starts import Starts
 
 
 class Point(NamedTuple):
-    """One number that both sides estimate. A column that does not apply is None."""
+    """One number that both sides estimate. A column that does not apply is None.
+
+    Attributes:
+        scenario: The scenario's name.
+        measure: The measure's name.
+        start: The start's name.
+        at: A time, or the number of a customer or marking.
+        x: The level, phase or time that the measure is evaluated for.
+    """
 
     scenario: str
     measure: str
@@ -44,6 +52,29 @@ class Scenario(Record):
 
     `atol` and `rtol` are the defaults of its measures, and `budget` caps its simulated events. `expect`
     names further solvers to run, each with the verdict that it must get.
+
+    Args:
+        name: Unique within a run.
+        description: Shown in reports.
+        source: Where the model comes from.
+        tags: Words to select it by.
+        model: A `Queue`, a `BlockModel` or a `MultiQBD`.
+        starts: The states at time 0, which transient measures need.
+        measures: What is asked.
+        atol: The absolute tolerance of probabilities.
+        rtol: The relative tolerance of other quantities.
+        budget: The most events to simulate.
+        expect: "agree" or "disagree", by the name of a solver.
+        swept: Its place in a sweep, if it comes from one.
+
+    Raises:
+        ScenarioError: A part is malformed, or a start or measure does not fit the model.
+
+    >>> from qbdlab.scenarios import Exponential, LevelDistribution, Poisson, Queue
+    >>> queue = Queue(arrival=Poisson(rate=1), service=Exponential(rate=2))
+    >>> mm1 = Scenario(name="mm1", model=queue, measures=[LevelDistribution(name="length", levels=[0, 1])])
+    >>> mm1.points()[1]
+    Point(scenario='mm1', measure='length', start=None, at=None, x=1)
     """
 
     format: Literal[1] = 1
@@ -82,39 +113,38 @@ class Scenario(Record):
                 starts.append(start.in_model(self.model))
         for measure in self.measures:
             with within(f"measure[{quoted(measure.name)}]"):
-                measures.append(measure_in(self.model, measure))
+                measures.append(measure.in_model(self.model))
                 if measure.from_starts and not starts:
                     raise ScenarioError("is reported for every start, and there is none: add a [[start]]")
         self._amend(starts=tuple(starts), measures=tuple(measures))
         points = sum(math.prod(self.shape(measure)) for measure in measures)
         if points > limits.POINTS:
             raise ScenarioError(f"measure: asks for {points:,} points, above the limit of {limits.POINTS:,}")
-        self._require_one_class()
+        self._require_single_long_run()
+        self._require_default_phases()
 
-    def _require_one_class(self) -> None:
-        """Refuse several closed classes where a stationary vector is needed."""
-        model, need = self.model, ""
-        try:
-            if measure := next((measure for measure in self.measures if measure.long_run), None):
-                need = f"the long-run measure {quoted(measure.name)} needs a single class"
-                with within("model"):
-                    require_one_class(model)
-            for key in ("arrival", "service") if isinstance(model, Queue) else ():
-                if start := next((one for one in self.starts if getattr(one, f"{key}_phase") is None), None):
-                    need = f"give the start {quoted(start.name)} its own {key}_phase"
-                    with within(f"model.{key}"):
-                        getattr(model, key).initial(model.discrete)
-        except ScenarioError as error:
-            raise ScenarioError(f"{error}; {need}") from None
+    def _require_single_long_run(self) -> None:
+        """Refuse several closed classes if a measure needs the stationary distribution."""
+        if measure := next((measure for measure in self.measures if measure.long_run), None):
+            with _fault_of_model(f"the long-run measure {quoted(measure.name)} needs a single class"):
+                self.model.require_one_class()
+
+    def _require_default_phases(self) -> None:
+        """Refuse a start that leaves out a phase vector for which the model has no single default."""
+        checked = set()
+        for start in self.starts:
+            for key, vector in self.model.start_vectors(start.level).items():
+                if vector.default and key not in checked and getattr(start, key) is None:
+                    checked.add(key)
+                    with _fault_of_model(f"give the start {quoted(start.name)} its own {key}"):
+                        vector.default()
 
     def axes(
         self, measure: BaseMeasure
     ) -> tuple[tuple[str | None, ...], tuple[float | None, ...], tuple[X, ...]]:
         """The columns `start`, `at` and `x` of a measure's grid."""
         starts = tuple(start.name for start in self.starts) if measure.from_starts else (None,)
-        if isinstance(measure, MeanLevel) and isinstance(self.model, MultiQBD):
-            return starts, measure.ats, tuple(range(1, self.model.dimensions + 1))
-        return starts, measure.ats, measure.xs
+        return starts, measure.ats, measure.xs_in(self.model)
 
     def shape(self, measure: BaseMeasure) -> tuple[int, int, int]:
         """The size of a measure's grid: starts, ats, xs."""
@@ -135,3 +165,13 @@ class Scenario(Record):
             exclude={"measures": {"__all__": {"atol", "rtol"}}},
         )
         return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
+@contextmanager
+def _fault_of_model(remedy: str) -> Iterator[None]:
+    """Report a fault inside the block under the key `model`, followed by `remedy`."""
+    try:
+        with within("model"):
+            yield
+    except ScenarioError as error:
+        raise ScenarioError(f"{error}; {remedy}") from None

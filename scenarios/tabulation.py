@@ -5,7 +5,6 @@ from collections.abc import Callable
 import numpy as np
 
 from . import limits
-from .checks.compatibility import phase_counts
 from .errors import ScenarioError
 from .fields.arrays import Array, to_whole
 from .fields.messages import within
@@ -25,7 +24,7 @@ def function_of(f: Callable[[int, int], float], model: Model, *, tail: int = 0) 
     with within("tail"):
         tail = to_whole(tail, 0, limits.ITEMS)
     pieces: list[Piece] = []
-    for first, end, phases in phase_counts(model):
+    for first, end, phases in model.level_ranges():
         last = int(min(end - 1, max(first, tail) + 10**9))
         runs = [(level, level) for level in range(first, min(tail, last + 1))]
         for low, high in runs + ([(max(first, tail), last)] if tail <= last else []):

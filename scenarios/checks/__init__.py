@@ -1,1 +1,1 @@
-"""Whether the parts of a scenario fit together."""
+"""What the matrices of a law or model must satisfy: signs, row sums, and a single closed class."""

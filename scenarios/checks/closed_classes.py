@@ -1,89 +1,125 @@
-"""Whether a model has one closed class, so that its long run does not depend on its start."""
+"""Which states reach which: the closed classes of a finite graph, and of a piecewise homogeneous QBD.
+
+To censor a state is to take it out of the graph, and join its predecessors to its successors. That keeps the
+number of closed classes, unless the state has no successor: then it is the last of one. Levels are censored
+as in cyclic reduction, so a regime of n levels costs at most 2 log n steps.
+
+scipy.sparse.csgraph cannot search 10^12 levels, and importing it takes longer than loading a scenario.
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..errors import ScenarioError
-from ..fields.messages import within
-from ..fields.reachability import Band, Pattern, closed_classes, closed_level_classes
-from ..spec.models import BlockModel, Model, Queue
-from ..spec.processes import Renewal
-
-_MOST_JOINT_PHASES = 256
+Pattern = NDArray[np.bool_]
+"""Which entries of a matrix or vector are not zero."""
 
 
-def require_one_class(model: Model) -> None:
-    """Refuse a model with several closed classes. For a vector level only the phases are searched."""
-    if isinstance(model, Queue):
-        for key in ("arrival", "service"):
-            with within(key):
-                getattr(model, key).initial(model.discrete)
-        several = _may_lock_in_step(model) and _several(_queue_bands(model), model.top)
-    elif isinstance(model, BlockModel):
-        several = _several(_block_bands(model), model.top)
-    else:
-        steps = [*model.steps, *(step for face in model.faces for step in face.steps)]
-        several = closed_classes(np.any([step.block for step in steps], axis=0)) > 1
-    if several:
-        raise ScenarioError("has several closed classes, sets of states that never reach one another")
+class Regime(NamedTuple):
+    """The moves out of each level from `first` up to the next regime's. None stands for no move."""
+
+    first: int
+    down: Pattern | None
+    local: Pattern
+    up: Pattern | None
 
 
-def _may_lock_in_step(queue: Queue) -> bool:
-    """Whether to search for classes that arrivals and service form together, as two cycles can."""
-    if isinstance(queue.service, Renewal) and not queue.discrete:
-        return False  # the queue can always drain, and then forgets its service phase
-    phases = queue.phases(0) * len(queue.service.matrices(queue.discrete)[0])
-    return not queue.signed and queue.servers == 1 and phases <= _MOST_JOINT_PHASES
+class _Span(NamedTuple):
+    """Two levels, with all levels between them censored.
+
+    `edges` has the `low` phases of the lower level, those of the upper, and one last state that stands for
+    the `closed` classes that lie between.
+    """
+
+    edges: Pattern
+    low: int
+    closed: int
 
 
-def _several(bands: list[Band], top: int | None) -> bool:
-    last = bands[-1]
+def reaching(edges: Pattern, targets: Pattern) -> Pattern:
+    """The states from which a path leads to one of `targets`."""
+    found, newest = targets.copy(), targets
+    while newest.any():
+        newest = edges[:, newest].any(axis=1) & ~found
+        found |= newest
+    return found
+
+
+def closed_classes(edges: Pattern) -> int:
+    """The number of closed classes of a finite graph."""
+    return _censor(np.pad(edges, (0, 1)), len(edges))[1]
+
+
+def has_several_classes(regimes: Sequence[Regime], top: int | None) -> bool:
+    """Whether a QBD with the highest level `top` has more than one closed class."""
+    last = regimes[-1]
     climbs_away = top is None and np.any(last.up) and not np.any(last.down)  # unstable, which solvers report
-    return not climbs_away and closed_level_classes(bands, top) > 1
+    return not climbs_away and closed_level_classes(regimes, top) > 1
 
 
-def _block_bands(model: BlockModel) -> list[Band]:
-    return [
-        Band(
-            entry.first,
-            None if entry.down is None else entry.down != 0,
-            entry.local != 0,
-            None if entry.up is None else entry.up != 0,
-        )
-        for entry in model.levels
-    ]
+def closed_level_classes(regimes: Sequence[Regime], top: int | None) -> int:
+    """The number of closed classes of a QBD. Where there are infinitely many, some number above 1."""
+    last = regimes[-1]
+    path = _Span(np.zeros((len(regimes[0].local) + 1,) * 2, dtype=bool), 0, 0)
+    path.edges[:-1, :-1] = regimes[0].local
+    for regime, above in pairwise(regimes):
+        if above.first - regime.first > 1:
+            path = _join(path, _repeat(_step(regime, regime), above.first - regime.first - 1))
+        path = _join(path, _step(regime, above))
+    if top is None:
+        # A shortest excursion climbs no higher than there are pairs of phases, so the far level adds nothing.
+        phases = len(last.local)
+        height = 2 << (phases**2).bit_length()
+        tail = _repeat(_step(last, last), height)
+        near = [*range(phases), -1]  # the lower level, and the state for the classes above it
+        path = _join(path, tail._replace(edges=tail.edges[np.ix_(near, near)]))
+    return path.closed + _censor(path.edges.copy(), len(path.edges) - 1)[1]
 
 
-def _queue_bands(queue: Queue) -> list[Band]:
-    """The moves of a queue with one server. A phase is (server off or on, arrival phase, service phase)."""
-    D0, D1 = (matrix != 0 for matrix in queue.arrival.matrices(queue.discrete))
-    S0, S1 = (matrix != 0 for matrix in queue.service.matrices(queue.discrete))
-    waiting, frozen = np.eye(len(D0), dtype=bool), np.eye(len(S0), dtype=bool)
+def _step(lower: Regime, upper: Regime) -> _Span:
+    """The span of two neighbouring levels."""
+    low = len(lower.local)
+    edges = np.zeros((low + len(upper.local) + 1,) * 2, dtype=bool)
+    edges[:low, :low], edges[low:-1, low:-1] = lower.local, upper.local
+    edges[:low, low:-1] = False if lower.up is None else lower.up
+    edges[low:-1, :low] = False if upper.down is None else upper.down
+    return _Span(edges, low, 0)
 
-    def moves(level: int, on: bool) -> list[tuple[int, bool, Pattern]]:
-        """Each change of level, whether the server stays on, and how the two phases move."""
-        admitted = int(level != queue.capacity)
-        if not on:
-            parts = [(0, False, D0, frozen), (admitted, False, D1, frozen)]
-        elif queue.discrete:
-            parts = [(0, on, D0, S0), (admitted, on, D1, S0), (-1, on, D0, S1), (0, level > 1, D1, S1)]
+
+def _repeat(span: _Span, times: int) -> _Span:
+    """`span` joined to itself until it stands `times` times, by repeated doubling."""
+    if times == 1:
+        return span
+    double = _join(span, span)
+    if double.closed == 0 and np.array_equal(double.edges, span.edges):
+        return span  # further doubling would change nothing
+    even = _repeat(double, times // 2)
+    return _join(even, span) if times % 2 else even
+
+
+def _join(lower: _Span, upper: _Span) -> _Span:
+    """Two spans that share a level, with that level censored. Its phases are put first for that."""
+    middle, count = upper.low, lower.low + len(upper.edges)
+    below = np.r_[middle : middle + lower.low, :middle, -1]
+    above = np.r_[:middle, middle + lower.low : count]
+    edges = np.zeros((count, count), dtype=bool)
+    edges[np.ix_(below, below)] = lower.edges
+    edges[np.ix_(above, above)] |= upper.edges
+    edges, closed = _censor(edges, middle)
+    return _Span(edges, lower.low, lower.closed + upper.closed + closed)
+
+
+def _censor(edges: Pattern, count: int) -> tuple[Pattern, int]:
+    """The graph without its first `count` states, and how many closed classes went with them."""
+    closed = 0
+    for _ in range(count):
+        sources, targets, edges = edges[1:, 0], edges[0, 1:], edges[1:, 1:]
+        if targets.any():
+            edges[sources] |= targets
         else:
-            parts = [
-                (0, on, D0, frozen),
-                (admitted, on, D1, frozen),
-                (0, on, waiting, S0),
-                (-1, on, waiting, S1),
-            ]
-        return [(change, stays_on, np.kron(arrival, service)) for change, stays_on, arrival, service in parts]
-
-    def band(level: int) -> Band:
-        # A mode that the level rules out moves as the other does, so it adds no class.
-        modes, phases = min(queue.n_policy, 2), len(D0) * len(S0)
-        blocks = np.zeros((3, modes, phases, modes, phases), dtype=bool)
-        for mode in range(modes):
-            for change, on, pattern in moves(level, level >= queue.n_policy or (level > 0 and mode == 1)):
-                blocks[change + 1, mode, :, (modes - 1) * on] |= pattern
-        return Band(level, *blocks.reshape(3, modes * phases, -1))
-
-    return [
-        band(level) for level in sorted({0, 1, min(2, queue.n_policy), queue.n_policy, queue.capacity or 0})
-    ]
+            closed += 1
+            edges[sources, -1] = True
+    return edges, closed

@@ -92,6 +92,13 @@ def to_level(value: Any) -> int | VectorLevel:
     return tuple(map(to_whole, value)) if is_list(value) else to_whole(value)
 
 
+def level_label(level: int | VectorLevel) -> int | str:
+    """A level as it stands in column `x`: 2, or "2:3" for a vector."""
+    if isinstance(level, int):
+        return level
+    return level[0] if len(level) == 1 else ":".join(map(str, level))
+
+
 def _time(value: Any) -> float:
     if (time := to_number(value)) < 0:
         raise InputError(f"must not be negative, but is {time:g}")

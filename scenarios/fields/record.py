@@ -2,28 +2,30 @@
 
 from collections.abc import Iterable, Mapping
 from functools import cache
-from typing import Any, ClassVar, Literal, Self, cast, get_args, get_origin
+from typing import Any, ClassVar, Literal, NamedTuple, Self, cast, get_args, get_origin
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from ..errors import ScenarioError
 from .messages import explain, under
 from .text import plain_key, quoted, suggestion
 
-_KINDS: set[str] = set()
+KINDS: dict[Any, dict[str, type["Record"]]] = {}
+"""For each `kind` that a file may name, all the kinds that may stand in its place, with their records."""
+
 # TOML puts a key that is added at the end of a file into the last table.
-_TOP_KEYS: dict[str, str] = dict.fromkeys(
-    ("budget", "description", "expect", "source", "tags"), "; it belongs at the top, before any [table]"
-)
+_TOP_KEYS = ("budget", "description", "expect", "source", "tags")
 
 
 class _Explaining(type(BaseModel)):
+    """Turns pydantic's `ValidationError` into a `ScenarioError`."""
+
     # Only direct construction passes through here, so nested errors keep their full key.
     def __call__(cls, /, *args: Any, **fields: Any) -> Any:
         try:
             return super().__call__(*args, **fields)
         except ValidationError as error:
-            raise explain(error, _KINDS) from None
+            raise explain(error, set(KINDS)) from None
 
 
 class Record(BaseModel, metaclass=cast(type, _Explaining)):
@@ -66,7 +68,17 @@ class Record(BaseModel, metaclass=cast(type, _Explaining)):
         return self.model_dump(mode="json", exclude_none=True)
 
     def replace(self, **changes: Any) -> Any:
-        """A validated copy with some fields changed."""
+        """A validated copy with some fields changed.
+
+        Args:
+            **changes: New values by field, in any form that the class takes. None restores the default.
+
+        Returns:
+            A record of the same class.
+
+        Raises:
+            ScenarioError: A key is unknown, or the new fields do not fit.
+        """
         fields = {name: getattr(self, name) for name in type(self).model_fields}
         return type(self)(**(_spelled(type(self), fields) | _spelled(type(self), changes)))
 
@@ -95,6 +107,7 @@ class Record(BaseModel, metaclass=cast(type, _Explaining)):
         """Refuse fields that do not fit together. Only here may a record `_amend` itself."""
 
     def _amend(self, repairs: Iterable[str] = (), /, **fields: Any) -> Self:
+        """Change fields in place, and note the `repairs` that the changes amount to."""
         self.__dict__.update(fields)  # pyright: ignore[reportAttributeAccessIssue]
         self._repairs += tuple(repairs)
         return self
@@ -104,27 +117,32 @@ class Record(BaseModel, metaclass=cast(type, _Explaining)):
         return self.model_copy()._amend(repairs, **fields)
 
 
+class _Spellings(NamedTuple):
+    """A record's keys, and the fixed words that each key allows, by their `plain_key`."""
+
+    keys: dict[str, str]
+    words: dict[str, dict[str, str]]
+
+
 @cache
-def _spellings(record: type[Record]) -> tuple[dict[str, str], dict[str, dict[str, str]]]:
-    """A record's keys, and the fixed words that each allows, by their `plain_key`."""
+def _spellings(record: type[Record]) -> _Spellings:
     keys, words = {plain_key(key): key for key in record._shorthands}, {}
     for name, field in record.model_fields.items():
         key = field.serialization_alias or name
         keys |= {plain_key(name): key, plain_key(key): key}
         if get_origin(field.annotation) is Literal:
             words[key] = {plain_key(str(word)): word for word in get_args(field.annotation)}
-    return keys, words
+    return _Spellings(keys, words)
 
 
 def _spelled(record: type[Record], data: Mapping[Any, Any]) -> dict[str, Any]:
+    """`data` with its keys and fixed words in their usual spelling. Unknown keys are refused."""
     keys, words = _spellings(record)
     fields, faults = {}, []
     for given, value in data.items():
         key = keys.get(given) or keys.get(plain_key(str(given)))
         if key is None:
-            known = dict.fromkeys(keys.values())
-            hint = _TOP_KEYS.get(plain_key(str(given))) or suggestion(str(given), known)
-            faults.append(f"unknown key {quoted(given)}{hint or '; the keys here are ' + ', '.join(known)}")
+            faults.append(f"unknown key {quoted(given)}{_hint_for_key(record, str(given))}")
         elif key in fields:
             faults.append(f"{key}: is given twice")
         elif key in words and isinstance(value, str):
@@ -136,28 +154,18 @@ def _spelled(record: type[Record], data: Mapping[Any, Any]) -> dict[str, Any]:
     return fields
 
 
-def by_kind(union: Any) -> BeforeValidator:
-    """Spell the `kind` that chooses among a union of records, or say what is wrong with it."""
-    names = [record.model_fields["kind"].default for record in get_args(union)]
-    kinds = {plain_key(name): name for name in names}
-    listing = f"; the kinds are {', '.join(names)}"
-    _KINDS.update(names)
-
-    def spelled(data: Any) -> Any:
-        if isinstance(data, union):
-            return data
-        if not isinstance(data, Mapping):
-            raise ScenarioError(f"must be a table with a kind, not {quoted(data)}{listing}")
-        key = next((key for key in data if plain_key(str(key)) == "kind"), None)
-        if key is None:
-            raise ScenarioError(f"kind: is missing{listing}")
-        kind = kinds.get(plain_key(str(data[key])))
-        if kind is None:
-            hint = suggestion(str(data[key]), names) or listing
-            raise ScenarioError(f"kind: {quoted(data[key])} is unknown{hint}")
-        return {other: value for other, value in data.items() if other != key} | {"kind": kind}
-
-    return BeforeValidator(spelled)
+def _hint_for_key(record: type[Record], given: str) -> str:
+    """The likely cause of a key that `record` does not know."""
+    key, known = plain_key(given), dict.fromkeys(_spellings(record).keys.values())
+    if key in _TOP_KEYS:
+        return "; it belongs at the top, before any [table]"
+    listing = f"; the keys here are {', '.join(known)}"
+    kind = record.model_fields["kind"].default if "kind" in record.model_fields else None
+    owners = [name for name, other in KINDS.get(kind, {}).items() if key in _spellings(other).keys]
+    # A key of another kind is no misspelling, unless only a plural tells it from one of these.
+    if owners and not {key + "s", key.removesuffix("s")} & set(_spellings(record).keys):
+        return f"; it is for {', '.join(owners)}, not for {kind}{listing}"
+    return suggestion(given, known) or listing
 
 
 def require_distinct(items: Iterable[Any], what: str) -> None:

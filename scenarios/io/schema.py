@@ -1,5 +1,6 @@
 """The JSON Schema of scenario files, for editors."""
 
+import re
 from typing import Any
 
 from ..fields.matrix_files import MatrixFile
@@ -71,6 +72,8 @@ def _for_files(node: Any) -> Any:
     if not isinstance(node, dict):
         return node
     node = {key: _for_files(value) for key, value in node.items() if key not in ("title", "discriminator")}
+    if isinstance(node.get("description"), str):  # a docstring, whose parameters and examples are for Python
+        node["description"] = re.split(r"\n\n(?:Args:|Attributes:|Raises:|>>>)", node["description"])[0]
     if "form" in node:
         node |= _ref(node.pop("form"))
     if "kind" in node.get("properties", ()):

@@ -4,8 +4,8 @@ from collections.abc import Set
 from dataclasses import dataclass
 
 from .features import Feature
-from .measures import BaseMeasure
-from .models import Model
+from .measures.measure import BaseMeasure
+from .models.model import LevelModel
 from .questions import Question
 
 
@@ -23,7 +23,7 @@ class Serves:
     features: Set[Feature] = frozenset()
     questions: Set[Question | None] = frozenset()
 
-    def why_not_model(self, model: Model) -> str | None:
+    def why_not_model(self, model: LevelModel) -> str | None:
         """Why `model` is declined, or None if it is served."""
         if undeclared := sorted(model.features - self.features):
             return f"does not serve a model with {' and '.join(undeclared)}"
@@ -35,6 +35,6 @@ class Serves:
             return f"does not serve a {type(measure).__name__}, which states no question"
         return None if measure.question in self.questions else f"does not serve {measure.question}"
 
-    def why_not(self, model: Model, measure: BaseMeasure) -> str | None:
+    def why_not(self, model: LevelModel, measure: BaseMeasure) -> str | None:
         """Why `measure` of `model` is declined, or None if it is served."""
         return self.why_not_model(model) or self.why_not_measure(measure)

@@ -7,15 +7,22 @@ import numpy as np
 from pydantic import BeforeValidator
 
 from .. import limits
+from ..checks.row_sums import distribution
 from ..errors import ScenarioError
 from ..fields.arrays import Array, Name, Vector, is_list
-from ..fields.lists import AnyLevel, VectorLevel, is_range, read_list, to_level
+from ..fields.lists import AnyLevel, is_range, level_label, read_list, to_level
 from ..fields.messages import within
 from ..fields.record import Record, one_or_more
-from ..fields.row_sums import distribution
 from ..fields.text import plain_key
-from .measures import level_label
-from .models import Model, MultiQBD, Queue
+from .models.model import LevelModel, StartVector
+from .models.queue import Queue
+
+_VECTORS_FOR = {
+    "phase": "is for block models; a queue takes arrival_phase and service_phase",
+    "arrival_phase": "is for queues; a block model takes phase",
+    "service_phase": "is for queues; a block model takes phase",
+}
+"""The phase vectors of a start, and what to say if the model does not take one."""
 
 
 class Start(Record):
@@ -24,6 +31,14 @@ class Start(Record):
     Block models take `phase`, which may be left out where the level has one phase. Queues take the rest.
     `service_phase` is drawn independently for each customer in service, and is also where frozen MAP or
     RAP service stands. The server is off at level 0 whatever `server` says.
+
+    Args:
+        name: Unique within the scenario.
+        level: A number, or a list of them if the model's level is a vector.
+        phase: The probability of each phase of that level, or an orbit vector.
+        arrival_phase: The same for the arrival process. By default it is the law's `initial` vector.
+        service_phase: The same for service.
+        server: "off" is allowed below the queue's `n_policy`.
     """
 
     name: Name
@@ -38,7 +53,7 @@ class Start(Record):
         return np.ones(1) if self.phase is None else self.phase
 
     def queue_phases(self, queue: Queue) -> tuple[Array, Array]:
-        """The arrival and service phase vectors, with their defaults filled in."""
+        """The arrival and service phase vectors in `queue`, with their defaults filled in."""
         arrival, service = self.arrival_phase, self.service_phase
         return (
             queue.arrival.initial(queue.discrete) if arrival is None else arrival,
@@ -50,62 +65,49 @@ class Start(Record):
         """Whether a queue's servers are on at time 0."""
         return self.server == "on" and self.level != 0
 
-    def in_model(self, model: Model) -> Self:
-        """The start as a scenario of `model` holds it: checked, and with rounded vectors mended."""
+    def in_model(self, model: LevelModel) -> Self:
+        """The start as a scenario holds it.
+
+        Args:
+            model: The scenario's model.
+
+        Returns:
+            The start, checked, and with rounded vectors mended.
+
+        Raises:
+            ScenarioError: The model has no such level, or a vector does not fit its phases.
+        """
         with within("level"):
-            level = level_in(model, self.level)
-            if isinstance(level, int) and model.top is not None and level > model.top:
+            level = model.as_level(self.level)
+            if model.top is not None and np.max(level) > model.top:
                 raise ScenarioError(f"{level} lies outside the model, whose highest level is {model.top}")
-        start = self._amended(level=level)
-        if isinstance(model, Queue):
-            start._fit_queue(model)
-            return start
-        for key in ("arrival_phase", "service_phase"):
-            if getattr(self, key) is not None:
-                raise ScenarioError(f"{key}: is for queues; a block model takes phase")
+        vectors = model.start_vectors(level)
+        for key, misplaced in _VECTORS_FOR.items():
+            if key not in vectors and getattr(self, key) is not None:
+                raise ScenarioError(f"{key}: {misplaced}")
         if self.server == "off":
-            raise ScenarioError("server: is for queues")
-        phases = model.phases(level if isinstance(level, int) else 0)
-        if self.phase is None and phases > 1:
-            raise ScenarioError(f"phase: is missing, and level {level_label(level)} has {phases} phases")
-        start._fit_vector("phase", phases, model.signed, f"level {level_label(level)}")
+            with within("server"):
+                model.require_server_may_be_off(level)
+        start = self._amended(level=level)
+        for key, wanted in vectors.items():
+            start._mend_vector(key, wanted)
         return start
 
-    def _fit_queue(self, queue: Queue) -> None:
-        if self.phase is not None:
-            raise ScenarioError("phase: is for block models; a queue takes arrival_phase and service_phase")
-        if self.server == "off" and isinstance(self.level, int) and self.level >= queue.n_policy:
-            raise ScenarioError(
-                f"server: can be off only below n_policy = {queue.n_policy}, not at level {self.level}"
-            )
-        for name, process in (("arrival", queue.arrival), ("service", queue.service)):
-            phases = len(process.matrices(queue.discrete)[0])
-            self._fit_vector(f"{name}_phase", phases, process.signed, f"the {name} process")
-
-    def _fit_vector(self, key: str, phases: int, signed: bool, owner: str) -> None:
-        vector = getattr(self, key)
+    def _mend_vector(self, key: str, wanted: StartVector) -> None:
+        vector, has = getattr(self, key), f"{wanted.owner} has {wanted.phases} phases"
         if vector is None:
+            if wanted.default is None and wanted.phases > 1:
+                raise ScenarioError(f"{key}: is missing, and {has}")
             return
-        if len(vector) != phases:
+        if len(vector) != wanted.phases:
             hint = "; it is a vector of probabilities, not the number of a phase" if len(vector) == 1 else ""
-            raise ScenarioError(f"{key}: has {len(vector)} entries, but {owner} has {phases} phases{hint}")
-        blocks, repairs = distribution(key, vector, signed=signed)
+            raise ScenarioError(f"{key}: has {len(vector)} entries, but {has}{hint}")
+        blocks, repairs = distribution(key, vector, signed=wanted.signed)
         self._amend(repairs, **blocks)
 
 
-def level_in(model: Model, level: int | VectorLevel) -> int | VectorLevel:
-    """`level` as `model` has it: a tuple for a multi-qbd, even of one dimension, and otherwise an integer."""
-    vector = level if isinstance(level, tuple) else (level,)
-    dimensions = model.dimensions if isinstance(model, MultiQBD) else 1
-    if len(vector) != dimensions:
-        wanted = "one number" if dimensions == 1 else f"a list of {dimensions} numbers"
-        raise ScenarioError(
-            f"a level of this model is {wanted}, not {list(vector) if vector is level else level}"
-        )
-    return vector if isinstance(model, MultiQBD) else vector[0]
-
-
 def _expanded(entries: Any) -> Any:
+    """The starts of a scenario, with each entry that has `levels` replaced by one for each level."""
     entries = one_or_more(entries)
     if not is_list(entries):
         return entries

@@ -6,8 +6,7 @@ from scipy.sparse.csgraph import connected_components
 
 from qbdlab.analytic import chain_of
 from qbdlab.scenarios import MAP, PH, Queue, ScenarioError
-from qbdlab.scenarios.checks.closed_classes import require_one_class
-from qbdlab.scenarios.fields.reachability import Band, closed_level_classes
+from qbdlab.scenarios.checks.closed_classes import Regime, closed_level_classes
 
 from support.dense import generator
 
@@ -32,7 +31,7 @@ def test_finite_chains():
     rng, counts = np.random.default_rng(0), set()
     for _ in range(200):
         firsts = np.cumsum([0, *rng.integers(1, 14, 3)])
-        bands = [Band(int(first), *(rng.random((3, 3, 3)) < 0.25)) for first in firsts]
+        bands = [Regime(int(first), *(rng.random((3, 3, 3)) < 0.25)) for first in firsts]
         count = closed_level_classes(bands, bands[-1].first)
         assert count == brute_force(whole(bands, bands[-1].first))
         counts.add(count)
@@ -45,9 +44,9 @@ def test_the_length_of_a_regime_can_decide(top, classes):
     # the first at the top: an even length puts one trap in each parity, an odd one leaves a parity free.
     swap, none = np.eye(2)[::-1] > 0, np.zeros((2, 2), dtype=bool)
     bands = [
-        Band(0, None, none, np.triu(swap)),
-        Band(1, swap, none, swap),
-        Band(top, np.tril(swap), none, None),
+        Regime(0, None, none, np.triu(swap)),
+        Regime(1, swap, none, swap),
+        Regime(top, np.tril(swap), none, None),
     ]
     assert closed_level_classes(bands, top) == classes
 
@@ -55,7 +54,7 @@ def test_the_length_of_a_regime_can_decide(top, classes):
 def test_an_infinite_chain_may_return_only_from_high_up():
     # Phases 0 to 5 climb, and phase 6 falls to level 0, where it starts again.
     climb, fall, restart = np.eye(7, k=1) > 0, np.diag(np.arange(7) == 6), np.eye(7, k=-6) > 0
-    bands = [Band(0, None, restart, climb), Band(1, fall, np.zeros_like(fall), climb)]
+    bands = [Regime(0, None, restart, climb), Regime(1, fall, np.zeros_like(fall), climb)]
     assert closed_level_classes(bands, None) == 1
     assert closed_level_classes([bands[0], bands[1]._replace(down=None)], None) > 1
 
@@ -82,7 +81,7 @@ def test_queues():
         except ScenarioError:
             continue
         try:
-            require_one_class(queue)
+            queue.require_one_class()
             outcomes.append(True)
         except ScenarioError:
             outcomes.append(False)

@@ -1,0 +1,23 @@
+"""Laws: the distributions of the times between arrivals, and of service times."""
+
+from typing import Annotated
+
+from ...fields.kinds import OneOf
+from . import correlated, erlang, exponential, geometric, hyperexponential, phase_type
+from .law import Law
+
+_Listed = (
+    exponential.Poisson
+    | exponential.Exponential
+    | erlang.Erlang
+    | hyperexponential.Hyperexponential
+    | geometric.Geometric
+    | phase_type.PH
+    | phase_type.ME
+    | correlated.MAP
+    | correlated.RAP
+)
+"""The laws that a file may name."""
+
+Process = Annotated[Law, OneOf(Law, _Listed)]
+"""The type of a queue's `arrival` and `service`."""
