@@ -23,6 +23,9 @@ class Feature(StrEnum):
     CORRELATED_SERVICE = "correlated service"
     GENERAL_LAW = "a law with no matrix form"
 
+    UNSTATED = "features that its kind does not state"
+    """Of a new kind of model that has not said how it differs from its parent. No method declares this."""
+
 
 BOTH_TIMES = frozenset({Feature.CONTINUOUS_TIME, Feature.SLOTS})
 MATRIX_QUEUES = frozenset(

@@ -71,7 +71,10 @@ def refusal(*parts):
     ("model", "words"),
     [
         (queue(capasity=3), ['model: unknown key "capasity"; did you mean "capacity"?']),
-        (queue(levels=[]), ['model: unknown key "levels"; the keys here are']),
+        (
+            queue(levels=[]),
+            ['model: unknown key "levels"; it is for qbd, marked-qbd, rap-qbd, not for queue'],
+        ),
         (queue(kind="qeue"), ['model.kind: "qeue" is unknown; did you mean "queue"?']),
         (queue(time="slotted"), ["model.time: must be 'continuous' or 'discrete'"]),
         (queue({"rate": 1}), ["model.arrival.kind: is missing"]),

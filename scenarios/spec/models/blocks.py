@@ -72,9 +72,6 @@ class BlockModel(LevelModel):
                         f"has {phases} phases{hint}"
                     )
 
-    def _own_features(self) -> dict[Feature, bool]:
-        return {Feature.BLOCKS: True, Feature.MARKS: self._takes_marks}
-
     @property
     def top(self) -> int | None:
         """The highest level, or None if there is none."""
@@ -142,6 +139,9 @@ class QBD(BlockModel):
 
     _kind_for_negatives = "rap-qbd"
 
+    def _own_features(self) -> dict[Feature, bool]:
+        return {Feature.BLOCKS: True}
+
 
 class MarkedQBD(BlockModel):
     """A QBD with marked time epochs: some entry has a `marked` part. Measures may count `markings`.
@@ -154,6 +154,9 @@ class MarkedQBD(BlockModel):
     kind: Literal["marked-qbd"] = "marked-qbd"
 
     _takes_marks = True
+
+    def _own_features(self) -> dict[Feature, bool]:
+        return {Feature.BLOCKS: True, Feature.MARKS: True}
 
 
 class RapQBD(BlockModel):
@@ -170,3 +173,6 @@ class RapQBD(BlockModel):
     def signed(self) -> bool:
         """True: the phase is an orbit vector."""
         return True
+
+    def _own_features(self) -> dict[Feature, bool]:
+        return {Feature.BLOCKS: True}

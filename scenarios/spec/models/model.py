@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import ClassVar, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 from ...errors import ScenarioError
 from ...fields.arrays import Array
@@ -49,6 +49,13 @@ class LevelModel(KindedRecord):
 
     phase_owner: ClassVar[str] = "the model"
     """How messages speak of what the `phases` belong to."""
+    _states_features: ClassVar[bool] = True
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        # A new kind must state its own features, or it would be solved as if it were its parent.
+        if cls._is_new_kind():
+            cls._states_features = "_own_features" in vars(cls)
 
     @property
     def discrete(self) -> bool:
@@ -67,6 +74,7 @@ class LevelModel(KindedRecord):
             Feature.SLOTS: self.discrete,
             Feature.CONTINUOUS_TIME: not self.discrete,
             Feature.SIGNED: self.signed,
+            Feature.UNSTATED: not self._states_features,
         }
         return frozenset(feature for feature, has in (present | self._own_features()).items() if has)
 
