@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Exit, Option
 
-from .options import Seed, Timeout
+from .options import Plain, Relative, Seed, Timeout
 from .output import complain, say
 
 
@@ -28,6 +28,8 @@ def stress(
         Path | None,
         Option(metavar="FILE", help="Where to write the scenario. Default: a new counterexample*.toml."),
     ] = None,
+    relative: Relative = False,
+    plain: Plain = False,
 ) -> None:
     """Search random models for one that a solver gets wrong, and shrink it."""
     from rich.console import Console
@@ -48,6 +50,8 @@ def stress(
             measures=measures or (),
             max_distance=max_distance,
             timeout=timeout,
+            relative=relative,
+            plain=plain,
             on_model=lambda count: status.update(f"model {count} of {models}"),
         )
     say(f"Drew {counted(result.models, 'model')}, and checked {result.solver} on {result.checked}.")

@@ -27,6 +27,19 @@ def point_of(row: Row) -> Point:
     return Point(*(row[column] for column in POINT_COLUMNS))
 
 
+def point_label(row: Row) -> str:
+    """A row's point within its scenario.
+
+    >>> point_label({"measure": "mean", "start": "empty", "at": 5.0, "x": None})
+    'mean [start=empty, at=5]'
+    """
+    cells = {column: row[column] for column in ("start", "at", "x") if row[column] is not None}
+    axes = ", ".join(
+        f"{key}={cell if isinstance(cell, str) else f'{cell:.10g}'}" for key, cell in cells.items()
+    )
+    return f"{row['measure']} [{axes}]" if axes else row["measure"]
+
+
 def interval_of(row: Row) -> tuple[float, float]:
     """A row's interval, with an unbounded end as an infinity."""
     low, high = row["low"], row["high"]

@@ -61,4 +61,6 @@ class Settings:
 
     def distance_unit(self, exact: float) -> float:
         """What a `max_distance` from the value `exact` is a multiple of: at least 1, unless `relative`."""
-        return abs(exact) if self.relative else max(1.0, abs(exact))
+        if self.relative and exact != 0:  # nothing is relative to 0
+            return abs(exact)
+        return max(1.0, abs(exact))

@@ -12,20 +12,20 @@ from ...analytic import solver_names
 from ...scenarios import InputError, Scenario
 from ...scenarios.fields.text import suggestion
 from ..external.outside import TIMEOUT, OutsideSolver, outside_solver
-from ..judging.baseline import point_label
+from ..rows import interval_of, point_label
 from ..settings import ATOL, RTOL, Settings
 from .building import build, measure_name
 from .recipes import MEASURE_KINDS, Recipe, draw, simpler
 from .trial import BuiltIn, Miss, Trial, try_on
 
-PLAIN = 3.0
+OBVIOUS = 3.0
 """A miss of this many tolerances is one that a simulation of the usual length should show."""
 FAINTEST = 0.03
 """A miss of fewer tolerances than this is out of simulation's reach."""
 SHRINKING_TRIALS = 400
 SHRINKING_TIMEOUTS = 5
 PATIENCE = 30
-"""After a faint miss, the search tries this many more models for a plainer one."""
+"""After a faint miss, the search tries this many more models for a more obvious one."""
 
 
 @dataclass(frozen=True)
@@ -59,10 +59,10 @@ class _Case(NamedTuple):
 
     @property
     def weight(self) -> float:
-        """How plainly the solver is at fault."""
+        """How obviously the solver is at fault."""
         if self.trial.miss:
-            return min(self.trial.miss.tolerances, PLAIN)
-        return PLAIN if self.trial.failure else 0.0
+            return min(self.trial.miss.tolerances, OBVIOUS)
+        return OBVIOUS if self.trial.failure else 0.0
 
 
 def stress(
@@ -74,6 +74,8 @@ def stress(
     max_distance: float = 1e-6,
     timeout: float | None = TIMEOUT,
     on_model: Callable[[int], object] = lambda _: None,
+    relative: bool = False,
+    plain: bool = False,
 ) -> StressResult:
     """Search seeded random models for one that `solver` gets wrong, and make it as small as it will go.
 
@@ -85,8 +87,17 @@ def stress(
         max_distance: How far beyond its `error` a value may lie from the exact one, relative above 1.
         timeout: The seconds that the solver has for one model.
         on_model: Called with the count of models drawn so far.
+        relative: Whether `max_distance` is relative below 1 too, and the simulation judges so.
+        plain: Whether the confirming simulation does without steering and control variates.
+
+    Returns:
+        How many models were drawn and checked, and the counterexample if there is one.
+
+    Raises:
+        InputError: If the solver cannot be loaded, or an argument is out of its range.
     """
-    kinds, settings = [measures] if isinstance(measures, str) else list(measures), Settings(seed=seed)
+    kinds = [measures] if isinstance(measures, str) else list(measures)
+    settings = Settings(seed=seed, relative=relative, plain=plain)
     for name, limit in (("models", models), ("max_distance", max_distance), ("timeout", timeout)):
         if limit is not None and not 0 < limit < math.inf:
             raise InputError(f"{name} must be a positive number, but is {limit}")
@@ -96,7 +107,7 @@ def stress(
     judged = BuiltIn(str(solver)) if solver in solver_names() else outside_solver(solver)
 
     def attempt(scenario: Scenario) -> Trial:
-        return try_on(judged, scenario, max_distance, timeout)
+        return try_on(judged, scenario, settings, max_distance, timeout)
 
     worst, drawn, checked, last = None, 0, 0, models
     for drawn, (recipe, scenario) in enumerate(_random_scenarios(seed, kinds), 1):
@@ -105,7 +116,7 @@ def stress(
         on_model(drawn)
         if case.weight > (worst.weight if worst else 0):
             worst, last = case, min(last, drawn + PATIENCE)
-        if drawn >= last or case.weight == PLAIN:
+        if drawn >= last or case.weight == OBVIOUS:
             break
     found = _conclude(_shrink(worst, attempt), judged.name, settings) if worst else None
     return StressResult(judged.name, drawn, checked, found)
@@ -127,8 +138,8 @@ def _built(recipe: Recipe) -> Scenario | None:
 
 
 def _shrink(case: _Case, attempt: Callable[[Scenario], Trial]) -> _Case:
-    """Take every simplification that keeps the fault, and keeps it about as plain to see."""
-    least, failure = case.weight * (1 if case.weight == PLAIN else 0.5), _sort(case.trial.failure)
+    """Take every simplification that keeps the fault, and keeps it about as easy to see."""
+    least, failure = case.weight * (1 if case.weight == OBVIOUS else 0.5), _failure_type(case.trial.failure)
     seen, timeouts = {case.scenario.content_hash()}, 0
 
     def tried(recipe: Recipe) -> _Case | None:
@@ -139,8 +150,8 @@ def _shrink(case: _Case, attempt: Callable[[Scenario], Trial]) -> _Case:
             return None
         seen.add(scenario.content_hash())
         other = _Case(recipe, scenario, attempt(scenario))
-        timeouts += _sort(other.trial.failure) == _sort("timed out")
-        return other if other.weight >= least and _sort(other.trial.failure) == failure else None
+        timeouts += _failure_type(other.trial.failure) == _failure_type("timed out")
+        return other if other.weight >= least and _failure_type(other.trial.failure) == failure else None
 
     # One measure alone makes all later trials cheap.
     blamed = case.trial.miss.row["measure"] if case.trial.miss else ""
@@ -158,7 +169,7 @@ def _shrink(case: _Case, attempt: Callable[[Scenario], Trial]) -> _Case:
     return case
 
 
-def _sort(failure: str | None) -> list[str]:
+def _failure_type(failure: str | None) -> list[str]:
     """What sort of failure this is, such as "raised ZeroDivisionError" or "returned NaN"."""
     return [word.strip(":,") for word in (failure or "").split()[:2]]
 
@@ -173,8 +184,11 @@ def _conclude(case: _Case, solver: str, settings: Settings) -> Counterexample:
             f"For {point_label(miss.row)}, {solver} gives {miss.row['value']:.12g}, "
             f"and {miss.exact['solver']} gives {miss.exact['value']:.12g}."
         )
-        if FAINTEST <= miss.tolerances < PLAIN:
-            share = miss.tolerances / PLAIN
+        if miss.row["error"] >= abs(miss.row["value"] - miss.exact["value"]):
+            cause += f" It claims an error of {miss.row['error']:.2g}, which is more than the tolerance."
+            miss = miss._replace(row=miss.row | {"error": 0.0})
+        if FAINTEST <= miss.tolerances < OBVIOUS:
+            share = miss.tolerances / OBVIOUS
             scenario = scenario.replace(atol=float(f"{ATOL * share:.1g}"), rtol=float(f"{RTOL * share:.1g}"))
         confirmed, evidence = _confirm(scenario, miss, settings)
     source = f"qbdlab stress, seed {settings.seed}"
@@ -187,14 +201,13 @@ def _confirm(scenario: Scenario, miss: Miss, settings: Settings) -> tuple[bool, 
 
     if miss.tolerances < FAINTEST:
         return False, "The difference is too small for simulation to see."
-    simulated = simulate(scenario, seed=settings.seed).rows
+    simulated = simulate(scenario, **vars(settings)).rows
     theirs, ours = (judge(scenario, settings, [row], simulated)[0] for row in (miss.row, miss.exact))
-    low, high = (
-        sign * math.inf if ours[end] is None else ours[end] for sign, end in ((-1, "low"), (1, "high"))
-    )
+    low, high = interval_of(ours)
     interval = f"its interval is [{low:.6g}, {high:.6g}]"
     if ours["verdict"] == "disagree":
-        return False, f"Simulation refutes {miss.exact['solver']}, which is a fault in qbdlab: {interval}."
+        conflict = f"Simulation contradicts {miss.exact['solver']}, so one of them is at fault"
+        return False, f"{conflict}, and the case is inconclusive: {interval}."
     if theirs["verdict"] == "disagree":
         return True, f"Simulation confirms it: {interval}."
     return False, f"Simulation cannot tell the two apart within its budget: {interval}."

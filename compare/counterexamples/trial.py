@@ -1,5 +1,6 @@
 """Hold a solver against the exact solvers on one scenario."""
 
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -43,8 +44,13 @@ class Trial(NamedTuple):
     failure: str | None = None
 
 
-def try_on(solver: OutsideSolver, scenario: Scenario, max_distance: float, timeout: float | None) -> Trial:
-    """A value misses if it is further from the exact one than `max_distance` and both errors together."""
+def try_on(
+    solver: OutsideSolver, scenario: Scenario, settings: Settings, max_distance: float, timeout: float | None
+) -> Trial:
+    """A value misses if it is further from the exact one than `max_distance` and both errors together.
+
+    The error that a user's solver claims counts for one tolerance at most, or it could excuse anything.
+    """
     try:
         check_stability(scenario)
     except QbdlabError:
@@ -53,27 +59,37 @@ def try_on(solver: OutsideSolver, scenario: Scenario, max_distance: float, timeo
         solution = solver.solve(scenario, timeout)
     except SolverError as failure:
         return Trial(failure=str(failure))
-    exact = _exact_rows(scenario, solution.rows, solver.name)
+    exact = _exact_rows(scenario, settings, solution.rows, solver.name)
     pairs = [(row, exact[point_of(row)]) for row in solution.rows if point_of(row) in exact]
-    measures, misses = {measure.name: measure for measure in scenario.measures}, []
+    misses = []
     for row, other in pairs:
         distance = abs(row["value"] - other["value"])
-        if distance > row["error"] + other["error"] + max_distance * max(1, abs(other["value"])):
-            alike = (one for point, one in exact.items() if point[:3] == point_of(row)[:3])
-            magnitude = max(abs(one["value"]) for one in alike) or 1
-            tolerance = Settings().tolerance(scenario, measures[row["measure"]], magnitude)
+        allowed = other["error"] + max_distance * settings.distance_unit(other["value"])
+        if distance <= allowed:
+            continue
+        tolerance = _tolerance(scenario, settings, other, exact.values())
+        excuse = row["error"] if isinstance(solver, BuiltIn) else min(row["error"], tolerance - allowed)
+        if distance > allowed + excuse:
             misses.append(Miss(row, other, distance / tolerance))
     return Trial(len(pairs), max(misses, key=lambda miss: miss.tolerances, default=None))
 
 
-def _exact_rows(scenario: Scenario, asked: list[Row], suspect: str) -> dict[Point, Row]:
+def _tolerance(scenario: Scenario, settings: Settings, row: Row, exact: Iterable[Row]) -> float:
+    """The tolerance that a simulation would have at the point of `row`."""
+    alike = [one for one in exact if (one["measure"], one["start"]) == (row["measure"], row["start"])]
+    magnitude = max(abs(one["value"]) for one in ([row] if settings.relative else alike))
+    measure = next(one for one in scenario.measures if one.name == row["measure"])
+    return settings.tolerance(scenario, measure, magnitude or 1)
+
+
+def _exact_rows(scenario: Scenario, settings: Settings, asked: list[Row], suspect: str) -> dict[Point, Row]:
     """The most accurate answers of the exact solvers, but for the one under test."""
     best: dict[Point, Row] = {}
     for name in applicable_solvers(scenario):
-        open_ = {row["measure"] for row in asked if not _is_settled(best.get(point_of(row)))}
-        if name == suspect or not open_:
+        unsettled = {row["measure"] for row in asked if not _is_settled(best.get(point_of(row)), settings)}
+        if name == suspect or not unsettled:
             continue
-        part = scenario.replace(measures=[one for one in scenario.measures if one.name in open_])
+        part = scenario.replace(measures=[one for one in scenario.measures if one.name in unsettled])
         with suppress(QbdlabError):
             for row in BuiltIn(name).solve(part, REFERENCE_SECONDS).rows:
                 if row["error"] <= best.get(point_of(row), row)["error"]:
@@ -81,5 +97,5 @@ def _exact_rows(scenario: Scenario, asked: list[Row], suspect: str) -> dict[Poin
     return best
 
 
-def _is_settled(row: Row | None) -> bool:
-    return row is not None and row["error"] <= GOOD_ENOUGH * max(1, abs(row["value"]))
+def _is_settled(row: Row | None, settings: Settings) -> bool:
+    return row is not None and row["error"] <= GOOD_ENOUGH * settings.distance_unit(row["value"])

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Literal, get_args
 
 from ...scenarios import Point
-from ..rows import POINT_COLUMNS, Row, point_of
+from ..rows import Row, point_label, point_of
+from .distances import most_accurate
 from .results import Run, ScenarioOutcome
 
 Kind = Literal["added", "removed", "edited", "status", "verdict", "value", "lost"]
@@ -116,15 +117,6 @@ def diff(old: Run | str | Path, new: Run | str | Path) -> Diff:
     return Diff(tuple(changes), compared)
 
 
-def point_label(row: Row) -> str:
-    """A row's point within its scenario, as "mean [start=empty, at=5]"."""
-    cells = {column: row[column] for column in POINT_COLUMNS[2:] if row[column] is not None}
-    axes = ", ".join(
-        f"{key}={cell if isinstance(cell, str) else f'{cell:.10g}'}" for key, cell in cells.items()
-    )
-    return f"{row['measure']} [{axes}]" if axes else row["measure"]
-
-
 def _still_asked(was: ScenarioOutcome, now: ScenarioOutcome, old: list[Row], new: list[Row]) -> list[Row]:
     """The old rows whose question stands, so that an edit to one measure or start hides no other change."""
     if was.hash == now.hash:
@@ -157,8 +149,7 @@ def _pairs(old: list[Row], new: list[Row], caveats: dict[str, str]) -> list[tupl
     if {row["solver"] for row in old} & {row["solver"] for row in new}:
         own = {(point_of(row), row["solver"]): row for row in old}
         return [(own[key], row) for row in new if (key := (point_of(row), row["solver"])) in own]
-    exact = (row for row in old if row["solver"] not in caveats)
-    best = {point_of(row): row for row in sorted(exact, key=lambda row: row["error"] or 0, reverse=True)}
+    best = most_accurate(row for row in old if row["solver"] not in caveats)
     return [(best[point_of(row)], row) for row in new if point_of(row) in best]
 
 
