@@ -14,7 +14,9 @@ import threading
 import time
 
 GRACE_SECONDS = 0.5
+"""Long enough for an orderly stop, and short enough to feel prompt."""
 INTERRUPTED = 130
+"""The exit status that shells give to a command that Ctrl-C ends."""
 
 
 def enforce_interrupts() -> None:
@@ -32,5 +34,5 @@ def _watch(signals: socket.socket) -> None:
         pass
     time.sleep(GRACE_SECONDS)
     # Importing it now could outlast the deadline, and without it there are no workers.
-    workers = sys.modules.get("qbdlab.compare.execution.workers")
-    getattr(workers, "exit_with_children", os._exit)(INTERRUPTED)
+    lifetimes = sys.modules.get("qbdlab.compare.execution.lifetimes")
+    getattr(lifetimes, "exit_with_children", os._exit)(INTERRUPTED)

@@ -4,11 +4,16 @@
     def test_my_solver(qbdlab_check):
         qbdlab_check(solve, max_distance=1e-8)
 
-Every pytest run imports this module, so it imports the library only once a test asks for it.
+Every pytest run imports this module, so it imports the library only once a test asks for it. It also runs
+under whatever pytest another project uses: annotations are not evaluated, and it needs nothing after 6.2.
 """
 
+from __future__ import annotations
+
+import inspect
 from collections import defaultdict
 from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pytest
@@ -21,6 +26,7 @@ _PROPERTY = "qbdlab_status"
 
 
 def pytest_configure(config: pytest.Config) -> None:
+    """Declare the marker, and count what each test checks."""
     config.addinivalue_line(
         "markers",
         "qbdlab(*sources, tags=()): run the test once for each scenario in these files, folders (both "
@@ -30,13 +36,14 @@ def pytest_configure(config: pytest.Config) -> None:
 
 
 def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
+    """Repeat a marked test for each of its scenarios."""
     marker = metafunc.definition.get_closest_marker("qbdlab")
     if marker is None:
         return
     from ..compare.execution.selection import select
     from ..scenarios import InputError
 
-    folder = metafunc.definition.path.parent
+    folder = Path(inspect.getfile(metafunc.module)).parent
     sources = [
         folder / source if isinstance(source, str) and (folder / source).exists() else source
         for source in marker.args
@@ -49,20 +56,20 @@ def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
 
 
 @pytest.fixture
-def qbdlab_scenario() -> "Scenario":
+def qbdlab_scenario() -> Scenario:
     """The scenario of a test marked with `qbdlab`."""
     pytest.fail("mark the test with @pytest.mark.qbdlab(...) to give it scenarios", pytrace=False)
 
 
 @pytest.fixture
-def qbdlab_check(qbdlab_scenario: "Scenario", request: pytest.FixtureRequest) -> Callable[..., "Run"]:
+def qbdlab_check(qbdlab_scenario: Scenario, request: pytest.FixtureRequest) -> Callable[..., Run]:
     """`qbdlab_check(solver, **options)` validates the test's scenario, with the options of `validate`.
 
     The test fails unless the solver agrees, and is skipped if the solver declines the whole scenario.
     """
     from ..compare.validation import validate
 
-    def check(solver: Any = None, **options: Any) -> "Run":
+    def check(solver: Any = None, **options: Any) -> Run:
         __tracebackhide__ = True
         run = validate(qbdlab_scenario, solver=solver, **options)
         (outcome,) = run.scenarios

@@ -82,14 +82,16 @@ def validate(
             plain=plain,
         )
     changes = None if before is None else diff(before, run)
-    page = write_reports(run, out, diff=changes)
-    if json:
-        echo(run.to_json(), nl=False)
-    else:
-        _print_summary(run)
     tell = complain if json else say
-    if changes is not None:
-        tell(f"\n{changes}")
+    try:
+        page = write_reports(run, out, diff=changes)
+    finally:  # the verdict is told whatever becomes of the files
+        if json:
+            echo(run.to_json(), nl=False)
+        else:
+            _print_summary(run)
+        if changes is not None:
+            tell(f"\n{changes}")
     tell(f"Report: {page}")
     raise Exit(1 if changes is not None and changes.regressed else run.exit_code)
 

@@ -47,9 +47,9 @@ def export(*sources: Source, out: str | Path = "qbdlab-export", tags: Iterable[s
         write_atomically(folder / f"{stem}.json", json.dumps(content, default=np.ndarray.tolist) + "\n")
         write_atomically(folder / f"{stem}.mat", _mat_file(content))
     points = [point for scenario in scenarios for point in scenario.points()]
-    write_atomically(
-        paths[-1], "\n".join([_csv_row(_COLUMNS), *(_csv_row(one) + ",," for one in points), ""])
-    )
+    table = "\n".join([_csv_row(_COLUMNS), *(_csv_row(point) + ",," for point in points), ""])
+    # Excel reads UTF-8 only after a byte order mark. Other programs can trip over one, so ASCII gets none.
+    write_atomically(paths[-1], table if table.isascii() else "\N{BYTE ORDER MARK}" + table)
     return paths
 
 
@@ -137,7 +137,7 @@ def _file_stems(names: list[str]) -> list[str]:
 def _is_replaceable(path: Path) -> bool:
     if not path.is_file():
         return False
-    with path.open(encoding="utf-8", errors="replace", newline="") as file:
+    with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
         if path.name != POINTS_FILE:
             return _SIGNATURE in file.read(len(_MAT_HEADER))
         rows = csv.reader(file)

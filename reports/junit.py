@@ -34,10 +34,11 @@ def to_junit(run: Run, diff: Diff | None = None) -> str:
         _case(suite, "baseline", status, "\n".join(reversed(str(diff).rsplit("\n", 1))), group="run")
     if run.notes:
         SubElement(suite, "system-out").text = "\n".join(run.notes)
-    totals = {"tests": "testcase", "failures": "*/failure", "errors": "*/error", "skipped": "*/skipped"}
+    totals = {"tests": "testcase", "failures": "*/failure", "errors": "*/error"}
     for element in root, suite:
         element.attrib |= {name: str(len(suite.findall(path))) for name, path in totals.items()}
         element.set("time", f"{run.seconds:.3f}")
+    suite.set("skipped", str(len(suite.findall("*/skipped"))))  # the schema has no such total on the root
     indent(root)
     return printable(f'<?xml version="1.0" encoding="utf-8"?>\n{tostring(root, "unicode")}\n')
 

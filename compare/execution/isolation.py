@@ -5,6 +5,7 @@ This guards against accidents. It is no sandbox: the code runs with the user's r
 """
 
 import atexit
+import ctypes
 import faulthandler
 import os
 import pickle
@@ -23,11 +24,15 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from ...scenarios import QbdlabError, SolverError
+from .lifetimes import end_with, enter_job, guard_group, kill_descendants
 from .loading import is_library
 
 T = TypeVar("T")
 
 MOST_IDLE = 8
+"""How many processes are kept for their next call."""
+LOADING_SECONDS = 120
+"""The least time that a new process gets for its imports, however short the timeout of a call."""
 MOST_OUTPUT = 1_000_000
 """The bytes of printed text at which a call is cut short."""
 GRACE = 2.0
@@ -39,10 +44,10 @@ import os, sys
 requests, replies = os.dup(0), os.dup(1)
 os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
 os.dup2(2, 1)
-sys.path[:] = sys.argv[1:]
+owner, *sys.path[:] = sys.argv[1:]
 del sys.argv[1:]
 from {__name__} import serve
-serve(requests, replies)
+serve(requests, replies, int(owner))
 """
 
 
@@ -62,7 +67,7 @@ def isolated(
     process = _take(key)
     try:
         if not process.prepared:
-            process.call(prepare or int, (), max(timeout or 0, 120) if timeout else None)
+            process.call(prepare or int, (), max(timeout or 0, LOADING_SECONDS) if timeout else None)
             process.prepared = True
         result, printed = process.call(function, args, timeout)
     except QbdlabError:
@@ -101,17 +106,19 @@ def _excerpt(text: str, length: int = 300) -> str:
 
 
 class _Process:
+    """A Python process that runs `serve`. Calls and replies are pickled; what it prints goes to a file."""
+
     def __init__(self, key: object) -> None:
         self.key, self.prepared = key, False
         self.output = tempfile.TemporaryFile("a+b", buffering=0)  # noqa: SIM115
         self.child = subprocess.Popen(
-            [sys.executable, "-u", "-P", "-c", _BOOT, *sys.path],
+            [sys.executable, "-u", "-P", "-c", _BOOT, str(os.getpid()), *sys.path],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self.output,
             start_new_session=True,
         )
-        self.guard = None if sys.platform == "win32" else _guard(self.child.pid)
+        self.guard = None if sys.platform == "win32" else guard_group(self.child.pid)
         self.replies: queue.SimpleQueue[tuple[Any, QbdlabError | None]] = queue.SimpleQueue()
         threading.Thread(target=self._listen, daemon=True).start()
 
@@ -160,6 +167,8 @@ class _Process:
         return self.output.read(MOST_OUTPUT).decode(errors="replace")
 
     def _kill(self) -> None:
+        if self.child.poll() is None:
+            kill_descendants(self.child.pid)
         self.child.kill()
         if self.guard and self.guard.returncode is None:
             self.guard.communicate(b"\n")
@@ -171,15 +180,6 @@ class _Process:
         self.output.close()
         with suppress(OSError):
             self.child.stdin.close()
-
-
-def _guard(group: int) -> "subprocess.Popen[bytes]":
-    """A process that ends `group`, with all that it started, when told to or when we die, however we do."""
-    command = ["/bin/sh", "-c", f"read line; kill -s KILL -- -{group}"]
-    silent = subprocess.DEVNULL
-    return subprocess.Popen(
-        command, stdin=subprocess.PIPE, stdout=silent, stderr=silent, start_new_session=True
-    )
 
 
 _idle: list[_Process] = []
@@ -215,8 +215,11 @@ if sys.platform != "win32":
     os.register_at_fork(after_in_child=_idle.clear)
 
 
-def serve(requests: int, replies: int) -> None:
-    """The isolated side: answer calls until the caller goes."""
+def serve(requests: int, replies: int, owner: int) -> None:
+    """The isolated side: answer calls until the process `owner` goes."""
+    if sys.platform == "win32":  # elsewhere the guard of the process group does both
+        enter_job(ctypes.WinDLL("kernel32"))
+        end_with(owner)
     faulthandler.enable()
     with os.fdopen(requests, "rb") as incoming, os.fdopen(replies, "wb") as outgoing:
         while incoming.peek(1):

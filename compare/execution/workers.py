@@ -1,4 +1,4 @@
-"""Where jobs run: in this process, in joblib's worker processes, or on a Dask cluster through joblib."""
+"""Where jobs run: in this process, in joblib's worker processes, or on a Dask cluster."""
 
 import functools
 import logging
@@ -9,19 +9,26 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Future
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from typing import Any
 
-import psutil
 from threadpoolctl import ThreadpoolController
 
 from ...scenarios import InputError, QbdlabError
 from ..digests import code_digest
 from .isolation import describe
+from .lifetimes import end_with
 
 CONNECT_SECONDS = 10
 PATIENCE_SECONDS = 60
 """How long a cluster may be without workers."""
+ONE_THREAD = {
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "MKL_NUM_THREADS": "1",
+    "VECLIB_MAXIMUM_THREADS": "1",  # Apple's Accelerate, which threadpoolctl cannot reach
+}
+"""The environment of a worker. There is one for each core, so more threads would only get in the way."""
 _PACKAGES = ("scenarios", "analytic", "simulate", "compare")
 _one_at_a_time = threading.Lock()
 """The threads of a Dask worker would share the simulator's state."""
@@ -107,8 +114,7 @@ class Processes(Pool):
     def _start(self) -> Any:
         from joblib.externals.loky import ProcessPoolExecutor
 
-        threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-        return ProcessPoolExecutor(self._count, initializer=_serve, initargs=(os.getpid(),), env=threads)
+        return ProcessPoolExecutor(self._count, initializer=_serve, initargs=(os.getpid(),), env=ONE_THREAD)
 
 
 @contextmanager
@@ -131,47 +137,25 @@ def _serve(owner: int) -> None:
     """Make this process a worker: `owner` keeps Ctrl-C and standard output to itself."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.dup2(2, 1)
-    threading.Thread(target=_end_with, args=(owner,), daemon=True).start()
-
-
-def _end_with(owner: int) -> None:
-    with suppress(psutil.Error):
-        process = psutil.Process(owner)
-        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
-            time.sleep(0.25)
-    exit_with_children(1)
-
-
-def exit_with_children(status: int) -> None:
-    """End this process and all that it started, at once and from any thread."""
-    for child in psutil.Process().children(recursive=True):
-        with suppress(psutil.Error):
-            child.kill()
-    os._exit(status)
+    end_with(owner)
 
 
 class Cluster(Pool):
-    """A Dask cluster, as a joblib backend. Dask itself reruns the calls of a worker that dies."""
+    """A Dask cluster. Dask itself reruns the calls of a worker that dies."""
 
     def __init__(self, address: str) -> None:
-        from joblib.parallel import get_active_backend, parallel_config
-
         self._address = address
-        with ExitStack() as stack:
-            self._client = client = stack.enter_context(_connect(address))
-            with parallel_config(backend="dask", client=client):
-                self._backend: Any = get_active_backend()[0]
-            self._backend.start_call()
-            stack.callback(self._backend.stop_call)
-            self._cleanup = stack.pop_all()
-        self._threads, self._counted, self._staffed = 0, 0.0, time.monotonic()
+        self._client = _connect(address)
+        self._executor = self._client.get_executor(pure=False)
+        self._threads = 0
+        self._counted_at, self._had_workers_at = 0.0, time.monotonic()
 
     def capacity(self) -> int:
-        if (now := time.monotonic()) > self._counted + 1:
-            self._threads, self._counted = self._count_threads(), now
+        if (now := time.monotonic()) > self._counted_at + 1:
+            self._threads, self._counted_at = self._count_threads(), now
             if self._threads:
-                self._staffed = now
-            elif now > self._staffed + PATIENCE_SECONDS:
+                self._had_workers_at = now
+            elif now > self._had_workers_at + PATIENCE_SECONDS:
                 raise QbdlabError(
                     f"the cluster at {self._address} has had no worker for {PATIENCE_SECONDS} s"
                 )
@@ -179,24 +163,20 @@ class Cluster(Pool):
         return max(1, 2 * self._threads)
 
     def submit(self, call: Callable[[], Any]) -> Future[Any]:
-        from joblib.parallel import BatchedCalls
-
-        # As an argument, a large call would be scattered to one worker, and lost with it.
-        remote = functools.partial(_attempt_remotely, call, code_digest(*_PACKAGES))
-        return self._backend.submit(BatchedCalls([(remote, (), {})], (None, None)), lambda _: None)
+        # Wrapped, so that Dask does not search the call for tasks of its own.
+        return self._executor.submit(functools.partial(_attempt_remotely, call, code_digest(*_PACKAGES)))
 
     def result(self, future: Future[Any]) -> Any:
-        outcome = future.result()
-        if isinstance(outcome, BaseException):
+        if future.cancelled():
             raise BrokenExecutor("the scheduler cancelled the call")
-        return self._backend.retrieve_result_callback(outcome)[0]
+        return future.result()
 
     def close(self) -> None:
         # A client that is closed while it tries to reconnect logs a traceback.
         log = logging.getLogger("distributed.client")
         disabled, log.disabled = log.disabled, True
         try:
-            self._cleanup.close()
+            self._client.close()
         finally:
             log.disabled = disabled
 

@@ -43,11 +43,14 @@ def test_one_test_for_each_scenario(tmp_path):
     assert "checked nothing" in declining.stdout
 
 
-def test_other_projects_pay_for_no_heavy_import(tmp_path):
-    (tmp_path / "test_other.py").write_text(
-        "import sys\ndef test_it():\n"
-        "    assert 'qbdlab.cli.pytest_plugin' in sys.modules\n"
-        "    assert not {'numpy', 'pydantic', 'rich'} & set(sys.modules)"
-    )
-    result = run_pytest(tmp_path)
-    assert result.returncode == 0, result.stdout
+def test_the_plugin_imports_nothing_but_pytest_and_needs_no_recent_one():
+    code = """
+import sys, pytest
+for added_in_7 in ("Config", "Metafunc", "TestReport"):
+    delattr(pytest, added_in_7)
+before = set(sys.modules)
+import qbdlab.cli.pytest_plugin
+print(*sorted(name for name in set(sys.modules) - before if name not in sys.stdlib_module_names))
+"""
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+    assert set(loaded.split()) - {"qbdlab"} == {"qbdlab.cli", "qbdlab.cli.pytest_plugin"}

@@ -44,9 +44,9 @@ def test_odd_names_stay_text_and_come_back(tmp_path):
     assert {path.parent for path in paths} == {tmp_path / "out"}
     assert len({path.name.lower() for path in paths}) == 2 * len(scenarios) + 1
 
-    header, *rows = csv.reader(paths[-1].read_text(encoding="utf-8").splitlines())
+    header, *rows = csv.reader(paths[-1].read_text(encoding="utf-8-sig").splitlines())
     assert not any(cell.startswith(("=", "+", "-", "@")) for row in rows for cell in row)
-    with paths[-1].open("w", encoding="utf-8", newline="") as file:
+    with paths[-1].open("w", encoding="utf-8-sig", newline="") as file:
         csv.writer(file).writerows([header, *([*row[:5], number] for number, row in enumerate(rows))])
     values = read_values(paths[-1], scenarios)
     assert [row["value"] for one in scenarios for row in values.solve(one).rows] == list(range(len(rows)))
@@ -77,3 +77,9 @@ def test_the_octave_example_gives_the_reference_values(tmp_path):
     for name in NAMES:
         for row in values.solve(case(name)).rows:
             assert row["value"] == pytest.approx(reference(name)[key(row)], abs=1e-9)
+
+
+def test_excel_is_told_of_utf_8_only_where_a_name_needs_it(tmp_path):
+    assert export(mm1(), out=tmp_path)[-1].read_bytes().startswith(b"scenario,")
+    for _ in range(2):  # the marked file is still known as an untouched export
+        assert export(mm1(name="λ"), out=tmp_path)[-1].read_bytes().startswith(b"\xef\xbb\xbfscenario,")

@@ -1,11 +1,16 @@
+import errno
+import re
+from pathlib import Path
+
 import pytest
 from typer.testing import CliRunner
 
 from qbdlab.cli import app
 from qbdlab.compare.judging.results import Run
 from qbdlab.reports import check_folder, write_reports
-from qbdlab.scenarios import InputError
+from qbdlab.scenarios import InputError, save
 
+from support.running import mm1
 from support.runs import row, run_of
 
 FILES = ["index.html", "junit.xml", "report.md", "results.csv", "results.json", "tables.tex"]
@@ -64,3 +69,65 @@ def test_the_diff_command_exits_by_what_it_finds(tmp_path):
     assert qbdlab("diff", old, old).exit_code == 0
     regressed = qbdlab("diff", old, new)
     assert (regressed.exit_code, "1 -> 1.0001" in regressed.stdout) == (1, True)
+
+
+def lock(monkeypatch, locked):
+    """Refuse to replace one file, as Windows does while a spreadsheet has it open."""
+    replace = Path.replace
+
+    def guarded(source, target):
+        if Path(target) == locked:
+            raise PermissionError(errno.EACCES, "Access is denied")
+        return replace(source, target)
+
+    monkeypatch.setattr(Path, "replace", guarded)
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_a_locked_file_leaves_the_old_report_whole_and_the_new_one_beside_it(tmp_path, monkeypatch, name):
+    write_reports(run_of([row()]), tmp_path)
+    before, wrong = contents(tmp_path), run_of([row(off=0.1)])
+    lock(monkeypatch, tmp_path / name)
+    with pytest.raises(PermissionError, match=f"{name}.*another program") as raised:
+        write_reports(wrong, tmp_path)
+    kept = Path(re.search(r"are in (.*)\.$", str(raised.value))[1])
+    assert list(contents(kept)) == FILES
+    assert Run.load(kept) == wrong
+    assert {path.name: path.read_bytes() for path in tmp_path.iterdir() if path != kept} == before
+
+
+def test_a_disk_that_fills_midway_changes_nothing(tmp_path, monkeypatch):
+    folder, write = tmp_path / "report", Path.write_bytes
+    write_reports(run_of([row()]), folder)
+    before = contents(folder)
+
+    def until_full(path, content):
+        if folder in path.parents and b"<html" in content:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return write(path, content)
+
+    monkeypatch.setattr(Path, "write_bytes", until_full)
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    with pytest.raises(OSError, match=r"index\.html: No space left"):
+        write_reports(run_of([row(off=0.1)]), folder)
+    assert contents(folder) == before
+    assert Run.load(*tmp_path.glob("qbdlab-report-*")).status == "disagree"
+
+
+def test_the_verdict_is_printed_though_the_report_fails(tmp_path, monkeypatch):
+    save(mm1(), tmp_path / "half.toml")
+    lock(monkeypatch, tmp_path / "out" / "results.csv")
+    result = qbdlab("validate", tmp_path / "half.toml", "--jobs", 1, "--out", tmp_path / "out")
+    assert result.exit_code == 2
+    assert "Scenarios: 1 agree" in result.output
+    assert "The results of this run are in" in result.output
+    assert not (tmp_path / "out" / "results.json").exists()
+
+
+def test_a_folder_is_tried_since_its_mode_can_mislead(tmp_path, monkeypatch):
+    def denied(*_):
+        raise PermissionError(errno.EACCES, "Access is denied")
+
+    monkeypatch.setattr(Path, "write_bytes", denied)
+    with pytest.raises(InputError, match="read-only"):
+        check_folder(tmp_path / "report")

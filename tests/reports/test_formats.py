@@ -75,7 +75,7 @@ def test_the_headline_and_junit_follow_the_status(statuses, headline):
 
 def test_junit_has_a_case_for_each_scenario(mixed_run):
     root = ElementTree.fromstring(to_junit(mixed_run))
-    assert [root.get(key) for key in ("tests", "failures", "errors", "skipped")] == ["5", "2", "1", "1"]
+    assert [root[0].get(key) for key in ("tests", "failures", "errors", "skipped")] == ["5", "2", "1", "1"]
     assert {case.get("name"): (case[0].tag, case[0].get("message")) for case in root.iter("testcase")} == {
         "broken": ("error", "It crashed."),
         "wrong": ("failure", "Too high."),
@@ -187,3 +187,25 @@ def test_a_huge_table_is_thinned_but_keeps_its_failure(monkeypatch):
         assert "1.4321" in text
         assert "50 of " in text
         assert text.count(" to ") < 100
+
+
+# Jenkins' junit-10.xsd, for the elements in use: required attributes, optional ones, and children.
+JUNIT_SCHEMA = {
+    "testsuites": ("", "name time tests failures errors", "testsuite"),
+    "testsuite": ("name tests failures errors", "time skipped", "testcase system-out"),
+    "testcase": ("name", "time classname", "skipped error failure system-out"),
+    **dict.fromkeys(("skipped", "error", "failure"), ("", "type message", "")),
+    "system-out": ("", "", ""),
+}
+
+
+def test_junit_keeps_to_its_schema(mixed_run, awkward_run):
+    seen = set()
+    for run in mixed_run, awkward_run:
+        for element in ElementTree.fromstring(to_junit(run, diff(run, run))).iter():
+            required, optional, children = (set(names.split()) for names in JUNIT_SCHEMA[element.tag])
+            assert required <= set(element.attrib) <= required | optional
+            assert {child.tag for child in element} <= children
+            assert re.fullmatch(r"\d+\.\d{3}", element.get("time", "0.000"))
+            seen.add(element.tag)
+    assert seen == set(JUNIT_SCHEMA)

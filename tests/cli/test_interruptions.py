@@ -9,12 +9,14 @@ import sys
 from contextlib import ExitStack, suppress
 from importlib import import_module
 from pathlib import Path
+from types import SimpleNamespace
 
 import psutil
 import pytest
 
+from qbdlab.cli import interrupts
 from qbdlab.compare import Run, validate
-from qbdlab.compare.execution import workers
+from qbdlab.compare.execution import lifetimes, workers
 from qbdlab.compare.execution.cache import Cache
 from qbdlab.compare.execution.runner import Job, Runner
 from qbdlab.scenarios import InputError, LevelDistribution, QbdlabError, Start, save
@@ -75,11 +77,10 @@ def rows_of(command):
 
 
 def interrupt(command):
-    """Press Ctrl-C, and check that all is over in time, and in silence."""
-    working, family = [command, *workers_of(command)], command.children(recursive=True)
+    """Press Ctrl-C, and check that all ends, and in silence."""
+    family = [command, *command.children(recursive=True)]
     os.killpg(command.pid, signal.SIGINT)
-    wait_for(lambda: not alive(working), seconds=2)
-    wait_for(lambda: not alive(family), seconds=10)
+    wait_for(lambda: not alive(family))
     assert command.communicate() == ("", "")
     assert command.returncode == 130
 
@@ -110,7 +111,17 @@ def test_ctrl_c_while_workers_start(start):
     interrupt(command)
 
 
+def test_the_deadline_is_one_short_wait_from_ctrl_c(monkeypatch):
+    happened = []
+    monkeypatch.setattr(interrupts, "time", SimpleNamespace(sleep=happened.append))
+    monkeypatch.setattr(lifetimes, "exit_with_children", happened.append)
+    signals = [bytes([signal.SIGINT]), bytes([signal.SIGCHLD])]
+    interrupts._watch(SimpleNamespace(recv=lambda _: signals.pop()))
+    assert (signals, happened) == ([], [0.5, 130])
+
+
 def test_ctrl_c_ends_code_that_swallows_it(start, tmp_path):
+    # It never returns, so that it ends at all shows that nothing waits for it.
     (tmp_path / "deaf.py").write_text(
         "import pathlib, time\n"
         "def model(*args, **keywords):\n"
@@ -131,7 +142,7 @@ def test_a_killed_run_leaves_no_worker_and_keeps_finished_work(start, cache, unb
     midway(cache)
     family = command.children(recursive=True)
     command.kill()
-    wait_for(lambda: not alive(family), seconds=10)
+    wait_for(lambda: not alive(family))
     assert_continues(cache, unbroken, monkeypatch)
 
 
