@@ -28,6 +28,15 @@ def complain(text: str) -> None:
     typer.echo(_printable(text), err=True)
 
 
+def say_unresolved(count: int) -> None:
+    """Say what it means that `count` points are unresolved, if any are."""
+    from ..reports.outline import UNRESOLVED
+    from ..reports.text import counted
+
+    if count:
+        say(f"Unresolved: {counted(count, 'point')}. {UNRESOLVED}")
+
+
 def print_json(rows: list[dict[str, Any]], **more: Any) -> None:
     """Print the JSON form of a table of results."""
     from ..compare.judging.results import rows_to_json
@@ -53,6 +62,8 @@ def print_table(rows: Sequence[dict[str, Any]], columns: Iterable[str] | None = 
 
 
 def _cell(column: str, value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
     if isinstance(value, float):
         return format(value, {"error": ".1e", "distance": ".1e", "value": ".12g"}.get(column, ".6g"))
     return "" if value is None else _printable(str(value)).replace("\n", " ")

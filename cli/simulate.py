@@ -4,7 +4,7 @@ import sys
 from contextlib import redirect_stdout
 
 from . import options
-from .output import print_json, print_table, say
+from .output import print_json, print_table, say, say_unresolved
 
 
 def simulate(
@@ -26,6 +26,7 @@ def simulate(
     """Run the simulation side alone."""
     from .. import compare
     from ..compare.digests import versions
+    from ..compare.rows import unresolved_points
 
     settings = {"seed": seed, "engine": engine, "atol": atol, "rtol": rtol, "alpha": alpha, "budget": budget}
     settings |= {"relative": relative, "plain": plain}
@@ -44,3 +45,4 @@ def simulate(
         return
     print_table(result.rows)
     say("\n".join(["", *result.notes, f"{result.events:,} events in {result.seconds:.1f} s."]))
+    say_unresolved(len(unresolved_points(result.rows)))

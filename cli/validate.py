@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Exit, Option, echo
 
 from . import options
-from .output import complain, print_table, say
+from .output import complain, print_table, say, say_unresolved
 
 if TYPE_CHECKING:
     from ..compare.judging.results import Run, ScenarioOutcome
@@ -97,15 +97,18 @@ def validate(
 
 
 def _print_summary(run: "Run") -> None:
+    from ..compare.rows import unresolved_points
     from ..reports.text import counted
 
-    print_table([_summary_row(scenario) for scenario in run.scenarios])
+    unresolved = Counter(point.scenario for point in unresolved_points(run.rows))
+    print_table([_summary_row(scenario, unresolved[scenario.name]) for scenario in run.scenarios])
     remarks = [f"{scenario.name}: {remark}" for scenario in run.scenarios for remark in _remarks(scenario)]
     if remarks or run.notes:
         say("\n".join(["", *remarks, *run.notes]))
     counts = Counter(scenario.status for scenario in run.scenarios)
     tally = ", ".join(f"{count} {status}" for status, count in counts.most_common())
     say(f"\nScenarios: {tally}. {counted(len(run.rows), 'value')} checked in {run.seconds:.1f} s.")
+    say_unresolved(unresolved.total())
     if not run.rows:
         say("Nothing was checked, so the run fails.")
         declined = (one for scenario in run.scenarios for one in scenario.solvers if one.status == "declined")
@@ -115,7 +118,7 @@ def _print_summary(run: "Run") -> None:
         say("A larger --budget or a wider tolerance may settle what is inconclusive.")
 
 
-def _summary_row(scenario: "ScenarioOutcome") -> dict[str, Any]:
+def _summary_row(scenario: "ScenarioOutcome", unresolved: int) -> dict[str, Any]:
     solvers = scenario.solvers
     alone = solvers[0] if len(solvers) == 1 else None
     return {
@@ -124,6 +127,7 @@ def _summary_row(scenario: "ScenarioOutcome") -> dict[str, Any]:
         "values": sum(solver.answered for solver in solvers),
         # Where several solvers share the work, what one of them declines is no gap.
         "declined": (alone and alone.declined) or None,
+        "unresolved": unresolved or None,
         "distance": alone and alone.distance,
         "solving": f"{sum(solver.seconds for solver in solvers):.2f} s",
         "events": f"{scenario.events:.1e}" if scenario.events else None,

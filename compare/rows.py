@@ -51,6 +51,11 @@ def is_unresolved(row: Row) -> bool:
     return row.get("resolved") is False
 
 
+def unresolved_points(rows: Iterable[Row]) -> set[Point]:
+    """The points at which `is_unresolved` holds. Several solvers' rows may share one."""
+    return {point_of(row) for row in rows if is_unresolved(row)}
+
+
 def rows_to_table(rows: Sequence[Mapping[str, Any]], columns: Iterable[str]) -> "pd.DataFrame":
     """A DataFrame in which column `x` keeps the level 2, the time 2.0 and the vector level "2:3" apart."""
     import pandas as pd

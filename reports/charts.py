@@ -4,17 +4,22 @@ A report holds hundreds of figures. They are drawn by hand because matplotlib ne
 """
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 from ..compare.rows import Row, interval_of
 from .outline import in_tolerances
-from .scales import Scale, bounded, horizontal, linear
+from .scales import Scale, bounded, decades, horizontal, linear
+from .small_probabilities import DEEPEST, LogBar, LogCurves, is_small, log_bar, log_curves
+from .strokes import dots, line, whiskers
 from .text import signed
 
 LEFT, RIGHT = 52, 392
 MAP_WIDTH, MAP_HEIGHT = 280, 170
+VALUES_AXIS, DIFFERENCES_AXIS = (178, 6), (282, 210)
+"""The bottom and the top of the two panels of a `Curves`."""
+DENSE = 50
+"""With more points than this, a chart's dots and whiskers are drawn thinner."""
 
 
 class Trace(NamedTuple):
@@ -40,6 +45,8 @@ class Curves:
     crosses: str
     banded: bool
     dense: bool
+    log: LogCurves | None
+    """The same on a log scale, if they are probabilities and some are small."""
     kind: ClassVar[str] = "curves"
 
 
@@ -51,6 +58,7 @@ class Bar(NamedTuple):
     low: float
     middle: float
     high: float
+    log: LogBar | None
 
 
 @dataclass(frozen=True)
@@ -77,6 +85,7 @@ class Sheet(NamedTuple):
 
     cells: list[Cell]
     key: list[tuple[float, str]]
+    logarithmic: bool = False
 
 
 @dataclass(frozen=True)
@@ -92,12 +101,14 @@ class HeatMap:
     kind: ClassVar[str] = "heat_map"
 
 
-def curves(series: dict[str, list[tuple[float, Row]]], x_name: str, *, banded: bool) -> Curves:
+def curves(
+    series: dict[str, list[tuple[float, Row]]], x_name: str, *, banded: bool, probability: bool
+) -> Curves:
     """Lay out each series of positions and rows. `banded` joins the intervals, as suits a continuous axis."""
     rows = [row for marks in series.values() for _, row in marks]
     x = horizontal((position for marks in series.values() for position, _ in marks), LEFT, RIGHT)
-    y = linear(_heights(rows), 178, 6)
-    difference = _difference_scale(rows, 282, 210)
+    y = linear(_heights(rows), *VALUES_AXIS)
+    difference = _difference_scale(rows, *DIFFERENCES_AXIS)
     traces, crosses = [], []
     for index, (label, marks) in enumerate(series.items()):
         # Side by side, so that the series' differences at one position do not hide one another.
@@ -109,22 +120,28 @@ def curves(series: dict[str, list[tuple[float, Row]]], x_name: str, *, banded: b
         traces.append(
             Trace(
                 label,
-                line=_line(values),
-                intervals=_line(outline) + "z" if banded else _whiskers(spans),
-                estimates=_dots(spans),
-                difference_intervals=_whiskers(gaps),
-                differences=_dots(gaps),
+                line=line(values),
+                intervals=line(outline) + "z" if banded else whiskers(spans),
+                estimates=dots(spans),
+                difference_intervals=whiskers(gaps),
+                differences=dots(gaps),
             )
         )
         crosses += [gap for gap, (_, row) in zip(gaps, marks, strict=True) if row["verdict"] == "disagree"]
     path = "".join(f"M{at:g} {middle:g}m-3.5-3.5l7 7m0-7l-7 7" for at, _, middle, _ in crosses)
-    return Curves(x_name, x, y, difference, traces, path, banded, dense=len(rows) > 50)
+    log = log_curves(list(series.values()), x) if probability else None
+    return Curves(x_name, x, y, difference, traces, path, banded, dense=len(rows) > DENSE, log=log)
 
 
-def forest(rows: list[tuple[str, Row]]) -> Forest:
+def forest(rows: list[tuple[str, Row]], *, probability: bool) -> Forest:
     """Lay out labelled rows, one below the other."""
     difference = _difference_scale([row for _, row in rows], 8, RIGHT)
-    return Forest(difference, [Bar(label, row, *map(difference, _differences(row))) for label, row in rows])
+    bars = []
+    for label, row in rows:
+        low, middle, high = map(difference, _differences(row))
+        log = log_bar(row, LEFT / 2, RIGHT - LEFT / 2) if probability else None
+        bars.append(Bar(label, row, low, middle, high, log))
+    return Forest(difference, bars)
 
 
 def heat_map(grid: dict[tuple[int, int], Row]) -> HeatMap:
@@ -143,15 +160,28 @@ def heat_map(grid: dict[tuple[int, int], Row]) -> HeatMap:
             cells.append(Cell(lefts[x], tops[y], shade, signed(amount, 2) * roomy, row))
         return Sheet(cells, [(shade, signed(top * shade**power, 2)) for shade in shades])
 
+    def log_sheet(amounts: list[float]) -> Sheet:
+        top = max(amounts)
+        bottom = max(min(amount for amount in amounts if amount > 0), DEEPEST * top)
+        scale = decades(bottom, top, 0, 100)
+        cells = [
+            Cell(lefts[x], tops[y], scale(amount) / 100, signed(amount, 2) * roomy, row)
+            for ((x, y), row), amount in zip(grid.items(), amounts, strict=True)
+        ]
+        key = [(place / 100, label) for place, label in scale.power_ticks]
+        return Sheet(cells, key, logarithmic=True)
+
     rows = grid.values()
+    values = [bounded(row["value"]) for row in rows]
     tolerance = max(row["tolerance"] or 0 for row in rows)
+    deep_tail = max(values) > 0 and any(map(is_small, rows))
     return HeatMap(
         [(round(lefts[x] + width / 2, 1), str(x)) for x in xs[:: math.ceil(len(xs) / 12)]],
         [(round(tops[y] + height / 2, 1), str(y)) for y in ys[:: math.ceil(len(ys) / 10)]],
         round(width - 1, 1),
         round(height - 1, 1),
-        # A square-root scale keeps the tail in sight.
-        sheet([row["value"] for row in rows], 0, 2, (1, 0.75, 0.5, 0.25, 0)),
+        # A square-root scale keeps a shallow tail in sight.
+        log_sheet(values) if deep_tail else sheet(values, 0, 2, (1, 0.75, 0.5, 0.25, 0)),
         sheet([bounded(row["value"] - row["estimate"]) for row in rows], tolerance, 1, (1, 0.5, 0, -0.5, -1)),
     )
 
@@ -184,15 +214,3 @@ def _difference_scale(rows: list[Row], start: float, end: float) -> Scale:
     mark = float(f"{reach:.1g}") if reach > 2 else 1.0
     limit = 1.25 * max(reach, mark)
     return Scale(-limit, limit, start, end, (-mark, 0, mark))
-
-
-def _line(points: Iterable[tuple[float, float]]) -> str:
-    return "M" + " ".join(f"{x:g} {y:g}" for x, y in points)
-
-
-def _whiskers(spans: Iterable[tuple[float, ...]]) -> str:
-    return "".join(f"M{at:g} {low:g}V{high:g}" for at, low, _, high in spans)
-
-
-def _dots(spans: Iterable[tuple[float, ...]]) -> str:
-    return "".join(f"M{at:g} {middle:g}h0" for at, _, middle, _ in spans)

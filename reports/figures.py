@@ -1,8 +1,9 @@
 """Which figures show a measure or a sweep best."""
 
 import re
+import sys
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ..compare.judging.results import rank
@@ -13,6 +14,9 @@ from .outline import MeasureView, ScenarioView, grouped, thinned, verdict_of
 from .text import signed
 
 MANY_STARTS = 5
+"""From this many start levels on, they get an axis of their own."""
+INDISTINCT = 0.01
+"""Two values within this share of a tolerance fall on the same pixel."""
 
 # The most that is drawn: colours in a figure, figures of one kind, points on a curve, single numbers in a
 # figure, and cells along a side of a heat map.
@@ -39,6 +43,8 @@ class Figure:
     """Which part of the measure it shows."""
     partial: bool = False
     """Whether the measure's figures leave points out."""
+    of_sweep: bool = False
+    """Whether it spans a sweep, so that `measure` is only that of the first scenario."""
 
     @property
     def expected(self) -> bool:
@@ -73,12 +79,14 @@ def sweep_figures(members: list[ScenarioView]) -> list[Figure]:
         # A single time or level that moves with the parameter is still one curve.
         axes = [axis for axis in measure.axes if _varies(measure.rows, axis) or not _varies(rows, axis)]
         labels = [setting, _label(measure, *axes)]
-        return _curves(rows, lambda row: parameters[row["scenario"]][across], across, labels, banded=True)
+        return _curves(
+            measure, rows, lambda row: parameters[row["scenario"]][across], across, labels, banded=True
+        )
 
     caveats = {name: caveat for member in members for name, caveat in member.outcome.caveats.items()}
     measures = grouped((measure for member in members for measure in member.measures), lambda one: one.name)
     return [
-        figure
+        replace(figure, of_sweep=True)
         for same in measures.values()
         for figure in _figures(same[0], [row for measure in same for row in measure.rows], caveats, draw)
     ]
@@ -111,7 +119,7 @@ def _distinct_answers(rows: list[Row], caveats: dict[str, str]) -> list[tuple[li
             other is not None
             and row["verdict"] == other["verdict"]
             and caveats.get(row["solver"]) == caveats.get(other["solver"])
-            and abs(row["value"] - other["value"]) <= 0.01 * (row["tolerance"] or 0)
+            and abs(row["value"] - other["value"]) <= INDISTINCT * _visible_unit(row, other)
         )
 
     answers: list[tuple[list[str], dict[Any, Row]]] = []
@@ -123,6 +131,12 @@ def _distinct_answers(rows: list[Row], caveats: dict[str, str]) -> list[tuple[li
         else:
             answers.append(([solver], {point_of(row): row for row in own}))
     return [(names, list(points.values())) for names, points in answers]
+
+
+def _visible_unit(row: Row, other: Row) -> float:
+    """The tolerance, or less for a small value: a log scale shows differences far within the tolerance."""
+    errors = (row["error"] or 0) + (other["error"] or 0)
+    return min(row["tolerance"] or 0, abs(row["value"]) + errors / INDISTINCT + sys.float_info.epsilon)
 
 
 def _draw(measure: MeasureView, rows: list[Row]) -> Iterator[Drawn]:
@@ -142,22 +156,26 @@ def _draw(measure: MeasureView, rows: list[Row]) -> Iterator[Drawn]:
     vector = all(_is_vector(row["x"]) for row in rows)
     ats, levels = _length(row["at"] for row in rows), _length(map(start_level, rows))
     xs = len({row["x"] for row in rows}) if vector else _length(row["x"] for row in rows)
-    axis, length = ("x", xs) if xs > ats and measure.kind != "mean_level" else ("at", ats)
+    axis, length = ("x", xs) if xs > ats and measure.wording.x_ordered else ("at", ats)
     by_start = levels >= MANY_STARTS and xs <= max(levels, SERIES)
     # Starts that share a level differ in their phase, which then tells panels or curves apart.
     repeated = len({row["start"] for row in rows}) > levels >= MANY_STARTS
     if by_start:
         shown = labels("start") + [start_phase] * repeated
-        yield from _curves(rows, start_level, "start level", shown, banded=False)
+        yield from _curves(measure, rows, start_level, "start level", shown, banded=False)
     if length > 1 and axis == "x" and vector:
         yield from _heat_maps(rows, _joined(labels(axis)))
     elif length > (3 if by_start else 1):
-        banded = axis == "at" or measure.kind == "waiting_time"
+        banded = axis == "at" or measure.wording.x_continuous
         shown = labels(axis) + [start_phase] * repeated
-        yield from _curves(rows, lambda row: row[axis], measure.axes[axis], shown, banded=banded)
+        yield from _curves(measure, rows, lambda row: row[axis], measure.axes[axis], shown, banded=banded)
     elif not by_start:
         label, few = _label(measure, *measure.axes), thinned(rows, BARS, lambda row: [row])
-        yield "", few, charts.forest([(label(row), row) for row in few])
+        yield (
+            "",
+            few,
+            charts.forest([(label(row), row) for row in few], probability=measure.wording.probability),
+        )
 
 
 def _length(cells: Iterable[Any]) -> int:
@@ -167,7 +185,13 @@ def _length(cells: Iterable[Any]) -> int:
 
 
 def _curves(
-    rows: list[Row], position: Callable[[Row], float], x_name: str, labels: list[Label], *, banded: bool
+    measure: MeasureView,
+    rows: list[Row],
+    position: Callable[[Row], float],
+    x_name: str,
+    labels: list[Label],
+    *,
+    banded: bool,
 ) -> Iterator[Drawn]:
     """One colour for each combination of `labels`. If that is too many, the shorter ones make panels."""
     sizes = {label: len(set(map(label, rows))) for label in labels}
@@ -181,7 +205,11 @@ def _curves(
             few = thinned(sorted(own, key=position), POSITIONS, lambda row: [row])
             series[name] = [(position(row), row) for row in few]
         shown = [row for marks in series.values() for _, row in marks]
-        yield panel, shown, charts.curves(series, x_name, banded=banded)
+        yield (
+            panel,
+            shown,
+            charts.curves(series, x_name, banded=banded, probability=measure.wording.probability),
+        )
 
 
 def _heat_maps(rows: list[Row], label: Label) -> Iterator[Drawn]:

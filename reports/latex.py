@@ -5,7 +5,8 @@ from collections.abc import Iterator
 
 from ..compare.judging.results import Run
 from ..compare.rows import Row
-from .outline import MeasureView, Outline, ScenarioView
+from .outline import MeasureView, Outline, ScenarioView, verdict_text
+from .small_probabilities import is_small
 from .text import latex_text as escaped
 from .text import number
 
@@ -32,7 +33,7 @@ def _table(scenario: ScenarioView, lines: list[tuple[str, ...]], *, floating: bo
     unused = {index for index, column in enumerate(zip(*lines, strict=True)) if not any(column)}
     if len(lines) == scenario.points and not scenario.outcome.caveats:
         unused.add(_HEADER.index("Solver"))
-    if not any(row["verdict"] != "agree" for row in scenario.rows):
+    if not any(verdict_text(row) != "agree" for row in scenario.rows):
         unused.add(_HEADER.index("Verdict"))
     kept = [index for index in range(len(_HEADER)) if index not in unused]
 
@@ -65,8 +66,11 @@ def _table(scenario: ScenarioView, lines: list[tuple[str, ...]], *, floating: bo
 
 def _lines(measure: MeasureView) -> Iterator[tuple[str, ...]]:
     caveats, name = measure.scenario.outcome.caveats, escaped(measure.name)
-    places = _decimal_places(measure.rows)
+    usual_places = _decimal_places(measure.rows)
     for rows in measure.points:
+        # In fixed decimals a small probability would print as 0.
+        small = measure.wording.probability and rows[0]["estimate"] is not None and is_small(rows[0])
+        places = None if small else usual_places
         printed = set()
         for row in rows:
             value = _math(row["value"], places) + r"\rlap{$^\dagger$}" * (row["solver"] in caveats)
@@ -83,7 +87,7 @@ def _lines(measure: MeasureView) -> Iterator[tuple[str, ...]]:
                 value,
                 _math(row["estimate"], places),
                 f"({low}, {high})",
-                row["verdict"] or "not judged",
+                verdict_text(row),
             )
             name = ""
 
@@ -113,6 +117,7 @@ def _caption(scenario: ScenarioView) -> str:
         f"Values from {solvers}{', all in agreement with simulation' * agreed}",
         "Verdicts rest on wider intervals, which hold all together",
         *scenario.widenings,
+        *scenario.estimation,
         outcome.status != "agree" and f"The scenario's verdict is: {outcome.status}",
     ]
     caption = [escaped(sentence.rstrip(".")) + "." for sentence in sentences if sentence]

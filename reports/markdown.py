@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from ..compare.judging.baseline import Diff
 from ..compare.judging.results import Run
-from .outline import Outline, ScenarioView
+from .outline import Outline, ScenarioView, verdict_text
 from .text import duration, number
 from .text import markdown_text as escaped
 
@@ -47,6 +47,7 @@ def _section(scenario: ScenarioView, limit: int) -> Iterator[str]:
     yield escaped(scenario.prose("description"))
     yield scenario.prose("source") and f"Source: {escaped(scenario.prose('source'))}"
     yield "\n".join(f"- {escaped(line)}" for line in (*outcome.problems, *outcome.notes, *scenario.widenings))
+    yield escaped(" ".join(scenario.estimation))
     solvers = [
         (
             solver.name,
@@ -70,7 +71,7 @@ def _section(scenario: ScenarioView, limit: int) -> Iterator[str]:
             number(row["estimate"]),
             f"{number(row['low']) or '−∞'} to {number(row['high']) or '∞'}",
             number(row["tolerance"], 3),
-            row["verdict"] or "not judged",
+            verdict_text(row),
         )
         for row in rows
     ]

@@ -9,28 +9,17 @@ from typing import Any, TypeVar
 
 from ..compare.judging.baseline import Diff
 from ..compare.judging.results import Run, ScenarioOutcome, Status, rank, worst
-from ..compare.rows import Row, point_of
+from ..compare.rows import Row, is_unresolved, point_of
 from ..compare.settings import ATOL, RTOL
 from .text import counted, number
+from .vocabulary import Wording, wording_of
 
 Item = TypeVar("Item")
 Key = TypeVar("Key", bound=Hashable)
 
-_PROBABILITIES = ("level_distribution", "phase_distribution", "loss_probability", "waiting_time")
-_QUANTITIES = {
-    "level_distribution": "P(level = x)",
-    "phase_distribution": "P(phase = x)",
-    "mean_level": "E[level]",
-    "expectation": "E[f(level, phase)]",
-    "loss_probability": "share of arrivals lost",
-    "waiting_time": "P(wait ≤ x)",
-    "mean_waiting_time": "E[wait]",
-    "reward": "expected reward",
-    "deviation": "deviation from the long run",
-    "first_passage": "mean first passage time",
-}
-_X_NAMES = {"phase_distribution": "phase", "mean_level": "coordinate", "waiting_time": "x"}
 _PARAMETERS = ("per_level", "per_arrival", "per_loss", "phase", "stages")
+
+UNRESOLVED = "The simulation shows only that such a probability is small, and not how small."
 
 
 def grouped(items: Iterable[Item], key: Callable[[Item], Key]) -> dict[Key, list[Item]]:
@@ -59,6 +48,12 @@ def verdict_of(rows: Iterable[Row]) -> Status:
     return worst({row["verdict"] or "error" for row in rows})
 
 
+def verdict_text(row: Row) -> str:
+    """A row's verdict for a table, with what qualifies it."""
+    verdict = row["verdict"] or "not judged"
+    return f"{verdict} (unresolved)" if is_unresolved(row) else verdict
+
+
 def in_tolerances(row: Row, column: str = "estimate") -> float:
     """A row's value less its `column`, in units of its tolerance."""
     difference = row["value"] - row[column]
@@ -77,25 +72,26 @@ class MeasureView:
     scenario: "ScenarioView"
 
     @property
-    def kind(self) -> str:
-        return str(self.definition.get("kind", ""))
+    def wording(self) -> Wording:
+        """How to speak of its kind."""
+        return wording_of(str(self.definition.get("kind", "")))
 
     @property
     def quantity(self) -> str:
         """What is measured, as "expected reward, per_loss = 2, in the long run"."""
-        parts = [_QUANTITIES.get(self.kind, self.kind)]
+        parts = [self.wording.quantity]
         parts += [
             f"{key} = {number(self.definition[key])}" for key in _PARAMETERS if self.definition.get(key)
         ]
         if self.rows[0]["start"] is None:
-            parts.append("long-run rate" if self.kind == "reward" else "stationary")
+            parts.append(self.wording.long_run)
         return ", ".join(filter(None, parts))
 
     @cached_property
     def axes(self) -> dict[str, str]:
         """Those of the columns `start`, `at` and `x` that apply, each with its name for a reader."""
         at = next((key[:-1] for key in ("customers", "markings") if key in self.definition), "t")
-        names = {"start": "start", "at": at, "x": _X_NAMES.get(self.kind, "level")}
+        names = {"start": "start", "at": at, "x": self.wording.x_name}
         return {column: name for column, name in names.items() if self.rows[0][column] is not None}
 
     @cached_property
@@ -105,20 +101,34 @@ class MeasureView:
 
     @cached_property
     def status(self) -> Status:
+        """The worst verdict of the rows that are meant to agree."""
         return verdict_of(self.scenario.counting(self.rows) or self.rows)
 
     @cached_property
     def tolerance(self) -> tuple[str, bool]:
         """The tolerance in words, and whether it is wider than the default."""
-        probability = self.kind in _PROBABILITIES
+        settings, probability = self.scenario.settings, self.wording.probability
         largest = max(row["tolerance"] or 0.0 for row in self.rows)
+        stated = (settings, self.definition, self.scenario.outcome.definition)
+        rtol = next((source["rtol"] for source in stated if source.get("rtol")), RTOL)
         own = [key for key in ("atol", "rtol") if self.definition.get(key)]
+        atols = {source.get("atol") or ATOL for source in stated}
+        if settings.get("relative") and largest not in atols:
+            return f"±{number(100.0 * rtol)}% of each value", rtol > RTOL
         if own == ["atol"] or (probability and own != ["rtol"]):
             default = ATOL if probability else RTOL * max(abs(row["value"] or 0) for row in self.rows)
             return f"±{number(largest)}", largest > default
-        stated = (self.scenario.settings, self.definition, self.scenario.outcome.definition)
-        rtol = next((source["rtol"] for source in stated if source.get("rtol")), RTOL)
         return f"±{number(100.0 * rtol)}%", largest > ATOL if probability else rtol > RTOL
+
+    @cached_property
+    def unresolved(self) -> int:
+        """How many of its points are probabilities that are only shown to be small."""
+        return sum(is_unresolved(rows[0]) for rows in self.points)
+
+    @cached_property
+    def estimators(self) -> list[str]:
+        """The estimators behind its intervals. Stored results may name none."""
+        return list(dict.fromkeys(row["estimator"] for row in self.rows if row.get("estimator")))
 
     def sample(self, limit: int) -> list[list[Row]]:
         """Whole points with about `limit` rows in all."""
@@ -136,6 +146,7 @@ class ScenarioView:
 
     @cached_property
     def measures(self) -> list[MeasureView]:
+        """The measures that have rows, in the order of their definitions."""
         defined = self.outcome.defined("measure")
         rows = grouped(self.rows, lambda row: row["measure"])
         return [
@@ -146,6 +157,7 @@ class ScenarioView:
 
     @property
     def points(self) -> int:
+        """How many points were answered."""
         return sum(len(measure.points) for measure in self.measures)
 
     @cached_property
@@ -173,6 +185,23 @@ class ScenarioView:
         ]
 
     @property
+    def unresolved(self) -> int:
+        """How many points are probabilities that are only shown to be small."""
+        return sum(measure.unresolved for measure in self.measures)
+
+    @property
+    def estimation(self) -> list[str]:
+        """A sentence on the estimators that were used, and one on what they left unresolved."""
+        users = grouped(
+            (one for one in self.measures if one.estimators), lambda one: " and ".join(one.estimators)
+        )
+        uses = [f"{used} for {', '.join(one.name for one in measures)}" for used, measures in users.items()]
+        sentences = [f"Estimator: {'; '.join(uses if len(uses) > 1 else users)}."] if users else []
+        if names := ", ".join(measure.name for measure in self.measures if measure.unresolved):
+            sentences.append(f"Unresolved: {counted(self.unresolved, 'point')} of {names}. {UNRESOLVED}")
+        return sentences
+
+    @property
     def remarks(self) -> list[str]:
         """What qualifies the scenario's status, in a few words each."""
         remarks = {
@@ -180,6 +209,7 @@ class ScenarioView:
             "expects a disagreement": self.refuted,
             "inexact solver": self.outcome.caveats and not self.refuted,
             "points unanswered": self.unanswered,
+            f"{self.unresolved:,} unresolved": self.unresolved,
         }
         return [remark for remark, applies in remarks.items() if applies]
 
@@ -256,6 +286,8 @@ class Outline:
         unanswered = sum(scenario.unanswered for scenario in self.scenarios)
         values = f"{counted(len(self.run.rows), 'value')} from {counted(solvers, 'solver')}"
         rest = f"; {counted(unanswered, 'more point')} went unanswered" if unanswered else ""
+        if unresolved := sum(scenario.unresolved for scenario in self.scenarios):
+            rest = f", {unresolved:,} of them unresolved{rest}"
         return f"{values} at {counted(points, 'point')}{rest}."
 
     def row_limit(self, budget: int) -> int:

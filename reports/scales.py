@@ -6,7 +6,12 @@ from dataclasses import dataclass
 
 from .text import signed
 
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _HUGE = 1e100
+_MARKS = 6
+"""About the most marks on an axis."""
+_MARGIN = 0.04
+"""The share of an axis that is left free at each end."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,12 @@ class Scale:
         """The position and label of each mark."""
         return [(self(mark), signed(float(mark), 5)) for mark in self.marks]
 
+    @property
+    def power_ticks(self) -> list[tuple[float, str]]:
+        """The same for marks that are powers of ten, labelled as 10⁻⁶."""
+        powers = {mark: str(round(math.log10(mark))).translate(_SUPERSCRIPTS) for mark in self.marks}
+        return [(self(mark), "1" if mark == 1 else f"10{power}") for mark, power in powers.items()]
+
 
 def bounded(value: float) -> float:
     """`value`, or a stand-in if it is so wild that arithmetic on it would overflow."""
@@ -43,13 +54,23 @@ def linear(values: Iterable[float], start: float, end: float, *, whole: bool = F
     low, high = bounded(min(covered)), bounded(max(covered))
     # Marks are labelled to five digits, so a narrower range would repeat its labels.
     size = max(abs(low), abs(high))
-    margin = max(0.04 * (high - low), 1e-3 * size) if size > 1 / _HUGE else 1.0
+    margin = max(_MARGIN * (high - low), 1e-3 * size) if size > 1 / _HUGE else 1.0
     low, high = low - margin, high + margin
-    rough = (high - low) / 6
+    rough = (high - low) / _MARKS
     unit = 10.0 ** math.floor(math.log10(rough))
     step = max(next(unit * factor for factor in (1, 2, 5, 10, 20) if unit * factor >= rough), whole)
     marks = tuple(index * step for index in range(math.ceil(low / step), math.floor(high / step) + 1))
     return Scale(low, high, start, end, marks)
+
+
+def decades(smallest: float, largest: float, start: float, end: float) -> Scale:
+    """A logarithmic scale between whole powers of ten, with room below `smallest` for its interval."""
+    last = math.ceil(math.log10(max(largest, 1 / _HUGE)))
+    first = math.floor(math.log10(max(smallest, 1 / _HUGE) / 2))
+    powers = range(last, first - 1, -math.ceil((last - first) / _MARKS))
+    return Scale(
+        10.0**first, 10.0**last, start, end, tuple(10.0**power for power in powers), logarithmic=True
+    )
 
 
 def horizontal(positions: Iterable[float], start: float, end: float) -> Scale:
@@ -63,6 +84,6 @@ def horizontal(positions: Iterable[float], start: float, end: float) -> Scale:
     powers = range(math.ceil(first), math.floor(last) + 1, math.ceil((last - first) / 5))
     # Zero has no logarithm, so it takes the left edge, well apart from the rest.
     zero = (0.0,) if values[0] < positive[0] else ()
-    low = 10 ** (first - (0.15 if zero else 0.04) * (last - first))
-    high = 10 ** (last + 0.04 * (last - first))
+    low = 10 ** (first - (0.15 if zero else _MARGIN) * (last - first))
+    high = 10 ** (last + _MARGIN * (last - first))
     return Scale(low, high, start, end, (*zero, *(10.0**power for power in powers)), logarithmic=True)

@@ -1,0 +1,45 @@
+"""How the reports speak of each kind of measure. A new kind gets one line here.
+
+Reports are made from stored definitions, of any release, so they go by the kind's name and not by its class.
+"""
+
+from typing import NamedTuple
+
+
+class Wording(NamedTuple):
+    """What a reader is told of one kind of measure.
+
+    Attributes:
+        quantity: What it measures.
+        x_name: What its column `x` holds.
+        probability: Whether its values are probabilities, of which small ones get a log scale.
+        long_run: What it is called where it has no start.
+        x_continuous: Whether `x` could take any value between those asked for, so that a band may join them.
+        x_ordered: Whether a curve along `x` means anything.
+    """
+
+    quantity: str
+    x_name: str = "x"
+    probability: bool = False
+    long_run: str = "stationary"
+    x_continuous: bool = False
+    x_ordered: bool = True
+
+
+_WORDINGS = {
+    "level_distribution": Wording("P(level = x)", "level", probability=True),
+    "phase_distribution": Wording("P(phase = x)", "phase", probability=True),
+    "mean_level": Wording("E[level]", "coordinate", x_ordered=False),
+    "expectation": Wording("E[f(level, phase)]"),
+    "loss_probability": Wording("share of arrivals lost", probability=True),
+    "waiting_time": Wording("P(wait ≤ x)", probability=True, x_continuous=True),
+    "mean_waiting_time": Wording("E[wait]"),
+    "reward": Wording("expected reward", long_run="long-run rate"),
+    "deviation": Wording("deviation from the long run", "level"),
+    "first_passage": Wording("mean first passage time", "level"),
+}
+
+
+def wording_of(kind: str) -> Wording:
+    """The words for a kind. One from a later release goes by its own name, and nothing is assumed of it."""
+    return _WORDINGS.get(kind) or Wording(kind)
