@@ -30,8 +30,8 @@ def complain(text: str) -> None:
 
 def say_unresolved(count: int) -> None:
     """Say what it means that `count` points are unresolved, if any are."""
-    from ..reports.outline import UNRESOLVED
     from ..reports.text import counted
+    from ..reports.views import UNRESOLVED
 
     if count:
         say(f"Unresolved: {counted(count, 'point')}. {UNRESOLVED}")

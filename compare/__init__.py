@@ -6,7 +6,7 @@ from .external.problem import Problem
 from .judging.baseline import Change, Diff, diff
 from .judging.results import Run, ScenarioOutcome, SolverOutcome
 from .selftest.calibration import Calibration, Coverage, calibrate
-from .selftest.faults import Catch, catch_faults
+from .selftest.planted import Catch, catch_faults
 from .settings import Settings
 from .validation import simulate, validate
 

@@ -11,7 +11,7 @@ from .execution.cache import Cache
 from .execution.runner import Job, Plan
 from .external.outside import OutsideSolver
 from .external.values import Values
-from .judging.outcome import Attempt, Checked, conclude
+from .judging.conclusion import Attempt, Checked, conclude
 from .settings import Settings
 
 if TYPE_CHECKING:

@@ -14,9 +14,9 @@ from ..scenarios import InputError, Scenario
 from ..scenarios.fields.text import suggestion
 from .digests import versions
 from .execution.cache import Cache
-from .execution.loading import entry_point_names, load_function
 from .execution.runner import Runner
 from .execution.selection import Source, refuse_bad, select
+from .execution.user_functions import entry_point_names, load_function
 from .external.outside import TIMEOUT, OutsideSolver, outside_solver
 from .external.values import Values, read_values
 from .judging.results import Run

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 from ..compare.judging.baseline import Diff
 from ..compare.judging.results import Run
 from . import text
-from .figures import scenario_figures, sweep_figures
-from .models import model_parts, start_details
-from .outline import Outline, ScenarioView, grouped
+from .definitions import model_parts, start_details
+from .drawing.figures import scenario_figures, sweep_figures
+from .outline import Outline
+from .views import ScenarioView, grouped
 
 if TYPE_CHECKING:
     from jinja2 import Template

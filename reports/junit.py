@@ -4,8 +4,9 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from ..compare.judging.baseline import Diff
 from ..compare.judging.results import Run
-from .outline import Outline, ScenarioView
+from .outline import Outline
 from .text import counted, printable
+from .views import ScenarioView
 
 # An inconclusive scenario has not passed, and a CI server would show a skipped one in green.
 _ELEMENTS = {

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 
 from ..compare.judging.results import Run
 from ..compare.rows import Row
-from .outline import MeasureView, Outline, ScenarioView, verdict_text
-from .small_probabilities import is_small
+from .drawing.small_probabilities import is_small
+from .outline import Outline
 from .text import latex_text as escaped
 from .text import number
+from .views import MeasureView, ScenarioView, verdict_text
 
 FLOATS, FLOAT_ROWS = 10, 36
 """More tables or longer ones than this would overfill LaTeX's queue of floats, or a page."""

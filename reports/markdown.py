@@ -4,9 +4,10 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from ..compare.judging.baseline import Diff
 from ..compare.judging.results import Run
-from .outline import Outline, ScenarioView, verdict_text
+from .outline import Outline
 from .text import duration, number
 from .text import markdown_text as escaped
+from .views import ScenarioView, verdict_text
 
 ROWS = 4000
 """About how many rows all tables of numbers hold together, so that a CI summary can take the page."""

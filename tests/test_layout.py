@@ -21,6 +21,8 @@ ORDER = {
     "qbdlab.simulate": "kernels engines observers experiments",
     "qbdlab.compare": "files digests settings rows estimation judging execution external plans validation "
     "counterexamples selftest",
+    "qbdlab.reports": "text vocabulary definitions views outline drawing csv|html|junit|latex|markdown "
+    "folder exporting",
 }
 MOST_MODULES = 16
 

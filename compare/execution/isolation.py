@@ -25,7 +25,7 @@ from typing import Any, TypeVar
 
 from ...scenarios import QbdlabError, SolverError
 from .lifetimes import end_with, enter_job, guard_group, kill_descendants
-from .loading import is_library
+from .user_functions import is_library
 
 T = TypeVar("T")
 

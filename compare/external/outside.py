@@ -13,7 +13,7 @@ import numpy as np
 from ...analytic import Answer, Solution
 from ...scenarios import Array, DeclinedError, InputError, Measure, Scenario, SolverError
 from ..execution.isolation import describe, isolated
-from ..execution.loading import UserFunction, load_function
+from ..execution.user_functions import UserFunction, load_function
 from .problem import Problem
 
 TIMEOUT = 60.0

@@ -7,12 +7,12 @@ import math
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
-from ..compare.rows import Row, interval_of
-from .outline import in_tolerances
+from ...compare.rows import Row, interval_of
+from ..text import signed
+from ..views import in_tolerances
 from .scales import Scale, bounded, decades, horizontal, linear
 from .small_probabilities import DEEPEST, LogBar, LogCurves, is_small, log_bar, log_curves
 from .strokes import dots, line, whiskers
-from .text import signed
 
 LEFT, RIGHT = 52, 392
 MAP_WIDTH, MAP_HEIGHT = 280, 170

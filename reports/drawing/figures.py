@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ..compare.judging.results import rank
-from ..compare.rows import Row, point_of
+from ...compare.judging.results import rank
+from ...compare.rows import Row, point_of
+from ..definitions import start_details
+from ..text import signed
+from ..views import MeasureView, ScenarioView, grouped, thinned, verdict_of
 from . import charts
-from .models import start_details
-from .outline import MeasureView, ScenarioView, grouped, thinned, verdict_of
-from .text import signed
 
 MANY_STARTS = 5
 """From this many start levels on, they get an axis of their own."""

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from qbdlab.compare.execution.loading import load_function
+from qbdlab.compare.execution.user_functions import load_function
 from qbdlab.scenarios import InputError
 
 

@@ -1,8 +1,8 @@
 import pytest
 
 from qbdlab.analytic import solve
-from qbdlab.compare.selftest.faults import catch_faults
-from qbdlab.compare.selftest.faults.catching import FAULTS
+from qbdlab.compare.selftest.planted import catch_faults
+from qbdlab.compare.selftest.planted.catching import FAULTS
 from qbdlab.scenarios import InputError, load
 
 from support.cases import key

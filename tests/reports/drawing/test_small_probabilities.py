@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 from qbdlab import compare
 from qbdlab.cli import app
 from qbdlab.reports import to_csv, to_html, to_junit, to_latex, to_markdown
-from qbdlab.reports.figures import scenario_figures
+from qbdlab.reports.drawing.figures import scenario_figures
 from qbdlab.reports.outline import Outline
 
 from support.runs import row, run_of

@@ -6,9 +6,9 @@ from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from qbdlab.reports import to_html, to_latex, to_markdown
-from qbdlab.reports.figures import scenario_figures, sweep_figures
+from qbdlab.reports.drawing.figures import scenario_figures, sweep_figures
+from qbdlab.reports.drawing.scales import horizontal
 from qbdlab.reports.outline import Outline
-from qbdlab.reports.scales import horizontal
 
 from support.runs import grid, joined, row, run_of, sweep
 

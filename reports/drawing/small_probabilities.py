@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from itertools import groupby
 from typing import NamedTuple
 
-from ..compare.rows import Row, is_unresolved
+from ...compare.rows import Row, is_unresolved
 from .scales import Scale, decades
 from .strokes import dots, line, whiskers
 
