@@ -7,14 +7,38 @@ from qbdlab.scenarios import InputError, load
 
 from support.cases import key
 
-QUICK = ["two-boundaries", "map-ph-1-8", "e2-m-1", "matrix-multiplicative-counterexample"]
+# For each fault, one scenario of the catalogue that catches it. Few scenarios, since each is simulated.
+CATCHES = {
+    "two-boundaries": "almousa-16 almousa-17 almousa-24 almousa-25 almousa-42 almousa-appendix dendievel-22 "
+    "short-poisson-sum threshold-off-by-one",
+    "map-ph-1-8": "arrivals-see-time-averages capacity-without-servers dendievel-53 ignored-alpha "
+    "ignored-correlation ignored-service-variance little-with-offered-rate lost-arrivals-rewarded "
+    "sojourn-for-wait sum-from-one",
+    "e2-m-1": "bean-nielsen-sign elementwise-power left-for-right transposed-block",
+    "matrix-multiplicative-counterexample": "naumov-theorem-3",
+    "mm3": "pooled-servers",
+    "n-policy": "n-policy-off-by-one",
+    "nth-customer": "customer-off-by-one ignored-start-phase",
+    "threshold": "short-state-space",
+    "rap-me-1": "clipped-rate-matrix swapped-kronecker-order",
+    "coupled-processors": "ignored-faces",
+    "dmap-length-50": "random-slot slot-off-by-one",
+    "mm1-heavy": "early-stop truncated-sum",
+}
+# These need long runs at the default tolerances. What a shorter run refutes, a longer one does too.
+SHORTER = {name: {"atol": 0.02, "rtol": 0.1} for name in ("rap-me-1", "mm1-heavy", "dmap-length-50")}
 
 
-def test_a_few_scenarios_catch_most_faults_and_every_misprint():
-    caught = {catch.fault for catch in catch_faults(*QUICK, jobs=1) if catch.caught_by}
-    papers = ("almousa", "bean", "dendievel", "naumov")
-    assert {fault.name for fault in FAULTS if fault.name.startswith(papers)} <= caught
-    assert len(caught) >= 20
+def test_all_36_faults_have_a_scenario():
+    assert sorted(" ".join(CATCHES.values()).split()) == sorted(fault.name for fault in FAULTS)
+    assert len(FAULTS) == 36
+
+
+@pytest.mark.parametrize("name", CATCHES)
+def test_a_scenario_catches_its_faults(name):
+    faults = CATCHES[name].split()
+    catches = catch_faults(name, only=faults, jobs=1, **SHORTER.get(name, {}))
+    assert {catch.fault: catch.caught_by for catch in catches} == dict.fromkeys(faults, (name,))
 
 
 def test_a_fault_that_changes_nothing_is_not_caught():
