@@ -73,6 +73,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+"""The Typer application, with every command in `COMMANDS`."""
 
 
 @app.callback()

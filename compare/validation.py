@@ -45,18 +45,30 @@ def validate(
     By default every built-in solver that applies is judged, and they must also match one another.
 
     Args:
+        sources: What to check.
         solver: Judge this one alone: a built-in solver's name, or anything that `outside_solver` takes.
         values: Judge the values in this CSV file alone.
-        max_distance: How far their values may lie from those of the exact solvers, relative above 1.
+        max_distance: How far their values may lie from those of the exact solvers. It is relative above 1,
+            and with `relative` below 1 too.
         timeout: The seconds that a user's solver has for one scenario.
         tags: Keep only the scenarios that have all of these.
         jobs: Worker processes. By default a small job has none, and a large one has one for each core.
         scheduler: The address of a Dask scheduler, whose workers then do the work.
         cache: Whether to keep finished work, or the folder to keep it in.
         progress: Whether to show a progress bar on standard error.
-        settings: The fields of `Settings`: `seed`, `engine`, `atol`, `rtol`, `alpha` and `budget`.
+        settings: The fields of `Settings`, such as `seed`, `rtol`, `budget` and `relative`.
 
-    Bad input raises `InputError`. A solver's failure does not raise: it is part of the `Run`.
+    Returns:
+        Every value with its interval and verdict. A solver's failure does not raise: it is part of the `Run`.
+
+    Raises:
+        InputError: If a scenario is invalid or unstable, or an argument is out of its range.
+
+    >>> from qbdlab.scenarios import Exponential, MeanLevel, Poisson, Queue, Scenario
+    >>> queue = Queue(arrival=Poisson(rate=0.5), service=Exponential(rate=1))
+    >>> run = validate(Scenario(model=queue, measures=[MeanLevel(name="mean")]))
+    >>> run.status, round(run.rows[0]["value"], 6)
+    ('agree', 1.0)
     """
     started, began = datetime.now(UTC), time.perf_counter()
     chosen, store = _settings(settings), _cache(cache)
@@ -97,7 +109,30 @@ def simulate(
     progress: bool = False,
     **settings: Any,
 ) -> "Simulated":
-    """The simulation side alone, with the intervals that `validate` would use for the same arguments."""
+    """The simulation side alone, with the intervals that `validate` would use for the same arguments.
+
+    Args:
+        sources: Scenarios, files, folders or catalogue names; with none, the whole catalogue.
+        tags: Keep only the scenarios that have all of these.
+        jobs: Worker processes. By default a small job has none, and a large one has one for each core.
+        scheduler: The address of a Dask scheduler, whose workers then do the work.
+        cache: Whether to keep finished work, or the folder to keep it in.
+        progress: Whether to show a progress bar on standard error.
+        settings: The fields of `Settings`.
+
+    Returns:
+        The `rows` and their `table`, the `events` and `seconds` spent, and `notes` on any wide interval.
+
+    Raises:
+        InputError: If a scenario is invalid or unstable, or an argument is out of its range.
+        QbdlabError: If a simulation fails.
+
+    >>> from qbdlab.scenarios import Exponential, MeanLevel, Poisson, Queue, Scenario
+    >>> queue = Queue(arrival=Poisson(rate=0.5), service=Exponential(rate=1))
+    >>> (row,) = simulate(Scenario(model=queue, measures=[MeanLevel(name="mean")])).rows
+    >>> row["low"] < 1 < row["high"]
+    True
+    """
     from .estimation.simulation import Simulated
 
     chosen, store = _settings(settings), _cache(cache)

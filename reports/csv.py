@@ -8,7 +8,13 @@ from .text import spreadsheet_text
 
 
 def to_csv(run: Run) -> str:
-    """Every row, with numbers in full. What does not apply, and an unbounded end of an interval, is empty."""
+    """Every row of `run`, with numbers in full.
+
+    What does not apply, and an unbounded end of an interval, is empty.
+
+    >>> to_csv(Run(rows=[], scenarios=())).split(",")[:7]
+    ['scenario', 'measure', 'start', 'at', 'x', 'solver', 'value']
+    """
     columns = run.columns
     output = io.StringIO()
     writer = csv.writer(output)

@@ -25,13 +25,28 @@ POINTS_FILE = "points.csv"
 _COLUMNS = (*POINT_COLUMNS, "value", "error")
 _SIGNATURE = '"generator": "qbdlab export"'
 _MAT_HEADER = f"MATLAB 5.0 MAT-file, {_SIGNATURE}".encode().ljust(116)
+"""A .mat file begins with 116 bytes of free text."""
 _RESERVED_ON_WINDOWS = re.compile(r"con|prn|aux|nul|(com|lpt)[0-9]", re.IGNORECASE)
 
 
 def export(*sources: Source, out: str | Path = "qbdlab-export", tags: Iterable[str] = ()) -> list[Path]:
-    """Write NAME.json and NAME.mat for each scenario, and `points.csv` to fill in; return their paths.
+    """Write NAME.json and NAME.mat for each scenario, and `points.csv` to fill in.
 
-    With no source it exports the catalogue. It never replaces a file of yours, or points that are filled in.
+    Args:
+        sources: Scenarios, files, folders or catalogue names; with none, the whole catalogue.
+        out: The folder to write to.
+        tags: Keep only the scenarios that have all of these.
+
+    Returns:
+        The paths of the files, with `points.csv` last.
+
+    Raises:
+        InputError: If it would replace a file of yours, or points that are filled in.
+
+    >>> from tempfile import TemporaryDirectory
+    >>> with TemporaryDirectory() as folder:
+    ...     [path.name for path in export("mm1", out=folder)]
+    ['mm1.json', 'mm1.mat', 'points.csv']
     """
     scenarios, folder = select(sources, tags), Path(out)
     stems = _file_stems([scenario.name for scenario in scenarios])

@@ -21,7 +21,12 @@ ROWS = 20_000
 
 
 def to_html(run: Run, diff: Diff | None = None) -> str:
-    """A page with the verdict, a table of scenarios, and each one's model, figures and numbers."""
+    """One page with the verdict, a table of scenarios, and each one's model, figures and numbers.
+
+    Args:
+        run: The results.
+        diff: What changed since a baseline, to show as well.
+    """
     outline = Outline(run, diff)
     sweeps = grouped((one for one in outline.scenarios if one.sweep[0]), lambda one: one.sweep[0])
     page = _template().render(

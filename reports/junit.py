@@ -19,7 +19,12 @@ _ELEMENTS = {
 
 
 def to_junit(run: Run, diff: Diff | None = None) -> str:
-    """One test case for each scenario, and one for the baseline. It passes only if the run does."""
+    """XML with a test case for each scenario, and one for the baseline. It passes only if the run does.
+
+    Args:
+        run: The results.
+        diff: What changed since a baseline, to show as well.
+    """
     outline = Outline(run, diff)
     root = Element("testsuites", name="qbdlab")
     suite = SubElement(root, "testsuite", name="qbdlab")

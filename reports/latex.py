@@ -13,6 +13,8 @@ from .views import MeasureView, ScenarioView, verdict_text
 
 FLOATS, FLOAT_ROWS = 10, 36
 """More tables or longer ones than this would overfill LaTeX's queue of floats, or a page."""
+CAPTION_CHARACTERS = 300
+"""A description or source is cut to this length, so that the caption leaves room for the table."""
 
 _PREAMBLE = "% Written by qbdlab. Needs \\usepackage{booktabs,longtable}."
 _HEADER = "Measure", "Start", "at", "$x$", "Solver", "Value", "Simulation", r"95\% interval", "Verdict"
@@ -20,7 +22,7 @@ _ALIGNMENT = "llrrlrrcl"
 
 
 def to_latex(run: Run) -> str:
-    """Tables to `\\input` or copy into a paper. Solvers that print the same value share a row."""
+    """Tables of `run` to `\\input` or copy into a paper. Solvers that print the same value share a row."""
     tables = [
         (scenario, [line for measure in scenario.measures for line in _lines(measure)])
         for scenario in Outline(run).scenarios
@@ -74,7 +76,7 @@ def _lines(measure: MeasureView) -> Iterator[tuple[str, ...]]:
         places = None if small else usual_places
         printed = set()
         for row in rows:
-            value = _math(row["value"], places) + r"\rlap{$^\dagger$}" * (row["solver"] in caveats)
+            value = _math(row["value"], places) + (r"\rlap{$^\dagger$}" if row["solver"] in caveats else "")
             if (value, row["verdict"]) in printed:
                 continue
             printed.add((value, row["verdict"]))
@@ -113,9 +115,9 @@ def _caption(scenario: ScenarioView) -> str:
     solvers = ", ".join(dict.fromkeys(str(row["solver"]) for row in scenario.rows))
     agreed = all(row["verdict"] == "agree" for row in scenario.rows)
     sentences = [
-        ": ".join(filter(None, (outcome.name, scenario.prose("description")[:300]))),
-        scenario.prose("source")[:300] and f"Source: {scenario.prose('source')[:300]}",
-        f"Values from {solvers}{', all in agreement with simulation' * agreed}",
+        ": ".join(filter(None, (outcome.name, scenario.prose("description")[:CAPTION_CHARACTERS]))),
+        scenario.prose("source") and f"Source: {scenario.prose('source')[:CAPTION_CHARACTERS]}",
+        f"Values from {solvers}{', all in agreement with simulation' if agreed else ''}",
         "Verdicts rest on wider intervals, which hold all together",
         *scenario.widenings,
         *scenario.estimation,

@@ -14,7 +14,12 @@ ROWS = 4000
 
 
 def to_markdown(run: Run, diff: Diff | None = None) -> str:
-    """The verdict, a table of scenarios, and each one's problems, solvers and numbers."""
+    """Markdown with the verdict, a table of scenarios, and each one's problems, solvers and numbers.
+
+    Args:
+        run: The results.
+        diff: What changed since a baseline, to show as well.
+    """
     outline = Outline(run, diff)
     overview = (
         (
@@ -33,7 +38,9 @@ def to_markdown(run: Run, diff: Diff | None = None) -> str:
         _table(("Verdict", "Scenario", "Points", "Remarks"), overview),
     ]
     if diff is not None:
-        changes = [("yes" * one.regression, one.kind, one.scenario, str(one)) for one in diff.digest()]
+        changes = [
+            ("yes" if one.regression else "", one.kind, one.scenario, str(one)) for one in diff.digest()
+        ]
         blocks += ["## Against the baseline", diff.headline]
         blocks += [_table(("Regression", "Change", "Scenario", "What changed"), changes)] if changes else []
     limit = outline.row_limit(ROWS)
@@ -52,7 +59,7 @@ def _section(scenario: ScenarioView, limit: int) -> Iterator[str]:
     solvers = [
         (
             solver.name,
-            solver.status + " (expected to disagree)" * (solver.expected == "disagree"),
+            solver.status + (" (expected to disagree)" if solver.expected == "disagree" else ""),
             str(solver.answered),
             str(solver.declined),
             duration(solver.seconds),
@@ -67,7 +74,7 @@ def _section(scenario: ScenarioView, limit: int) -> Iterator[str]:
         (
             row["measure"],
             *(number(row[axis], 10) for axis in ("start", "at", "x")),
-            f"{row['solver']}{' (inexact)' * (row['solver'] in caveats)}",
+            f"{row['solver']} (inexact)" if row["solver"] in caveats else str(row["solver"]),
             number(row["value"], 8),
             number(row["estimate"]),
             f"{number(row['low']) or '−∞'} to {number(row['high']) or '∞'}",

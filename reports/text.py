@@ -63,7 +63,8 @@ def latex_text(text: str) -> str:
 
 def spreadsheet_text(text: str) -> str:
     """`text`, behind an apostrophe if a spreadsheet would take it for a formula."""
-    return "'" * text.lstrip().startswith(("=", "+", "-", "@")) + printable(text)
+    is_formula = text.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{printable(text)}" if is_formula else printable(text)
 
 
 def number(value: Any, digits: int = 6) -> str:
@@ -81,7 +82,7 @@ def signed(value: Any, digits: int = 6) -> str:
 
 def counted(count: int, noun: str) -> str:
     """As "1 point" or "1,200 points"."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def abbreviated(count: float) -> str:

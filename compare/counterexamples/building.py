@@ -8,6 +8,8 @@ from ...scenarios import Array, Scenario
 from .recipes import Recipe
 
 _GRIDS = ("at", "x", "levels", "customers", "markings")
+_MOST_LEAVING = 0.8
+"""In slots, the largest chance of leaving a state. The rest keeps the chain aperiodic."""
 
 
 def build(recipe: Recipe, name: str) -> Scenario:
@@ -77,6 +79,7 @@ def _unit_rate(recipe: Recipe, shape: Recipe) -> Array:
 
 
 def _process(recipe: Recipe, shape: Recipe, pair: Array, signed: bool) -> Recipe:
+    """The process whose rates without and with an event are `pair`, as the plainest kind that holds it."""
     hidden, size = _rounded(pair[0], recipe["digits"]), shape["phases"]
     if size == 1:
         rate = _rounded(pair[1].item(), recipe["digits"])
@@ -86,11 +89,11 @@ def _process(recipe: Recipe, shape: Recipe, pair: Array, signed: bool) -> Recipe
     if shape["correlated"]:
         D1 = _rounded(pair[1], recipe["digits"])
         D0 = _with_diagonal(recipe, hidden, D1.sum(axis=1))
-        return {"kind": "rap" if signed else "map", "D0": _mixed(D0, signed), "D1": _mixed(D1, signed)}
+        return {"kind": "rap" if signed else "map", "D0": _in_basis(D0, signed), "D1": _in_basis(D1, signed)}
     alpha = np.diff(np.round(np.cumsum(pair[1].sum(axis=0)) / pair[1].sum(), recipe["digits"]), prepend=0)
     T = _with_diagonal(recipe, hidden, _rounded(pair[1].sum(axis=1), recipe["digits"]))
     alpha = _rounded(alpha @ _basis(size, signed))
-    return {"kind": "me" if signed else "ph", "alpha": alpha, "T": _mixed(T, signed)}
+    return {"kind": "me" if signed else "ph", "alpha": alpha, "T": _in_basis(T, signed)}
 
 
 def _oscillating(rate: float) -> Recipe:
@@ -127,7 +130,7 @@ def _qbd(recipe: Recipe) -> _Built:
         down, local, up = (_rounded(block * slot, recipe["digits"]) for block in level)
         local = _with_diagonal(recipe, local, down.sum(axis=1) + up.sum(axis=1))
         named = {"down": down, "local": local, "up": up}
-        entry = {key: _mixed(block, signed).tolist() for key, block in named.items() if block.size}
+        entry = {key: _in_basis(block, signed).tolist() for key, block in named.items() if block.size}
         if recipe["marked"] and up.size:
             entry["marked"] = {"local": _off_diagonal(local).tolist(), "up": up.tolist()}
         if entry != previous:
@@ -183,10 +186,12 @@ def _off_diagonal(block: Array) -> Array:
 
 
 def _rank_one(block: Array) -> Array:
+    """The block of rank one with the same row and column sums."""
     return np.outer(block.sum(axis=1), block.sum(axis=0) / block.sum()) if block.size else block
 
 
 def _stationary(rates: Array) -> Array:
+    """The stationary vector of the chain with these rates off the diagonal."""
     balance = rates - np.diag(rates.sum(axis=1))
     balance[:, -1] = 1
     return np.linalg.solve(balance.T, np.eye(len(rates))[-1])
@@ -206,7 +211,7 @@ def _lift(load: float, down: Array, local: Array, up: Array) -> tuple[float, flo
 
 def _slot(recipe: Recipe, outflows: list[Array]) -> float:
     """The length of a slot, which turns rates into probabilities."""
-    return 0.8 / max(outflow.max() for outflow in outflows) if recipe["discrete"] else 1.0
+    return _MOST_LEAVING / max(outflow.max() for outflow in outflows) if recipe["discrete"] else 1.0
 
 
 def _rounded(numbers: Any, digits: int = 14) -> Any:
@@ -215,6 +220,7 @@ def _rounded(numbers: Any, digits: int = 14) -> Any:
 
 
 def _with_diagonal(recipe: Recipe, block: Array, leaving: Array) -> Array:
+    """`block` with the diagonal that makes its rows, with `leaving`, sum to 0, or to 1 in slots."""
     return _rounded(block + np.diag(recipe["discrete"] - block.sum(axis=1) - leaving))
 
 
@@ -226,10 +232,12 @@ def _basis(size: int, signed: bool) -> Array:
     return basis
 
 
-def _mixed(block: Array, signed: bool) -> Array:
+def _in_basis(block: Array, signed: bool) -> Array:
+    """`block` after the change of basis."""
     rows, columns = (_basis(size, signed) for size in block.shape)
     return _rounded(np.linalg.solve(rows, block @ columns))
 
 
 def _start_phase(start: Recipe, size: int) -> Array:
+    """The first phase, or the first and the last with equal chances."""
     return (np.eye(size)[0] + np.eye(size)[-1 if start["spread"] else 0]) / 2

@@ -53,7 +53,7 @@ def draw(rng: np.random.Generator) -> Recipe:
     recipe["stiffness"] = pick(0, 0, 0, 0, 2, 4)
     if kind == "queue":
         recipe |= {"arrival": process(), "service": process(), "servers": pick(1, 1, 1, 2, 3)}
-        recipe |= {"n_policy": pick(1, 1, 1, 3), "capacity": pick(1, 3, 5, 20) * finite}
+        recipe |= {"n_policy": pick(1, 1, 1, 3), "capacity": pick(1, 3, 5, 20) * finite}  # 0: none
     elif kind == "qbd":
         recipe |= {"regimes": [regime() for _ in range(pick(1, 2, 3))], "finite": finite}
         recipe["marked"] = discrete and pick(False, True)
@@ -66,6 +66,7 @@ def draw(rng: np.random.Generator) -> Recipe:
 
 
 def _measures(recipe: Recipe, early: int, late: int) -> list[Recipe]:
+    """Every kind of measure that suits the model, in the long run and at the times `early` and `late`."""
     kind, at, levels = recipe["kind"], {"at": [early, late]}, {"levels": [0, 1, 2, 5]}
     state: list[Recipe] = [{"kind": "level_distribution"} | levels, {"kind": "mean_level"}]
     others: list[Recipe] = []
@@ -73,7 +74,7 @@ def _measures(recipe: Recipe, early: int, late: int) -> list[Recipe]:
         if not recipe["signed"]:
             state.append({"kind": "phase_distribution", "phases": (1,)})
         state.append({"kind": "expectation", "function": ({"from": 2, "constant": 1, "quadratic": 1},)})
-        reward = {"kind": "reward", "per_level": 1, "per_arrival": 2, "per_loss": 3 * (kind == "queue")}
+        reward = {"kind": "reward", "per_level": 1, "per_arrival": 2, "per_loss": 3 if kind == "queue" else 0}
         deviation = {"kind": "deviation"} | levels
         others = [reward, reward | at, deviation, deviation | at, {"kind": "first_passage"} | levels]
     if kind == "queue":

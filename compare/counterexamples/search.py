@@ -24,6 +24,7 @@ FAINTEST = 0.03
 """A miss of fewer tolerances than this is out of simulation's reach."""
 SHRINKING_TRIALS = 400
 SHRINKING_TIMEOUTS = 5
+"""Shrinking stops after this many trials, or this many that time out, with the smallest model so far."""
 PATIENCE = 30
 """After a faint miss, the search tries this many more models for a more obvious one."""
 

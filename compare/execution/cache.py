@@ -1,4 +1,7 @@
-"""Finished work, kept on disk."""
+"""Finished work, kept on disk.
+
+joblib.Memory and diskcache would unpickle what others can write to a shared folder, and check no checksum.
+"""
 
 import hashlib
 import json
@@ -16,6 +19,8 @@ from ...scenarios import InputError
 from ..files import write_atomically
 
 MEGABYTES = 500
+_FREED_SHARE = 0.1
+"""Trimming frees this much of the limit. The folder is scanned again once that much has been written."""
 _OURS = re.compile(r"[0-9a-f]{64}\.entry|\.qbdlab-[0-9a-f]+\.tmp")
 
 
@@ -77,10 +82,11 @@ class Cache:
             file.path.unlink(missing_ok=True)
 
     def _make_room(self) -> None:
-        """Free a tenth of the limit. The folder is scanned again only once that much has been written."""
+        """Delete the entries that were used longest ago."""
         files = sorted(self._files(), reverse=True)
-        self._room = self.megabytes * 1e5
-        excess = sum(file.size for file in files) - self.megabytes * 9e5
+        limit = self.megabytes * 1e6
+        self._room = _FREED_SHARE * limit
+        excess = sum(file.size for file in files) - (limit - self._room)
         while files and excess > 0:
             oldest = files.pop()
             oldest.path.unlink(missing_ok=True)

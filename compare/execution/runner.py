@@ -29,6 +29,7 @@ DEATHS = 3
 # Workers are worth their start when the work done and waiting passes about this many seconds.
 _WORTH_WORKERS = 2.0
 _UNKNOWN_SECONDS = 0.02
+"""What a job of unknown length counts for: most are solvers, and take about this long."""
 
 
 @dataclass(frozen=True)
@@ -47,11 +48,13 @@ class _Round:
 
     plan: Plan[Any]
     parent: "_Slot | int"
+    """A step of another plan, or else the plan's number in the run."""
     results: list[Any]
     missing: int
 
     @property
     def wanted(self) -> bool:
+        """Whether anything still waits for its results. After one step fails, the others are dropped."""
         return self.missing > 0 and (isinstance(self.parent, int) or self.parent[0].wanted)
 
 
@@ -60,6 +63,8 @@ _Slot: TypeAlias = tuple[_Round, int]
 
 @dataclass(order=True)
 class _Ticket:
+    """A job in line, with the place for its result and the number of workers that died under it."""
+
     rank: tuple[float, int]
     job: Job = field(compare=False)
     slot: _Slot = field(compare=False)
@@ -113,6 +118,7 @@ class Runner:
         return self._started > len(self._results)
 
     def _resume(self, plan: Plan[Any], parent: _Slot | int, reply: Any) -> None:
+        """Let a plan go on with `reply`, and line up the steps that it asks for next."""
         try:
             steps = plan.throw(reply) if isinstance(reply, QbdlabError) else plan.send(reply)
         except StopIteration as end:
@@ -134,6 +140,7 @@ class Runner:
                 heapq.heappush(self._waiting, ticket)
 
     def _deliver(self, slot: _Slot | int, result: Any) -> None:
+        """Hand over a result, and resume the plan if it was the last one missing or an error."""
         failed = isinstance(result, QbdlabError)
         if isinstance(slot, int):
             if failed:

@@ -41,7 +41,7 @@ def select(sources: Sequence[Source], tags: Iterable[str] = ()) -> list[Scenario
 
 def refuse_bad(scenarios: Iterable[Scenario], *checks: Callable[[Scenario], object]) -> None:
     """Raise one `InputError` that lists every scenario that is unstable or fails one of `checks`."""
-    faults: list[tuple[Scenario, InputError]] = []
+    refusals: list[tuple[Scenario, InputError]] = []
     for scenario in scenarios:
         try:
             for check in (*checks, check_stability):
@@ -49,10 +49,10 @@ def refuse_bad(scenarios: Iterable[Scenario], *checks: Callable[[Scenario], obje
                 with suppress(SolverError):
                     check(scenario)
         except InputError as error:
-            faults.append((scenario, error))
-    if faults:
-        kinds = {type(error) for _, error in faults}
-        message = "\n".join(f"{scenario.name}: {error}" for scenario, error in faults)
+            refusals.append((scenario, error))
+    if refusals:
+        kinds = {type(error) for _, error in refusals}
+        message = "\n".join(f"{scenario.name}: {error}" for scenario, error in refusals)
         raise (kinds.pop() if len(kinds) == 1 else InputError)(message)
 
 

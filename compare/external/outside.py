@@ -18,6 +18,8 @@ from .problem import Problem
 
 TIMEOUT = 60.0
 """The seconds that a solver has for one scenario, by default."""
+_IMAGINARY_ROUNDING = 1e-9
+"""Eigenvalue methods and transform inversion may leave an imaginary part this large, relative above 1."""
 
 
 @runtime_checkable
@@ -25,10 +27,20 @@ class OutsideSolver(Protocol):
     """Any source of values other than the built-in solvers."""
 
     @property
-    def name(self) -> str: ...
+    def name(self) -> str:
+        """What the results call it."""
+        ...
 
     def solve(self, scenario: Scenario, timeout: float | None = TIMEOUT) -> Solution:
-        """The points that it answers. Raises `SolverError` with the cause if it fails."""
+        """The points of `scenario` that it answers.
+
+        Args:
+            scenario: What is asked.
+            timeout: The seconds that it may take, or None for no limit.
+
+        Raises:
+            SolverError: With the cause, if it fails.
+        """
         ...
 
 
@@ -63,7 +75,15 @@ def outside_solver(
     `Answer(values, errors)` adds absolute errors. None declines a point or the whole measure, and
     `DeclinedError` declines the measure with a reason.
 
-    Raises `InputError` if the function cannot be loaded.
+    Args:
+        solver: The function, or where to find it.
+        name: What to call it in the results. By default, where it was found.
+
+    Returns:
+        A solver for `validate` and `stress`, which calls the function in a process of its own.
+
+    Raises:
+        InputError: If the function cannot be loaded.
     """
     if isinstance(solver, OutsideSolver):
         return solver
@@ -165,7 +185,6 @@ def _number(cell: Any) -> float:
         raise SolverError(f"a {type(cell).__name__} where a number belongs") from None
     if not np.isfinite(number):
         raise SolverError("NaN" if np.isnan(number) else "an infinite value")
-    # Eigenvalue methods and transform inversion leave an imaginary part of rounding size.
-    if abs(number.imag) > 1e-9 * max(1, abs(number.real)):
+    if abs(number.imag) > _IMAGINARY_ROUNDING * max(1, abs(number.real)):
         raise SolverError(f"the complex value {number:.6g}")
     return number.real

@@ -32,6 +32,14 @@ class Problem:
     Blocks hold rates in continuous time and probabilities in discrete time; `local` includes the diagonal.
     A queue's phases are ordered as arrival ⊗ service. Asking for something that the model lacks, such as
     the `arrival` of a block model, raises `DeclinedError`, and so declines the measure.
+
+    Args:
+        scenario: What is asked. Its `name` and `model` are attributes here too, as is the model's `discrete`.
+
+    >>> from qbdlab.scenarios import load
+    >>> problem = Problem(load("mm3"))
+    >>> problem.repeats_from, problem.down.shape
+    (3, (1, 1))
     """
 
     def __init__(self, scenario: Scenario) -> None:
@@ -70,7 +78,12 @@ class Problem:
         )
 
     def blocks(self, level: int) -> Blocks:
-        """The `down`, `local` and `up` blocks out of `level`. One that leads nowhere has no columns."""
+        """The `down`, `local` and `up` blocks out of `level`. One that leads nowhere has no columns.
+
+        Raises:
+            IndexError: If the model has no such level.
+            DeclinedError: If it has no blocks.
+        """
         if level < 0 or (self.top is not None and level > self.top):
             raise IndexError(f"the model has no level {level}")
         regime = self._chain.regime(level)

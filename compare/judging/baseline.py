@@ -17,13 +17,23 @@ ROUNDING = 1e-10
 """A change of this share of a measure's largest magnitude is put down to another machine's arithmetic."""
 
 _SHOWN = 5
+"""How many changes of one kind in one scenario a digest spells out."""
 _SEVERITY = {"agree": 0, "declined": 0, "inconclusive": 1, None: 1, "disagree": 2, "error": 3}
 _GRID_KEYS = ("at", "markings", "customers", "levels", "phases", "x")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Change:
-    """One difference between two runs: in a scenario, or at one of its points."""
+    """One difference between two runs: in a scenario, or at one of its points.
+
+    Attributes:
+        scenario: The scenario's name.
+        kind: What changed.
+        detail: How it changed, in words.
+        regression: Whether it makes the new run fail.
+        point: Where it changed, unless it concerns the whole scenario.
+        solver: Whose answer at that point changed.
+    """
 
     scenario: str
     kind: Kind
@@ -55,7 +65,7 @@ class Diff:
         """The outcome in one sentence."""
         regressions = sum(change.regression for change in self.changes)
         counts = {"regression": regressions, "other change": len(self.changes) - regressions}
-        found = " and ".join(f"{n:,} {noun}{'s' * (n > 1)}" for noun, n in counts.items() if n)
+        found = " and ".join(f"{n:,} {noun}{'s' if n > 1 else ''}" for noun, n in counts.items() if n)
         outcome = found if regressions else f"No regression, {found or 'no change'}"
         return f"{outcome} against the baseline (values compared: {self.compared:,})."
 
@@ -83,14 +93,25 @@ class Diff:
 
 
 def diff(old: Run | str | Path, new: Run | str | Path) -> Diff:
-    """Compare two runs, or their results files. docs/reference/results.md says what a regression is."""
+    """Compare two runs. docs/reference/results.md says what counts as a regression.
+
+    Args:
+        old: The baseline: a `Run`, its results file, or its report folder.
+        new: The run to hold against it, in any of these forms.
+
+    Returns:
+        Every change, regressions first.
+
+    Raises:
+        InputError: If a file cannot be read as results.
+    """
     old, new = (run if isinstance(run, Run) else Run.load(run) for run in (old, new))
     before, after = ({scenario.name: scenario for scenario in run.scenarios} for run in (old, new))
     old_rows, new_rows = old.rows_by_scenario(), new.rows_by_scenario()
     running = {solver.name for scenario in new.scenarios for solver in scenario.solvers}
     # A baseline that shares nothing with the run guards nothing, and must not pass.
     unrelated = before.keys().isdisjoint(after)
-    detail = "not in this run" + ", which shares no scenario with the baseline" * unrelated
+    detail = "not in this run" + (", which shares no scenario with the baseline" if unrelated else "")
     changes = [
         Change(scenario=name, kind="removed", detail=detail, regression=unrelated)
         for name in before
@@ -129,9 +150,9 @@ def _still_asked(was: ScenarioOutcome, now: ScenarioOutcome, old: list[Row], new
         return {name for name in before if name in after and view(before[name]) == view(after[name])}
 
     def quantity(measure: Row) -> Row:
-        return {
-            key: key in _GRID_KEYS or cell for key, cell in measure.items() if key not in ("atol", "rtol")
-        }
+        """A definition without its tolerances, and with only the presence of each list of points."""
+        kept = {key: cell for key, cell in measure.items() if key not in ("atol", "rtol")}
+        return kept | {key: True for key in _GRID_KEYS if key in kept}
 
     starts = {None, *unchanged("start", dict)}
     whole, regridded = unchanged("measure", dict), unchanged("measure", quantity)

@@ -38,7 +38,15 @@ def worst(statuses: Iterable[Status]) -> Status:
 
 @dataclass(frozen=True, kw_only=True)
 class SolverOutcome:
-    """How one solver fared on one scenario."""
+    """How one solver fared on one scenario.
+
+    Attributes:
+        name: The solver's name.
+        expected: What the scenario's `expect` asks of it.
+        answered: How many points it gave a value for.
+        declined: How many it did not.
+        seconds: The time that it took.
+    """
 
     name: str
     status: Status
@@ -57,7 +65,16 @@ class SolverOutcome:
 
 @dataclass(frozen=True, kw_only=True)
 class ScenarioOutcome:
-    """How one scenario fared."""
+    """How one scenario fared.
+
+    Attributes:
+        name: The scenario's name.
+        hash: `Scenario.content_hash()`.
+        solvers: How each judged solver fared.
+        events: How many events were simulated.
+        simulation_seconds: The time that they took, on all workers together.
+        cached: Whether the simulation came whole from the cache.
+    """
 
     name: str
     status: Status
@@ -86,7 +103,15 @@ class ScenarioOutcome:
 
 @dataclass(frozen=True, kw_only=True)
 class Run:
-    """A comparison of solvers with simulation: one row for each point and each solver that answered it."""
+    """A comparison of solvers with simulation: one row for each point and each solver that answered it.
+
+    Attributes:
+        scenarios: How each scenario fared, in the order of the run.
+        settings: The fields of `Settings`, with `solver` and `max_distance`.
+        versions: The versions of qbdlab, Python and the numerical libraries.
+        started: When it began, in ISO 8601.
+        seconds: How long it took.
+    """
 
     rows: list[Row]
     """Rows with the keys `COLUMNS`. What does not apply, and an unbounded end of an interval, is None."""
@@ -156,7 +181,14 @@ class Run:
 
     @classmethod
     def load(cls, path: str | Path) -> "Run":
-        """Read a results file, or the `results.json` in a report folder, of this or an earlier release."""
+        """Read the results of this or an earlier release.
+
+        Args:
+            path: A results file, or the report folder that holds its `results.json`.
+
+        Raises:
+            InputError: If the file is missing, damaged, or in the format of a later release.
+        """
         path = Path(path) / "results.json" if Path(path).is_dir() else Path(path)
         try:
             return _restored(json.loads(path.read_bytes()))

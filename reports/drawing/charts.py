@@ -150,14 +150,14 @@ def heat_map(grid: dict[tuple[int, int], Row]) -> HeatMap:
     width, height = MAP_WIDTH / len(xs), MAP_HEIGHT / len(ys)
     lefts = {x: round(index * width, 1) for index, x in enumerate(xs)}
     tops = {y: round(index * height, 1) for index, y in enumerate(reversed(ys))}
-    roomy = width > 56 and height > 16
+    roomy = width > 56 and height > 16  # enough for a number in each cell
 
     def sheet(amounts: list[float], least: float, power: int, shades: tuple[float, ...]) -> Sheet:
         top = max(least, *map(abs, amounts)) or 1.0
         cells = []
         for ((x, y), row), amount in zip(grid.items(), amounts, strict=True):
             shade = math.copysign(abs(amount / top) ** (1 / power), amount)
-            cells.append(Cell(lefts[x], tops[y], shade, signed(amount, 2) * roomy, row))
+            cells.append(Cell(lefts[x], tops[y], shade, signed(amount, 2) if roomy else "", row))
         return Sheet(cells, [(shade, signed(top * shade**power, 2)) for shade in shades])
 
     def log_sheet(amounts: list[float]) -> Sheet:
@@ -165,7 +165,7 @@ def heat_map(grid: dict[tuple[int, int], Row]) -> HeatMap:
         bottom = max(min(amount for amount in amounts if amount > 0), DEEPEST * top)
         scale = decades(bottom, top, 0, 100)
         cells = [
-            Cell(lefts[x], tops[y], scale(amount) / 100, signed(amount, 2) * roomy, row)
+            Cell(lefts[x], tops[y], scale(amount) / 100, signed(amount, 2) if roomy else "", row)
             for ((x, y), row), amount in zip(grid.items(), amounts, strict=True)
         ]
         key = [(place / 100, label) for place, label in scale.power_ticks]

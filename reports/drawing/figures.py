@@ -160,14 +160,15 @@ def _draw(measure: MeasureView, rows: list[Row]) -> Iterator[Drawn]:
     by_start = levels >= MANY_STARTS and xs <= max(levels, SERIES)
     # Starts that share a level differ in their phase, which then tells panels or curves apart.
     repeated = len({row["start"] for row in rows}) > levels >= MANY_STARTS
+    by_phase = [start_phase] if repeated else []
     if by_start:
-        shown = labels("start") + [start_phase] * repeated
+        shown = labels("start") + by_phase
         yield from _curves(measure, rows, start_level, "start level", shown, banded=False)
     if length > 1 and axis == "x" and vector:
         yield from _heat_maps(rows, _joined(labels(axis)))
     elif length > (3 if by_start else 1):
         banded = axis == "at" or measure.wording.x_continuous
-        shown = labels(axis) + [start_phase] * repeated
+        shown = labels(axis) + by_phase
         yield from _curves(measure, rows, lambda row: row[axis], measure.axes[axis], shown, banded=banded)
     elif not by_start:
         label, few = _label(measure, *measure.axes), thinned(rows, BARS, lambda row: [row])

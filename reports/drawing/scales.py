@@ -1,6 +1,7 @@
 """Axes: where a number lands on the page, and which numbers are labelled."""
 
 import math
+import statistics
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -10,6 +11,8 @@ _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _HUGE = 1e100
 _MARKS = 6
 """About the most marks on an axis."""
+_CROWDED_SHARE, _LEAST_LOG_SPAN = 0.12, 50
+"""Positions get a log axis if half of them would lie in this share of it, and they span this factor."""
 _MARGIN = 0.04
 """The share of an axis that is left free at each end."""
 
@@ -77,8 +80,8 @@ def horizontal(positions: Iterable[float], start: float, end: float) -> Scale:
     """A linear scale, or a logarithmic one if most positions would crowd its left end."""
     values = sorted(set(map(bounded, positions)))
     positive = [value for value in values if value > 1 / _HUGE]
-    crowded = len(positive) > 2 and positive[(len(positive) - 1) // 2] < 0.12 * positive[-1]
-    if not crowded or values[0] < 0 or positive[-1] < 50 * positive[0]:
+    crowded = len(positive) > 2 and statistics.median_low(positive) < _CROWDED_SHARE * positive[-1]
+    if not crowded or values[0] < 0 or positive[-1] < _LEAST_LOG_SPAN * positive[0]:
         return linear(values, start, end, whole=all(value == round(value) for value in values))
     first, last = math.log10(positive[0]), math.log10(positive[-1])
     powers = range(math.ceil(first), math.floor(last) + 1, math.ceil((last - first) / 5))

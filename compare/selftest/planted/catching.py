@@ -58,6 +58,19 @@ def catch_faults(
     """Judge each planted fault, or those named in `only`, on these scenarios; with none, on the catalogue.
 
     Each scenario is simulated once, just as `validate` would with the same `settings`.
+
+    Args:
+        sources: Scenarios, files, folders or catalogue names.
+        only: The names of the faults to plant.
+        jobs: Worker processes.
+        cache: Whether to keep the simulations, or the folder to keep them in.
+        settings: The fields of `Settings`.
+
+    Returns:
+        For each fault, the scenarios that it answered and those that caught it.
+
+    Raises:
+        InputError: If a fault's name is unknown, or a scenario is invalid.
     """
     scenarios, names = select(sources), set(only)
     known = [fault.name for fault in FAULTS]
@@ -99,15 +112,19 @@ def _try_all(faults: list[Fault], scenario: Scenario, settings: Settings, simula
         return {row["verdict"] for row in judge(scenario, settings, rows, simulated)}
 
     def is_caught(fault: Fault) -> bool:
-        return "disagree" in verdicts(fault.faulty) and "disagree" not in (
-            verdicts(fault.sound) or {"disagree"}
-        )
+        if "disagree" not in verdicts(fault.faulty):
+            return False
+        # The fault must be to blame, and not the method that it was planted in.
+        without_fault = verdicts(fault.sound)
+        return bool(without_fault) and "disagree" not in without_fault
 
     return {fault.name: is_caught(fault) for fault in faults if verdicts(fault.faulty)}
 
 
 @dataclass(frozen=True)
 class _Textbook:
+    """Solves by one of the textbook methods, as if it were a user's solver."""
+
     method: type
 
     def __call__(self, scenario: Scenario) -> Rows:
@@ -117,6 +134,8 @@ class _Textbook:
 
 @dataclass(frozen=True)
 class _Misread:
+    """Solves exactly, but the wrong question."""
+
     misreading: Callable[[Scenario], Scenario | None]
 
     def __call__(self, scenario: Scenario) -> Rows:

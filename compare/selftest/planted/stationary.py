@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from ....analytic import Blocks, fundamental_matrices
-from ....scenarios import Array, DeclinedError, Measure, Queue
+from ....scenarios import Array, DeclinedError, Measure, Queue, questions
 from ...external.problem import Problem
 
 MOST_STATES = 1000
+"""A larger boundary is declined, since it is solved as one dense matrix."""
 
 
 def generator(levels: list[Blocks], *, linked: bool = True) -> tuple[Array, list[slice]]:
@@ -36,16 +37,25 @@ class MatrixGeometric:
             raise DeclinedError("too many states")
 
     def answer(self, measure: Measure) -> Any:
-        queue = self.problem.model
-        if measure.from_starts:
+        methods = {
+            questions.LEVEL_MASS: self._level_probabilities,
+            questions.MEAN_LEVEL: lambda _: self.mean(),
+            questions.LOSS_PROBABILITY: lambda _: self.loss() if self.problem.top else None,
+            questions.MEAN_WAIT: lambda _: self.mean_wait(),
+        }
+        if measure.from_starts or measure.question not in methods:
             return None
-        if measure.kind == "level_distribution" and measure.phase is None:
-            return [self.vector(int(np.squeeze(level))).sum() for level in measure.levels]
-        if measure.kind == "mean_level":
-            return self.mean()
-        if measure.kind == "loss_probability" and self.problem.top:
-            return self.loss()
-        if measure.kind == "mean_waiting_time" and isinstance(queue, Queue) and queue.n_policy == 1:
+        return methods[measure.question](measure)
+
+    def _level_probabilities(self, measure: Any) -> list[float] | None:
+        if measure.phase is not None:
+            return None
+        return [self.vector(int(np.squeeze(level))).sum() for level in measure.levels]
+
+    def mean_wait(self) -> float | None:
+        """By Little's law, where customers wait only while all servers are busy."""
+        queue = self.problem.model
+        if isinstance(queue, Queue) and queue.n_policy == 1:
             return self.waiting(queue.servers) / self.throughput()
         return None
 
@@ -157,9 +167,9 @@ class EarlyStop(MatrixGeometric):
     """The functional iteration for R stops once its step is below 1e-4."""
 
     def rate_matrix(self, *, down: Array, local: Array, up: Array) -> Array:
-        R, sojourn = np.zeros_like(up), np.linalg.inv(-local)
+        R, holding_times = np.zeros_like(up), np.linalg.inv(-local)
         for _ in range(10_000):
-            R, before = (up + R @ R @ down) @ sojourn, R
+            R, before = (up + R @ R @ down) @ holding_times, R
             if np.abs(R - before).max() < 1e-4:
                 break
         return R
@@ -197,7 +207,7 @@ class LittleWithOfferedRate(MatrixGeometric):
     """Little's law divides by the rate of all arrivals, the lost ones included."""
 
     def answer(self, measure: Measure) -> Any:
-        wait = super().answer(measure) if measure.kind == "mean_waiting_time" else None
+        wait = super().answer(measure) if measure.question == questions.MEAN_WAIT else None
         return wait and wait * self.throughput() / self.offered()
 
 

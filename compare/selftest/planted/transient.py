@@ -1,5 +1,6 @@
 """Two textbook transient solvers, and subclasses that each get one step of them wrong."""
 
+import math
 from functools import partial
 from itertools import pairwise
 from typing import Any
@@ -16,6 +17,7 @@ from .stationary import generator
 
 MOST_PHASES = 8
 MOST_STEPS = 60
+"""Larger models and longer times are declined, since these dense methods would be slow."""
 MOST_TIMES = 6
 """Of a measure with more times, only about this many are answered."""
 
@@ -32,7 +34,7 @@ class _Transient:
         if measure.kind != "level_distribution" or not measure.at or measure.phase:
             return None
         levels = [int(np.squeeze(level)) for level in measure.levels]
-        times = measure.at[:: -(-len(measure.at) // MOST_TIMES)]
+        times = measure.at[:: math.ceil(len(measure.at) / MOST_TIMES)]
         return [
             [
                 self.distribution(int(np.squeeze(start.level)), start.phase, time, levels)
@@ -132,11 +134,11 @@ class TwoBoundaries(_Transient):
 
     def transform(self, s: Stack, start: int, phase: Array, levels: list[int]) -> Stack:
         problem = self.problem
-        knots = sorted({start, *problem.thresholds, *(level - 1 for level in problem.thresholds[1:])})
-        Q, spans = generator([problem.blocks(level) for level in knots], linked=False)
-        Q, span = Q - s * np.eye(len(Q)), dict(zip(knots, spans, strict=True))
+        watched = sorted({start, *problem.thresholds, *(level - 1 for level in problem.thresholds[1:])})
+        Q, spans = generator([problem.blocks(level) for level in watched], linked=False)
+        Q, span = Q - s * np.eye(len(Q)), dict(zip(watched, spans, strict=True))
         stretches = {}
-        for low, high in pairwise(knots):
+        for low, high in pairwise(watched):
             up, down, b = problem.blocks(low).up, problem.blocks(high).down, high - low
             if b > 1:
                 k = stretches[low] = self.stretch(low, s, b)
@@ -144,14 +146,14 @@ class TwoBoundaries(_Transient):
                 Q[:, span[high], span[high]] += self.exits(high, start)[0] @ self.H_(k, b - 1)
                 up, down = up @ self.H_(k, 1), down @ self.H(k, b - 1)
             Q[:, span[low], span[high]], Q[:, span[high], span[low]] = up, down
-        last = knots[-1]
+        last = watched[-1]
         if problem.top is None:
             stretches[last] = self.stretch(last, s, 1)
             Q[:, span[last], span[last]] += problem.blocks(last).up @ stretches[last].G(1)
         V = phase[None] @ inv(-Q)[:, span[start]]
 
         def at(level: int) -> Stack:
-            low = max(knot for knot in knots if knot <= level)
+            low = max(end for end in watched if end <= level)
             if level == low:
                 return V[..., span[low]]
             k, m = stretches[low], level - low
