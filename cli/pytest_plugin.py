@@ -10,7 +10,6 @@ under whatever pytest another project uses: annotations are not evaluated, and i
 
 from __future__ import annotations
 
-import inspect
 from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
@@ -43,7 +42,7 @@ def pytest_generate_tests(metafunc: pytest.Metafunc) -> None:
     from ..compare.execution.selection import select
     from ..scenarios import InputError
 
-    folder = Path(inspect.getfile(metafunc.module)).parent
+    folder = Path(vars(metafunc.module)["__file__"]).parent
     sources = [
         folder / source if isinstance(source, str) and (folder / source).exists() else source
         for source in marker.args

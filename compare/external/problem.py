@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...analytic import Blocks, Chain, chain_of, start_vector
-from ...scenarios import Array, DeclinedError, Measure, MultiQBD, Point, PointProcess, Queue, Scenario
+from ...scenarios import Array, DeclinedError, Law, Measure, MultiQBD, Point, PointProcess, Queue, Scenario
 
 
 class Matrices(NamedTuple):
@@ -143,7 +143,9 @@ class Problem:
         here, below = self.blocks(level), self.blocks(level - 1)
         return all(np.array_equal(block, vars(below)[name]) for name, block in vars(here).items())
 
-    def _matrices(self, process: PointProcess) -> Matrices:
+    def _matrices(self, process: Law) -> Matrices:
+        if not isinstance(process, PointProcess):
+            raise DeclinedError("the law has no matrix form")
         return Matrices(*map(self._lend, (*process.matrices(self.discrete), process.initial(self.discrete))))
 
     def _lend(self, array: Array) -> Array:

@@ -13,7 +13,7 @@ from ...scenarios import InputError, Measure, Point, Scenario, SolverError
 from ...scenarios.fields.delimited import Table, read_table
 from ...scenarios.fields.numerals import Printed, is_number, parse_number
 from ...scenarios.fields.text import plain_key, quoted, read_text, suggestion
-from ..judging.baseline import point_label
+from ..rows import point_label
 
 _BLANK = {"", "na", "n/a", "#n/a", "null", "none", "missing", "[]", "-", "–", "—"}
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)|#(num!|div/0!|value!)", re.IGNORECASE)

@@ -47,7 +47,7 @@ def test_the_plugin_imports_nothing_but_pytest_and_needs_no_recent_one():
     code = """
 import sys, pytest
 for added_in_7 in ("Config", "Metafunc", "TestReport"):
-    delattr(pytest, added_in_7)
+    vars(pytest).pop(added_in_7, None)
 before = set(sys.modules)
 import qbdlab.cli.pytest_plugin
 print(*sorted(name for name in set(sys.modules) - before if name not in sys.stdlib_module_names))

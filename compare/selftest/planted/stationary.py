@@ -43,9 +43,8 @@ class MatrixGeometric:
             questions.LOSS_PROBABILITY: lambda _: self.loss() if self.problem.top else None,
             questions.MEAN_WAIT: lambda _: self.mean_wait(),
         }
-        if measure.from_starts or measure.question not in methods:
-            return None
-        return methods[measure.question](measure)
+        method = methods.get(measure.question) if measure.question else None
+        return method(measure) if method and not measure.from_starts else None
 
     def _level_probabilities(self, measure: Any) -> list[float] | None:
         if measure.phase is not None:
