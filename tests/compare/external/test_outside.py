@@ -8,7 +8,7 @@ import pytest
 from qbdlab.analytic import Answer
 from qbdlab.compare import Problem, outside_solver
 from qbdlab.compare.external.outside import collect_answers
-from qbdlab.scenarios import DeclinedError, Geometric, InputError, Queue, SolverError
+from qbdlab.scenarios import DeclinedError, Geometric, InputError, Law, Queue, SolverError
 
 from support.cases import case
 from support.running import alive, mm1, started, wait_for
@@ -175,3 +175,18 @@ def test_asking_for_what_a_model_lacks_declines():
     solution = collect_answers("mine", lambda problem, measure: problem.down, case("coupled-processors"))
     assert not solution.rows
     assert "vector" in solution.declined["mean"]
+
+
+def test_a_law_without_matrices_is_declined():
+    class Fixed(Law):
+        def moment(self, order, discrete=False):
+            return 1.0
+
+        def cdf(self, x, discrete=False):
+            return float(x >= 1)
+
+    problem = Problem(mm1(model=mm1().model.replace(service=Fixed())))
+    assert problem.arrival.D1 == 0.5
+    for part in ("service", "down"):
+        with pytest.raises(DeclinedError):
+            getattr(problem, part)
