@@ -158,7 +158,9 @@ def is_library(path: str | Path) -> bool:
     path, here = Path(path), Path(__file__).parents[1]
     roots = [sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")]
     roots += [here.with_name(name) for name in ("analytic", "compare", "scenarios", "simulate")]
-    return path.name.startswith("<frozen") or any(path.is_relative_to(root) for root in roots)
+    # Packages may also lie outside this environment, in the user's own folder or in the system's.
+    installed = not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
+    return installed or path.name.startswith("<frozen") or any(path.is_relative_to(root) for root in roots)
 
 
 def _digest(*parts: bytes) -> str:

@@ -174,7 +174,7 @@ def test_asking_for_what_a_model_lacks_declines():
         _ = Problem(case("rap-shared-orbit")).arrival
     solution = collect_answers("mine", lambda problem, measure: problem.down, case("coupled-processors"))
     assert not solution.rows
-    assert "vector" in solution.declined["mean"]
+    assert "several dimensions" in solution.declined["mean"]
 
 
 def test_a_law_without_matrices_is_declined():
