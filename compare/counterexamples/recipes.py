@@ -22,47 +22,78 @@ _MAY_BE_ZERO = ("stiffness", "capacity", "level", "levels", "x", "per_level", "p
 _LOADS = (0.3, 0.5, 0.8, 0.9, 0.95, 0.99, 0.999)
 
 
+class _Dice:
+    """The random choices of one model."""
+
+    def __init__(self, rng: np.random.Generator) -> None:
+        self.rng = rng
+        # Some models lean towards each first choice, the plainest, so that narrow solvers are tried too.
+        self.plainness = rng.choice([0, 0, 0.4, 0.8])
+        self.kind = self.pick(*["queue"] * 4, *["qbd"] * 3, "multi-qbd")
+        self.density = self.pick(1, 1, 0.6)
+        self.discrete = self.pick(False, False, True)
+        self.finite = self.pick(False, False, True)
+
+    def pick(self, *choices: Any) -> Any:
+        """One of the choices. To name one twice makes it twice as likely."""
+        return choices[0 if self.rng.random() < self.plainness else self.rng.integers(len(choices))]
+
+    def weights(self) -> Array:
+        """Raw rates for a block of the largest size, of which about the share `density` are positive."""
+        shape = (_MOST_PHASES, _MOST_PHASES)
+        return self.rng.lognormal(size=shape) * (self.rng.random(shape) < self.density)
+
+    def phases(self) -> int:
+        return self.pick(1, 2, 2, 3, _MOST_PHASES)
+
+
 def draw(rng: np.random.Generator) -> Recipe:
     """A random model with every kind of measure that it can be asked. It may turn out invalid."""
+    dice = _Dice(rng)
+    loads = (*_LOADS, 1, 2) if dice.finite else _LOADS
+    recipe: Recipe = {"kind": dice.kind, "discrete": dice.discrete, "load": float(rng.choice(loads))}
+    may_be_signed = not dice.discrete and dice.kind != "multi-qbd"
+    recipe["signed"] = may_be_signed and dice.pick(False, False, False, True)
+    recipe["stiffness"] = dice.pick(0, 0, 0, 0, 2, 4)
+    recipe |= _PARTS[dice.kind](dice)
+    start_levels = (0, dice.pick(1, 2, 6))
+    recipe["starts"] = [{"level": level, "spread": dice.pick(False, True)} for level in start_levels]
+    return recipe | {"measures": _measures(recipe, dice.pick(1, 3), dice.pick(5, 20, 50)), "digits": 6}
 
-    # Some models lean towards each first choice, the plainest, so that a solver of narrow scope is tried too.
-    plainness = rng.choice([0, 0, 0.4, 0.8])
 
-    def pick(*choices: Any) -> Any:
-        return choices[0 if rng.random() < plainness else rng.integers(len(choices))]
-
-    def weights() -> Array:
-        shape = (_MOST_PHASES, _MOST_PHASES)
-        return rng.lognormal(size=shape) * (rng.random(shape) < density)
-
-    def phases() -> int:
-        return pick(1, 2, 2, 3, _MOST_PHASES)
-
+def _queue(dice: _Dice) -> Recipe:
     def process() -> Recipe:
-        shape = {"correlated": pick(False, True), "oscillating": pick(False, True), "phases": phases()}
-        return shape | {"hidden": weights(), "event": weights()}
+        shape = {"correlated": dice.pick(False, True), "oscillating": dice.pick(False, True)}
+        return shape | {"phases": dice.phases(), "hidden": dice.weights(), "event": dice.weights()}
 
+    parts = {"arrival": process(), "service": process(), "servers": dice.pick(1, 1, 1, 2, 3)}
+    n_policy, capacity = dice.pick(1, 1, 1, 3), dice.pick(1, 3, 5, 20)
+    return parts | {"n_policy": n_policy, "capacity": capacity if dice.finite else 0}
+
+
+def _qbd(dice: _Dice) -> Recipe:
     def regime() -> Recipe:
-        shape = {"phases": phases(), "length": pick(1, 2, 3, 8), "rank_one": pick("", "", "down", "up")}
-        return shape | {block: weights() for block in ("down", "local", "up")}
+        shape: Recipe = {"phases": dice.phases(), "length": dice.pick(1, 2, 3, 8)}
+        shape["rank_one"] = dice.pick("", "", "down", "up")
+        return shape | {block: dice.weights() for block in ("down", "local", "up")}
 
-    kind, density = pick(*["queue"] * 4, *["qbd"] * 3, "multi-qbd"), pick(1, 1, 0.6)
-    discrete, finite = pick(False, False, True), pick(False, False, True)
-    recipe: Recipe = {"kind": kind, "discrete": discrete, "load": float(rng.choice(_LOADS + (1, 2) * finite))}
-    recipe["signed"] = not discrete and kind != "multi-qbd" and pick(False, False, False, True)
-    recipe["stiffness"] = pick(0, 0, 0, 0, 2, 4)
-    if kind == "queue":
-        recipe |= {"arrival": process(), "service": process(), "servers": pick(1, 1, 1, 2, 3)}
-        recipe |= {"n_policy": pick(1, 1, 1, 3), "capacity": pick(1, 3, 5, 20) * finite}  # 0: none
-    elif kind == "qbd":
-        recipe |= {"regimes": [regime() for _ in range(pick(1, 2, 3))], "finite": finite}
-        recipe["marked"] = discrete and pick(False, True)
-    else:
-        moves = [move for move in product((-1, 0, 1), repeat=2) if not all(move) or rng.random() < 0.25]
-        recipe |= {"load": pick(0.3, 0.5, 0.7), "phases": pick(1, 2, 3), "coupled": pick(False, True)}
-        recipe["steps"] = [{"move": move, "block": weights()} for move in moves]
-    recipe["starts"] = [{"level": level, "spread": pick(False, True)} for level in (0, pick(1, 2, 6))]
-    return recipe | {"measures": _measures(recipe, pick(1, 3), pick(5, 20, 50)), "digits": 6}
+    regimes = [regime() for _ in range(dice.pick(1, 2, 3))]
+    return {"regimes": regimes, "finite": dice.finite, "marked": dice.discrete and dice.pick(False, True)}
+
+
+def _multi(dice: _Dice) -> Recipe:
+    # Every move along an axis, and about one diagonal move of the four.
+    moves = [move for move in product((-1, 0, 1), repeat=2) if not all(move) or dice.rng.random() < 0.25]
+    parts = {
+        "load": dice.pick(0.3, 0.5, 0.7),
+        "phases": dice.pick(1, 2, 3),
+        "coupled": dice.pick(False, True),
+    }
+    return parts | {"steps": [{"move": move, "block": dice.weights()} for move in moves]}
+
+
+_PARTS = {"queue": _queue, "qbd": _qbd, "multi-qbd": _multi}
+"""What is drawn for each kind of model."""
 
 
 def _measures(recipe: Recipe, early: int, late: int) -> list[Recipe]:

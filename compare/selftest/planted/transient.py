@@ -11,7 +11,7 @@ from numpy.linalg import inv, matrix_power
 from ....analytic import Blocks, fundamental_matrices
 from ....analytic.fundamental.equation import Stack
 from ....analytic.transient.cme import invert_cme
-from ....scenarios import Array, ConvergenceError, DeclinedError, Measure
+from ....scenarios import Array, ConvergenceError, DeclinedError, LevelDistribution, Measure
 from ...external.problem import Problem
 from .stationary import generator
 
@@ -31,7 +31,7 @@ class _Transient:
         self.problem = problem
 
     def answer(self, measure: Measure) -> Any:
-        if measure.kind != "level_distribution" or not measure.at or measure.phase:
+        if not isinstance(measure, LevelDistribution) or not measure.at or measure.phase:
             return None
         levels = [int(np.squeeze(level)) for level in measure.levels]
         times = measure.at[:: math.ceil(len(measure.at) / MOST_TIMES)]
