@@ -54,8 +54,9 @@ def ignored_alpha(scenario: Scenario) -> Scenario | None:
 def pooled_servers(scenario: Scenario) -> Scenario | None:
     """Several servers are taken for one that is as many times as fast."""
     model = scenario.model
-    several = isinstance(model, Queue) and model.servers > 1 and not model.discrete
-    if several and isinstance(model.service, Renewal):
+    if not isinstance(model, Queue) or model.discrete:
+        return None
+    if model.servers > 1 and isinstance(model.service, Renewal):
         alpha, T = model.service.representation()
         return _with_model(scenario, servers=1, service=PH(alpha=alpha, T=T * model.servers))
     return None
