@@ -29,7 +29,7 @@ def package(tmp_path, monkeypatch):
     sources = {"kernel": KERNEL, "helper": "from .base import FACTOR", "base": "FACTOR = 2", "other": ""}
     for name, text in sources.items():
         (folder / f"{name}.py").write_text(text)
-    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "path", [str(tmp_path), *sys.path])
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     monkeypatch.setattr(config, "CACHE_DIR", str(tmp_path / "numba"))
     return folder
