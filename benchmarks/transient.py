@@ -7,9 +7,9 @@ import numpy as np
 from scipy.linalg import expm
 
 from qbdlab.analytic import Chain, Transients, chain_of, solve
-from qbdlab.analytic.transient.difference_equations import DifferenceEquations
-from qbdlab.analytic.transient.perturbation import Perturbation
 from qbdlab.analytic.transient.polynomials import state_indicators
+from qbdlab.analytic.transient.rewards.difference_equations import DifferenceEquations
+from qbdlab.analytic.transient.rewards.perturbation import Perturbation
 from qbdlab.scenarios import QBD, Array, LevelDistribution, Levels, Scenario, Start
 
 from .harness import Peer, Row, alternate, peak_megabytes, require, timed

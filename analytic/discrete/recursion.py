@@ -19,9 +19,11 @@ from .contour import ROUNDING
 from .series import first_block_column, invert, last_block_row, multiply, rate_matrix
 
 NEGLIGIBLE = 1e-18
-CALL = 300_000
+"""The size of G^j or R^j from which on the levels that far away are left out."""
+OVERHEAD = 300_000
 """The overhead of one product of series, in multiplications."""
 MOST_ENTRIES = 5e7
+"""Of starts × states: 400 MB."""
 FINITE = "the level recursion needs a model without a highest level"
 
 
@@ -37,6 +39,7 @@ class LevelRecursion:
             raise DeclinedError(FINITE)
         self.chain, self.stages, self.chance, self._budget = chain, stages, chance, budget
         self.first, self.phases = chain.regimes[-1].first, chain.regimes[-1].phases
+        # A job that is too large is declined before it begins: the boundary takes four products, R ten.
         lengths = np.diff(chain.thresholds)
         self._spend(4, int(lengths @ [regime.phases for regime in chain.regimes[:-1]]))
         self._spend(10, self.phases)
@@ -50,8 +53,9 @@ class LevelRecursion:
         R0 = multiply(B0, self.N)  # (13)
         V0 = invert(-B1 - multiply(R0, B2))  # (29)
         G1 = multiply(self.N, B2)
-        self._within, self._out, self._in = V0[-1], multiply(V0, R0), multiply(G1, V0)
-        self._returns = [self.N + multiply(G1, self._out)]
+        # The time on level 0 from level 0, on level 1 from level 0, and on level 0 from level 1.
+        self._zero_to_zero, self._zero_to_one, self._one_to_zero = V0[-1], multiply(V0, R0), multiply(G1, V0)
+        self._returns = [self.N + multiply(G1, self._zero_to_one)]
         """V(1), V(2), ..."""
         self._falls = [self._unit()]
         """G⁰, G¹, ..."""
@@ -62,19 +66,20 @@ class LevelRecursion:
         A start is a level with rows of phase vectors, and each gives a row. Times a state's marking rate, an
         entry is the probability that the final marking leaves that state.
         """
-        self._recur(max(level for level, _ in starts) - self.first)
+        self._extend_to(max(level for level, _ in starts) - self.first)
         returns, falls = first_block_column(np.array(self._returns)), last_block_row(np.array(self._falls))
+        # For each start: the time on level 0, on the levels between, and all stages on its own level.
         boundary, below, leaving = [], [], []
         for level, rows in starts:
             height = level - self.first
             if height < 0:
                 rows = rows @ np.eye(self.offsets[-1])[self.offsets[level] : self.offsets[level + 1]]
-                boundary.append(rows @ self._within)
-                leaving.append(rows @ last_block_row(self._out))
+                boundary.append(rows @ self._zero_to_zero)
+                leaving.append(rows @ last_block_row(self._zero_to_one))
                 below.append(np.zeros((0, len(rows), self.phases)))
             else:
                 reach = falls[height] if height < len(falls) else np.zeros_like(falls[0])
-                boundary.append(rows @ reach @ first_block_column(self._in))
+                boundary.append(rows @ reach @ first_block_column(self._one_to_zero))
                 leaving.append(rows @ last_block_row(self._returns[min(height, len(returns) - 1)]))
                 drops = np.arange(min(height, len(falls) - 1), 0, -1)
                 below.append(rows @ falls[drops] @ returns[np.minimum(height - drops, len(returns) - 1)])
@@ -86,20 +91,21 @@ class LevelRecursion:
             raise DeclinedError("the distributions reach over too many levels")
         upper, row = np.zeros(shape), 0
         for height, lower in zip(heights, below, strict=True):
-            own = slice(row, row := row + lower.shape[1])
+            own = slice(row, row + lower.shape[1])
+            row = own.stop
             levels = np.concatenate([lower, above[:, own]]).swapaxes(0, 1)
             upper[own, height - len(lower) : height + len(above)] = levels
         return self.chance * np.hstack([np.vstack(boundary), upper.reshape(len(upper), -1)])
 
     def rounding(self, occupancy: Array) -> float:
         """The relative error of `occupancy`: a little for each transition of a cycle."""
-        rate = (
-            max(np.abs(regime.local).sum(axis=1).max() for regime in self.chain.regimes) + self.chain.discrete
-        )
+        rate = max(np.abs(regime.local).sum(axis=1).max() for regime in self.chain.regimes)
+        rate += self.chain.discrete  # the diagonal of P - I has the rounding of a number near 1
         last_stage = np.abs(occupancy).sum(axis=1).max() / self.chance
         return float(4 * ROUNDING * self.stages * (1 + rate * last_stage))
 
-    def _recur(self, height: int) -> None:
+    def _extend_to(self, height: int) -> None:
+        """Compute V(r) and G^r for the starts up to `height` above the boundary."""
         # The early stop: once a cycle cannot fall to level 0, each higher start only shifts the answer.
         while len(self._returns) <= height and np.abs(self._falls[-1]).sum() > NEGLIGIBLE:
             self._spend(3, self.phases)
@@ -139,6 +145,7 @@ class LevelRecursion:
         return unit
 
     def _spend(self, products: int, size: int) -> None:
-        self._budget -= products * (self.stages**2 * max(size, 4) ** 3 + CALL)
+        """Charge the budget for products of series of this size. Below 4 phases they get no cheaper."""
+        self._budget -= products * (self.stages**2 * max(size, 4) ** 3 + OVERHEAD)
         if self._budget < 0:
             raise DeclinedError("the level recursion needs too many stages, phases or levels")

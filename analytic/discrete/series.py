@@ -11,6 +11,7 @@ from ..fundamental import fundamental_matrices
 from ..fundamental.equation import inverse
 
 MOST_DOUBLINGS = 60
+"""A sum that needs more than 2^60 terms has a ratio that rounds to 1."""
 
 
 def last_block_row(series: Array) -> Array:
@@ -61,11 +62,15 @@ def rate_matrix(*, down: Array, local: Array, up: Array) -> Array:
 
 
 def _term(left: Array, right: Array, term: int) -> Array:
+    """One term of the product."""
     return last_block_row(left[: term + 1]) @ first_block_column(right[: term + 1])
 
 
 def _squared_powers(left: Array, right: Array) -> list[tuple[Array, Array]]:
-    """The factors that sum left^i C right^i over all i by doubling (Smith's method)."""
+    """The factors that sum left^i C right^i over all i by doubling (Smith's method).
+
+    SciPy's Sylvester solver would factorise anew for each term, and give the zeros of R a sign.
+    """
     powers = []
     while np.abs(left).sum() * np.abs(right).sum() > np.finfo(float).eps / 16:
         if len(powers) == MOST_DOUBLINGS:

@@ -1,12 +1,12 @@
 """Continuous-time transients, rewards and deviations, by Laplace transforms."""
 
-from .approaches import DifferenceEquationSolver, PerturbationSolver
 from .cme import cme_coefficients, invert_cme
 from .homogeneous import Homogeneous
 from .inversion import invert
 from .laplace import CMESolver, LaplaceSolver
 from .matrices import Transients
 from .resolvent import Resolvent
+from .rewards import DifferenceEquationSolver, PerturbationSolver
 
 __all__ = [
     "CMESolver",

@@ -7,14 +7,20 @@ import numpy as np
 from ...scenarios import InputError
 from ..fundamental import FundamentalMatrices, fundamental_matrices
 from ..fundamental.equation import Stack
-from .powers import Powers, moved
+from .powers import Powers, affine_moments
 
 
 class Homogeneous:
     """A QBD with the same blocks on every level, where `local` stands for local - sI.
 
     Every matrix has the shape (..., phases, phases) of the blocks. A hat marks the level-reversed QBD. The
-    methods put boundaries at levels 0 and b, and count the levels n and m from the lower one.
+    methods put boundaries at levels 0 and b, count the levels n and m from the lower one, and raise
+    `InputError` for a level outside them. Numbers in brackets are the paper's equations.
+
+    Args:
+        down: The rates of a step down.
+        local: The rates within a level, less s on the diagonal.
+        up: The rates of a step up.
     """
 
     def __init__(self, *, down: Stack, local: Stack, up: Stack) -> None:
@@ -23,6 +29,7 @@ class Homogeneous:
 
     @cached_property
     def fundamental(self) -> FundamentalMatrices:
+        """G, R and U, and through `reversed` those of the level-reversed QBD."""
         return fundamental_matrices(down=self.down, local=self.local, up=self.up)
 
     @property
@@ -71,10 +78,12 @@ class Homogeneous:
 
     @cached_property
     def R_powers(self) -> Powers:
+        """The powers of R, and their sums."""
         return Powers(self.R)
 
     @cached_property
     def R_hat_powers(self) -> Powers:
+        """The powers of R̂, and their sums."""
         return Powers(self.R_hat)
 
     def gap(self, length: int) -> "Gap":
@@ -102,19 +111,19 @@ class Gap:
         )
         self._weights = np.linalg.inv(balance)
         a, c = np.split(self._weights, 2, axis=-1)
-        self.leaves_down = np.split((a + c @ descent) @ regime.down, 2, axis=-2)
-        """H(1) and H(L): the passage out through the bottom, after entry at the bottom and at the top."""
-        self.leaves_up = np.split((a @ climb + c) @ regime.up, 2, axis=-2)
-        """Ĥ(1) and Ĥ(L): the passage out through the top."""
+        # The passages from the end of entry out through an end: H(1) and H(L), then Ĥ(1) and Ĥ(L).
+        self.bottom_to_bottom, self.top_to_bottom = np.split((a + c @ descent) @ regime.down, 2, axis=-2)
+        self.bottom_to_top, self.top_to_top = np.split((a @ climb + c) @ regime.up, 2, axis=-2)
 
     def moments(self, at_bottom: Stack, at_top: Stack, degree: int) -> Stack:
         """Σ j^k (time on level j), for k up to `degree`, given the rows of entry rates at the two ends."""
         a, c = np.split(np.concatenate((at_bottom, at_top), axis=-1) @ self._weights, 2, axis=-1)
         from_top = self._falling.moments(c, self._length, degree)
-        return self._rising.moments(a, self._length, degree) + moved(from_top, self._length - 1, -1)
+        return self._rising.moments(a, self._length, degree) + affine_moments(from_top, self._length - 1, -1)
 
 
 def _two_sided(near: Powers, far: Powers, b: int, distance: int) -> Stack:
+    """(I - A^b B^b)⁻¹ (A^d - A^b B^(b-d)) for A = `near` and B = `far`: the form of Z, H and their hats."""
     _check_between(0, b, distance)
     if b < 1:
         raise InputError(f"the upper boundary must be at least 1, but is {b}")

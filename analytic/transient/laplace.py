@@ -1,57 +1,77 @@
 """The solvers `laplace` and `cme`."""
 
+from collections.abc import Callable
 from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...scenarios import Array, Deviation, Measure, Reward, Serves, StateMeasure, questions
+from ...scenarios import Array, Feature, Measure, Serves, questions
 from ..blocks import why_no_chain
 from ..chain import Chain
 from ..scope import MATRIX_MODELS
 from ..solver import Answer, Solver
 from .cme import invert_cme
-from .curves import Applicable, accumulated, curves, deviation_curves, expectation_transform
+from .curves import Curves, ResolventMethod, invert_for
 from .inversion import SPAN, Transform
 from .polynomials import polynomials_of
-from .resolvent import Resolvent
+from .settling import sharpened_by_limit
 
 MOST_WORK = 2e11
 """A limit on the sum of phases³ over all matrices and nodes, which keeps a measure to minutes."""
 
+_CURVES: dict[questions.Question | None, Callable[[Curves, Array], Answer]] = {
+    **dict.fromkeys(questions.OF_THE_STATE, Curves.expected),
+    questions.MEAN_REWARD: Curves.accumulated,
+    questions.LEVEL_DEVIATION: Curves.deviation,
+}
+
+
+def times_of(measure: Measure) -> Array:
+    """The times or slots in the measure's key `at`. There are none if it counts markings or customers."""
+    return np.array(getattr(measure, "at", None) or (), dtype=float)
+
+
+def within_range(answer: Answer, measure: Measure, chain: Chain) -> Answer:
+    """Clip what rounding has taken out of the measure's range. A signed model may really leave it."""
+    if chain.signed or not (measure.question and measure.question.nonnegative):
+        return answer
+    return Answer(answer.values.clip(0, 1 if measure.probability else None), answer.errors)
+
 
 class LaplaceSolver(Solver):
-    """Continuous-time measures with `at`, by inverting the resolvent of Almousa, Horváth and Telek."""
+    """Continuous-time measures with `at`, by inverting the resolvent of Almousa, Horváth and Telek.
+
+    Args:
+        scenario: The scenario that this instance serves.
+    """
 
     name = "laplace"
-    serves = Serves(
-        MATRIX_MODELS, questions.OF_THE_STATE | {questions.MEAN_REWARD, questions.LEVEL_DEVIATION}
-    )
-    method: ClassVar[type[Applicable]] = Resolvent
+    serves = Serves(MATRIX_MODELS - {Feature.SLOTS}, _CURVES.keys())
+    method: ClassVar[type[ResolventMethod] | None] = None
+    uses_limits: ClassVar[bool] = True
+    """Whether a deviation that has settled is taken from `censoring`. A cross-check keeps to its method."""
 
     def why_not(self, measure: Measure) -> str | None:
-        if not (isinstance(measure, StateMeasure | Reward | Deviation) and measure.at):
+        if not times_of(measure).size:
             return "it answers only measures with `at`"
-        if self.scenario.model.discrete:
-            return "time is discrete"
         named_levels = len(self.scenario.starts) + 2 * len(measure.xs)
-        return why_no_chain(self.scenario.model) or _too_large(self.chain, named_levels, np.array(measure.at))
+        return why_no_chain(self.scenario.model) or _too_large(self.chain, named_levels, times_of(measure))
 
     def evaluate(self, measure: Measure) -> Answer:
-        assert isinstance(measure, StateMeasure | Reward | Deviation)
-        chain, times, functions = self.chain, np.array(measure.at), polynomials_of(self.chain, measure)
-        transform = expectation_transform(chain, self.starts, functions, self.method)
-        if isinstance(measure, Deviation):
-            answer = deviation_curves(chain, functions, transform, times, self._inverse)
-        else:
-            answer = self._inverse(
-                chain, accumulated(transform) if isinstance(measure, Reward) else transform, times
-            )
-        values, errors = (part.swapaxes(0, 1) for part in answer)
-        return Answer(values.clip(0, 1) if measure.probability and not chain.signed else values, errors)
+        functions = polynomials_of(self.chain, measure)
+        curves = Curves(self.chain, self.starts, functions, self.method, self._inversion)
 
-    def _inverse(self, chain: Chain, transform: Transform, times: ArrayLike) -> Answer:
-        return curves(chain, transform, times)
+        def at(times: Array) -> Answer:
+            values, errors = _CURVES[measure.question](curves, times)
+            return Answer(values.swapaxes(0, 1), errors.swapaxes(0, 1))
+
+        if measure.question == questions.LEVEL_DEVIATION and self.uses_limits:
+            return sharpened_by_limit(at, times_of(measure), self.scenario, measure)
+        return within_range(at(times_of(measure)), measure, self.chain)
+
+    def _inversion(self, chain: Chain, transform: Transform, times: ArrayLike) -> Answer:
+        return invert_for(chain, transform, times)
 
 
 class CMESolver(LaplaceSolver):
@@ -59,13 +79,17 @@ class CMESolver(LaplaceSolver):
 
     Two orders of CME can average the same oscillation away and so agree on a wrong value. The error is
     therefore measured against the default inversion.
+
+    Args:
+        scenario: The scenario that this instance serves.
     """
 
     name = "cme"
     automatic = False
+    uses_limits = False
 
-    def _inverse(self, chain: Chain, transform: Transform, times: ArrayLike) -> Answer:
-        accurate, values = curves(chain, transform, times), invert_cme(transform, times)
+    def _inversion(self, chain: Chain, transform: Transform, times: ArrayLike) -> Answer:
+        accurate, values = invert_for(chain, transform, times), invert_cme(transform, times)
         return Answer(values, np.abs(values - accurate.values) + accurate.errors)
 
 

@@ -1,20 +1,30 @@
 """Reading and making the `Polynomial`s of a chain."""
 
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...scenarios import Array, Deviation, InputError, Reward, StateMeasure
+from ...scenarios import Array, InputError, Measure, questions
 from ..chain import Chain, Polynomial
 
 
-def polynomials_of(chain: Chain, measure: StateMeasure | Reward | Deviation) -> list[Polynomial]:
-    """The function behind each of the measure's `xs`."""
-    if isinstance(measure, Reward):
-        return [chain.reward_rate(measure)]
+def _stated_functions(chain: Chain, measure: Any) -> list[Polynomial]:
     return [chain.polynomial(function) for function in measure.functions()]
+
+
+_FUNCTIONS: dict[questions.Question | None, Callable[[Chain, Any], list[Polynomial]]] = {
+    **dict.fromkeys(questions.OF_THE_STATE, _stated_functions),
+    questions.LEVEL_DEVIATION: _stated_functions,
+    questions.MEAN_REWARD: lambda chain, reward: [chain.reward_rate(reward)],
+}
+
+
+def polynomials_of(chain: Chain, measure: Measure) -> list[Polynomial]:
+    """The function of the state behind each `x` of a state measure, a deviation or a reward."""
+    return _FUNCTIONS[measure.question](chain, measure)
 
 
 def phases_at(chain: Chain, level: int) -> int:
@@ -32,9 +42,8 @@ def state_indicators(chain: Chain, level: int) -> list[Polynomial]:
 def tabulated(chain: Chain, vectors: Sequence[ArrayLike], first: int = 0) -> Polynomial:
     """The function that takes `vectors` on the levels from `first` on, and 0 elsewhere."""
     end = first + len(vectors)
-    cuts = sorted(
-        {*chain.thresholds, *range(first, end + 1 if chain.top is None else min(end, chain.top) + 1)}
-    )
+    last_cut = end if chain.top is None else min(end, chain.top)
+    cuts = sorted({*chain.thresholds, *range(first, last_cut + 1)})
     pieces = {level: np.zeros((3, chain.regime(level).phases)) for level in cuts}
     for level, vector in enumerate(vectors, first):
         phases, values = phases_at(chain, level), np.asarray(vector, dtype=float)

@@ -18,10 +18,10 @@ class Powers:
         self._squares = [matrix]
 
     def __getitem__(self, exponent: int) -> Stack:
+        if exponent == 0:
+            return np.broadcast_to(np.eye(self.matrix.shape[-1]), self.matrix.shape)
         factors = [self._square(bit) for bit in range(exponent.bit_length()) if exponent >> bit & 1]
-        power = (
-            factors.pop() if factors else np.broadcast_to(np.eye(self.matrix.shape[-1]), self.matrix.shape)
-        )
+        power = factors.pop()
         for factor in factors:
             if not power.any():
                 break
@@ -35,6 +35,7 @@ class Powers:
         """
         if count is None:
             return self._series(rows, degree)
+        # `block` sums over the first 2^bit terms, and `total` over as many as the lower bits of `count` say.
         total = np.zeros((degree + 1, *rows.shape), np.result_type(rows, self.matrix))
         block = total.copy()
         block[0] = rows
@@ -43,11 +44,12 @@ class Powers:
             if not square.any():
                 return block
             if count >> bit & 1:
-                total = block + moved(total @ square, length)
-            block = block + moved(block @ square, length)
+                total = block + affine_moments(total @ square, length)
+            block = block + affine_moments(block @ square, length)
         return total
 
     def _series(self, rows: Stack, degree: int) -> Stack:
+        """The infinite sums S_k, from S_k (I - M) = Σ_{j<k} C(k, j) S_j M."""
         inverse = np.linalg.inv(np.eye(self.matrix.shape[-1]) - self.matrix)
         sums = [rows @ inverse]
         for k in range(1, degree + 1):
@@ -65,8 +67,10 @@ class Powers:
         return self._squares[bit]
 
 
-def moved(moments: Stack, origin: float, step: int = 1) -> Stack:
+def affine_moments(moments: Stack, origin: float, step: int = 1) -> Stack:
     """Turn the moments of j, along axis 0, into those of `origin` + `step` j."""
+    if not len(moments):
+        return moments
     powers = range(len(moments))
     weights = [[comb(k, j) * float(origin) ** max(k - j, 0) * step**j for j in powers] for k in powers]
     return (np.array(weights) @ moments.reshape(len(moments), -1)).reshape(moments.shape)

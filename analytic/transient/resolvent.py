@@ -1,15 +1,14 @@
 """The resolvent (sI - Q)⁻¹ of a chain: Sections 5 to 7 of Almousa, Horváth and Telek.
 
-Only a few levels, the knots, are held: the thresholds, and those that a question names. The closed forms of a
-`Gap` censor the levels between them, which leaves a block tridiagonal system on the knots.
+Only a few levels are kept: the thresholds, and those that a question names. The closed forms of a `Gap`
+eliminate the levels between them, which leaves a block tridiagonal system.
 """
 
-from bisect import bisect_left, bisect_right
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import replace
-from functools import cache
+from functools import partial
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,36 +16,39 @@ from numpy.typing import ArrayLike
 from ...scenarios import InputError
 from ..chain import Chain, Polynomial
 from ..fundamental.equation import Stack
+from .expectation import LevelElimination, Occupancy, Term
 from .homogeneous import Homogeneous
-from .knots import Knots
 from .polynomials import phases_at
-from .powers import moved
+from .powers import affine_moments
+from .tridiagonal import Tridiagonal
 
 SHORTEST_GAP = 16
 """Fewer levels than this cost less one by one than through G."""
-BATCH_ENTRIES = 2**21
-"""About how many numbers a batch may hold at once."""
-
-Origin = tuple[int, ArrayLike]
-"""A level and a phase vector, or a matrix with one vector in each row."""
 
 
-class _Term(NamedTuple):
-    """A polynomial, without its zero leading coefficients, on the levels from `first` to `last`."""
-
-    column: int
-    first: int
-    last: int | None
-    coefficients: Stack
-
-
-class Resolvent:
+class Resolvent(LevelElimination):
     """The Laplace transform of a chain's transition probabilities, at a batch of complex `s`.
 
     Results have one leading axis over `s`. Time and memory grow with the number of regimes and of levels
-    asked for, and only as a logarithm with the length of a regime. The chain may be finite or not, stable or
-    not, signed or not conservative, and its blocks may have a leading axis that broadcasts with `s`. All that
-    is needed is that the transform converges, as it does for a generator where Re s > 0.
+    asked for, and only as a logarithm with the length of a regime. The closed forms subtract, so they lose
+    about as many digits as the fastest rate over |s| has.
+
+    Args:
+        chain: Finite or not, stable or not, signed or not conservative. Its blocks may have a leading axis
+            that broadcasts with `s`.
+        s: A number or a vector at which the transform converges, as it does for a generator where Re s > 0.
+
+    Raises:
+        InputError: `s` has more than one axis.
+
+    Examples:
+        An empty M/M/1 queue with rates 1 and 2 is empty for a time 1/√2 before it is killed at rate 1.
+
+        >>> from qbdlab.analytic import chain_of
+        >>> from qbdlab.scenarios import Exponential, Poisson, Queue
+        >>> chain = chain_of(Queue(arrival=Poisson(rate=1), service=Exponential(rate=2)))
+        >>> Resolvent(chain, 1.0).V(0, 0).round(4)
+        array([[[0.7071]]])
     """
 
     def __init__(self, chain: Chain, s: ArrayLike) -> None:
@@ -58,25 +60,78 @@ class Resolvent:
         self._regimes: dict[int, Homogeneous] = {}
 
     def regime(self, level: int) -> Homogeneous:
-        """G(s), R(s), Z, H, W and their reversed forms, for the blocks of `level`. They are computed once."""
+        """The transforms of one regime, which are computed once.
+
+        Args:
+            level: Any level of the regime.
+
+        Returns:
+            G(s), R(s), Z, H, W and their reversed forms.
+
+        Raises:
+            InputError: The chain has no such level.
+        """
         phases_at(self.chain, level)
         return self._regime(level)
 
     def Y(self, n: int) -> Stack:
-        """(30): the first passage from level n + 1 down to n."""
-        return self._knots((n, n + 1)).descent_to(n)
+        """(30): the transform of the first passage from level n + 1 down to n.
+
+        Args:
+            n: The level reached.
+
+        Returns:
+            An array of shape (s, phases of n + 1, phases of n).
+
+        Raises:
+            InputError: The chain lacks one of the two levels.
+        """
+        return self._censored((n, n + 1)).descent_to(n)
 
     def Y_hat(self, n: int) -> Stack:
-        """(31): the first passage from level n - 1 up to n."""
-        return self._knots((n - 1, n)).ascent_to(n)
+        """(31): the transform of the first passage from level n - 1 up to n.
+
+        Args:
+            n: The level reached.
+
+        Returns:
+            An array of shape (s, phases of n - 1, phases of n).
+
+        Raises:
+            InputError: The chain lacks one of the two levels.
+        """
+        return self._censored((n - 1, n)).ascent_to(n)
 
     def V(self, n: int, m: int) -> Stack:
-        """Block (n, m): the transform of P(level m and phase j at t | level n and phase i at 0)."""
-        knots = self._knots((n, m)).between(min(n, m), max(n, m))
-        return knots.occupancy([(n, np.eye(phases_at(self.chain, n)))])[knots.levels.index(m)]
+        """Block (n, m): the transform of P(level m and phase j at t | level n and phase i at 0).
+
+        Args:
+            n: The level at time 0.
+            m: The level at time t.
+
+        Returns:
+            An array of shape (s, phases of n, phases of m).
+
+        Raises:
+            InputError: The chain lacks one of the two levels.
+        """
+        censored = self._censored((n, m)).between(min(n, m), max(n, m))
+        times = censored.occupancy([(n, np.eye(phases_at(self.chain, n)))], censored.stays())
+        return times[censored.levels.index(m)]
 
     def S(self, n: int) -> Stack:
-        """Σ m V(n, m), as in Theorem 8. Where levels differ in size, column j gathers their phases j."""
+        """Σ m V(n, m), the transform of the mean level, as in Theorem 8.
+
+        Args:
+            n: The level at time 0.
+
+        Returns:
+            An array of shape (s, phases of n, phases). Where levels differ in size, column j gathers their
+            phases j.
+
+        Raises:
+            InputError: The chain has no such level.
+        """
         sizes = {first: phases_at(self.chain, first) for first in self.chain.thresholds}
         functions: list[Polynomial] = [
             [(first, np.outer([0.0, 1.0, 0.0], np.arange(size) == phase)) for first, size in sizes.items()]
@@ -84,75 +139,46 @@ class Resolvent:
         ]
         return self.apply([(n, np.eye(phases_at(self.chain, n)))], functions)
 
-    def apply(self, starts: Sequence[Origin], functions: Sequence[Polynomial]) -> Stack:
-        """start (sI - Q)⁻¹ f: the transform of E[f(state at t)], with shape (s, starts, functions).
-
-        A start with a matrix of phase vectors counts once for each row. A large batch is split.
-        """
-        origins = [(level, np.atleast_2d(phase)) for level, phase in starts]
-        terms = _terms(functions, self.chain.top)
-        ends = (level for term in terms for level in (term.first, term.last) if level is not None)
-        named = {level for level, _ in origins}.union(ends)
-        knots, rows = len(self._levels(named)), sum(len(phase) for _, phase in origins)
-        size = max(one.local.shape[-1] for one in self.chain.regimes)
-        step = max(1, BATCH_ENTRIES // (knots * size * (4 * size + 3 * rows) + 40 * size**2))
-        if len(self.s) <= step:
-            return self._apply(named, origins, terms, len(functions))
-        parts = (self._part(slice(first, first + step)) for first in range(0, len(self.s), step))
-        return np.concatenate([part._apply(named, origins, terms, len(functions)) for part in parts])
-
-    def _apply(
-        self, named: set[int], origins: list[tuple[int, Stack]], terms: list[_Term], columns: int
-    ) -> Stack:
-        knots = self._knots(named)
+    def _occupancy(self, named: set[int], origins: list[tuple[int, Stack]], terms: list[Term]) -> Occupancy:
+        censored = self._censored(named)
         endless = any(term.last is None for term in terms)
-        knots = knots.between(min(named), knots.levels[-1] if endless else max(named))
-        times = knots.occupancy(origins)
+        censored = censored.between(min(named), censored.levels[-1] if endless else max(named))
+        times = censored.occupancy(origins, censored.stays())
         degree = max((len(term.coefficients) - 1 for term in terms), default=0)
-        above = cache(lambda knot: self._moments_above(knots.levels, times, knot, degree))
-        result = np.zeros((*times[0].shape[:2], columns), np.result_type(*times))
-        for column, first, last, coefficients in terms:
-            end = len(times) if last is None else bisect_right(knots.levels, last)
-            for knot in range(bisect_left(knots.levels, first), end):
-                level, count = knots.levels[knot], len(coefficients)
-                result[..., column] += times[knot] @ (float(level) ** np.arange(count) @ coefficients)
-                if level != last and (moments := above(knot)) is not None:
-                    result[..., column] += np.einsum("ksrp,kp->sr", moments[:count], coefficients)
-        return result
+        return Occupancy(censored.levels, times, partial(self._moments_above, censored.levels, times, degree))
 
-    def _moments_above(self, levels: list[int], times: list[Stack], knot: int, degree: int) -> Stack | None:
-        """Σ m^k (time on level m), over the levels m between a knot and the next, or all above the last."""
-        low, regime = levels[knot], self._regime(levels[knot])
-        if knot + 1 == len(levels):
-            return moved(regime.R_powers.moments(times[knot] @ regime.R, None, degree), low + 1)
-        if (high := levels[knot + 1]) == low + 1:
+    def _moments_above(self, levels: list[int], times: list[Stack], degree: int, index: int) -> Stack | None:
+        low, regime = levels[index], self._regime(levels[index])
+        if index + 1 == len(levels):
+            return affine_moments(regime.R_powers.moments(times[index] @ regime.R, None, degree), low + 1)
+        if (high := levels[index + 1]) == low + 1:
             return None
-        entries = times[knot] @ regime.up, times[knot + 1] @ self.chain.regime(high).down
-        return moved(regime.gap(high - low - 1).moments(*entries, degree), low + 1)
+        entries = times[index] @ regime.up, times[index + 1] @ self.chain.regime(high).down
+        return affine_moments(regime.gap(high - low - 1).moments(*entries, degree), low + 1)
 
-    def _levels(self, named: Collection[int]) -> list[int]:
+    def _kept_levels(self, named: Collection[int]) -> list[int]:
         for level in named:
             phases_at(self.chain, level)
         levels = sorted({*map(int, named), *self.chain.thresholds})
-        short = (range(low + 1, high) for low, high in pairwise(levels) if high - low <= SHORTEST_GAP)
-        return sorted(set(levels).union(*short))
+        short_gaps = (range(low + 1, high) for low, high in pairwise(levels) if high - low <= SHORTEST_GAP)
+        return sorted(set(levels).union(*short_gaps))
 
-    def _knots(self, named: Collection[int]) -> Knots:
-        levels = self._levels(named)
+    def _censored(self, named: Collection[int]) -> Tridiagonal:
+        levels = self._kept_levels(named)
         local, rising, falling = [self._regime(level).local for level in levels], [], []
-        for knot, (low, high) in enumerate(pairwise(levels)):
+        for index, (low, high) in enumerate(pairwise(levels)):
             up, down = self.chain.regime(low).up, self.chain.regime(high).down
             if high > low + 1:
                 gap = self._regime(low).gap(high - low - 1)
-                local[knot] = local[knot] + up @ gap.leaves_down[0]
-                local[knot + 1] = local[knot + 1] + down @ gap.leaves_up[1]
-                up, down = up @ gap.leaves_up[0], down @ gap.leaves_down[1]
+                local[index] = local[index] + up @ gap.bottom_to_bottom
+                local[index + 1] = local[index + 1] + down @ gap.top_to_top
+                up, down = up @ gap.bottom_to_top, down @ gap.top_to_bottom
             rising.append(up)
             falling.append(down)
         if self.chain.top is None:
             last = self._regime(levels[-1])
             local[-1] = local[-1] + last.up @ last.G
-        return Knots(levels, local, rising, falling)
+        return Tridiagonal(levels, local, rising, falling)
 
     def _regime(self, level: int) -> Homogeneous:
         blocks = self.chain.regime(level)
@@ -161,7 +187,7 @@ class Resolvent:
             self._regimes[blocks.first] = Homogeneous(down=blocks.down, local=local, up=blocks.up)
         return self._regimes[blocks.first]
 
-    def _part(self, part: slice) -> "Resolvent":
+    def _part(self, part: slice) -> Self:
         def cut(block: Stack) -> Stack:
             return block[part] if block.ndim == 3 and len(block) > 1 else block
 
@@ -169,14 +195,4 @@ class Resolvent:
             replace(one, down=cut(one.down), local=cut(one.local), up=cut(one.up))
             for one in self.chain.regimes
         )
-        return Resolvent(replace(self.chain, regimes=regimes), self.s[part])
-
-
-def _terms(functions: Sequence[Polynomial], top: int | None) -> list[_Term]:
-    terms = []
-    for column, function in enumerate(functions):
-        lasts = [first - 1 for first, _ in function[1:]] + [top]
-        for (first, coefficients), last in zip(function, lasts, strict=True):
-            if len(used := coefficients.nonzero()[0]):
-                terms.append(_Term(column, first, last, coefficients[: used[-1] + 1]))
-    return terms
+        return type(self)(replace(self.chain, regimes=regimes), self.s[part])

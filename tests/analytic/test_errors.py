@@ -11,7 +11,7 @@ from benchmarks.hostile.finite import BITS, FiniteChain
 from benchmarks.hostile.infinite import InfiniteChain
 from benchmarks.hostile.models import draw_queue
 
-SOLVERS = ["censoring"]
+SOLVERS = ["censoring", "laplace", "generating-function", "level-recursion"]
 
 
 def test_no_error_is_understated():

@@ -10,12 +10,12 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from ...scenarios import Array
-from ..chain import Blocks, Chain, Polynomial
-from ..fundamental.equation import Stack
-from .homogeneous import Homogeneous
-from .polynomials import coefficients_at, values_at
-from .powers import Powers, moved
+from ....scenarios import Array
+from ...chain import Blocks, Chain, Polynomial
+from ...fundamental.equation import Stack
+from ..homogeneous import Homogeneous
+from ..polynomials import coefficients_at, values_at
+from ..powers import Powers, affine_moments
 
 Target = tuple[int, NDArray[np.bool_]]
 """A level, and which of its phases count."""
@@ -60,13 +60,13 @@ class DifferenceEquations:
         """Corollary 3.10: π on each level of a finite chain, as v R^k + w R̂^(C-k)."""
         chain, top = self.chain, self.chain.top
         assert top is not None
-        shapes = _Shapes(chain, (), self._regime.R_powers, self._regime.R_hat_powers)
+        basis = _Basis(chain, (), self._regime.R_powers, self._regime.R_hat_powers)
         flows = [
-            sum(shapes(other) @ _block(chain, other, level) for other in _around(chain, level))
-            for level in shapes.ends
+            sum(basis(other) @ _block(chain, other, level) for other in _around(chain, level))
+            for level in basis.ends
         ]
-        weights = np.linalg.svd(np.hstack(flows)).U[:, -1]
-        rows = [weights @ shapes(level) for level in range(top + 1)]
+        weights = np.linalg.svd(np.hstack(flows)).U[:, -1]  # the left null vector
+        rows = [weights @ basis(level) for level in range(top + 1)]
         mass = sum(row.sum() for row in rows)
         return [row / mass for row in rows]
 
@@ -92,24 +92,24 @@ class DifferenceEquations:
     ) -> dict[int, Stack]:
         """u on `levels`, with shape (..., functions, phases). On `target` it is 0 instead."""
         chain, count = self.chain, len(functions)
-        shapes = _Shapes(chain, (target[0] + 1,) if target else (), self._falling, self._rising)
-        near = {other for level in shapes.ends for other in _around(chain, level)}
+        basis = _Basis(chain, (target[0] + 1,) if target else (), self._falling, self._rising)
+        near = {other for level in basis.ends for other in _around(chain, level)}
         particular = self._particular(functions, levels | near)
 
         def terms(level: int) -> Stack:
             """The rows of ν, above those that the unknowns multiply."""
-            return np.concatenate((particular[level], shapes(level)), axis=-2)
+            return np.concatenate((particular[level], basis(level)), axis=-2)
 
-        equations = [self._balance(terms, level) for level in shapes.ends]
-        for level, equation in zip(shapes.ends, equations, strict=True):
+        equations = [self._balance(terms, level) for level in basis.ends]
+        for level, equation in zip(basis.ends, equations, strict=True):
             equation[..., :count, :] += values_at(functions, level)
             if target and level == target[0]:
-                equation[..., target[1]] = (
-                    terms(level)[..., target[1]] * np.abs(chain.regime(level).local).max()
-                )
+                # u = 0 takes the place of the balance, scaled like the other equations.
+                scale = np.abs(chain.regime(level).local).max()
+                equation[..., target[1]] = scale * terms(level)[..., target[1]]
         system = np.concatenate(equations, axis=-1)
         weights = np.linalg.solve(system[..., count:, :].mT, -system[..., :count, :].mT).mT
-        solution = {level: particular[level] + weights @ shapes(level) for level in levels}
+        solution = {level: particular[level] + weights @ basis(level) for level in levels}
         if target and target[0] in solution:
             solution[target[0]][..., target[1]] = 0
         return solution
@@ -120,7 +120,10 @@ class DifferenceEquations:
         return sum(moves, -self._s * u(level))
 
     def _particular(self, functions: Sequence[Polynomial], levels: set[int]) -> dict[int, Stack]:
-        """(31): ν_k = Σ G^j H₀ g_(k-j) + Σ Ĝ^j H₀ g_(k+j), summed in closed form from stop to stop."""
+        """(31): ν_k = Σ G^j H₀ g_(k-j) + Σ Ĝ^j H₀ g_(k+j), on `levels`.
+
+        The sums are in closed form between stops: those levels, and the first of each piece of g.
+        """
         stops = sorted(levels.union(first for function in functions for first, _ in function) - {0})
         pieces = {level: coefficients_at(functions, level) for level in stops}
         zero = np.zeros((*self._H0.shape[:-2], len(functions), self._H0.shape[-1]), self._H0.dtype)
@@ -128,26 +131,25 @@ class DifferenceEquations:
         def run(powers: Powers, stop: int, origin: int, step: int, count: int | None) -> Stack:
             """Σ M^j H₀ g(origin + step j) over j < count, for the piece of g that holds at `stop`."""
             sums = (
-                moved(powers.moments(rows @ self._H0.mT, count, k), origin, step)[k]
+                affine_moments(powers.moments(rows @ self._H0.mT, count, k), origin, step)[k]
                 for k, rows in enumerate(pieces[stop])
                 if rows.any()
             )
             return sum(sums, zero)
 
-        below, above = (
-            [zero],
-            [run(self._rising, stops[-1], stops[-1], 1, None if self.chain.top is None else 1)],
-        )
+        # The first sum is carried up from stop to stop, and the second down.
+        below = [zero]
         for low, high in pairwise(stops):
             recent = run(self._falling, low, high - 1, -1, high - low) @ self._falling.matrix
             below.append(below[-1] @ self._falling[high - low] + recent)
+        above = [run(self._rising, stops[-1], stops[-1], 1, None if self.chain.top is None else 1)]
         for high, low in pairwise(reversed(stops)):
             above.append(above[-1] @ self._rising[high - low] + run(self._rising, low, low, 1, high - low))
         sums = {level: left + right for level, left, right in zip(stops, below, above[::-1], strict=True)}
         return sums | {0: np.zeros((*zero.shape[:-1], self.chain.regime(0).phases))}
 
 
-class _Shapes:
+class _Basis:
     """The homogeneous solutions on each segment of levels: level 0, then those that begin at 1 and at `cuts`.
 
     Called with a level, it gives one row for each unknown. A segment from a to b has the rows near^(k-a)
@@ -181,6 +183,7 @@ class _Shapes:
 
 
 def _around(chain: Chain, level: int) -> range:
+    """The level and its neighbours."""
     return range(max(level - 1, 0), level + 1 + (level != chain.top))
 
 

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from qbdlab.analytic import chain_of
-from qbdlab.analytic.transient import Resolvent, resolvent
+from qbdlab.analytic.transient import Resolvent, expectation, resolvent
 from qbdlab.scenarios import Exponential, InputError, Piece, Queue
 
 from support.dense import generator
@@ -67,9 +67,9 @@ def test_first_returns_and_the_mean_match(model):
         assert_allclose(transform.S(n), mean, atol=1e-10)
 
 
-@pytest.mark.parametrize("entries", [resolvent.BATCH_ENTRIES, 1])
+@pytest.mark.parametrize("entries", [expectation.BATCH_ENTRIES, 1])
 def test_functions_are_summed_in_closed_form(model, entries, monkeypatch):
-    monkeypatch.setattr(resolvent, "BATCH_ENTRIES", entries)
+    monkeypatch.setattr(expectation, "BATCH_ENTRIES", entries)
     chain, inverse, rows = model
     functions = [chain.polynomial(QUADRATIC), chain.polynomial((Piece(quadratic=1),)), chain.polynomial(())]
     columns = np.transpose([dense_function(function, len(rows) - 1) for function in functions])
@@ -88,7 +88,7 @@ def test_blocks_may_differ_along_the_batch(monkeypatch):
     singly = np.concatenate([Resolvent(marked(one), 0).apply(*question) for one in z])
     batch = marked(np.array(z)[:, None, None])
     assert_allclose(Resolvent(batch, 0).apply(*question), singly, rtol=1e-12)
-    monkeypatch.setattr(resolvent, "BATCH_ENTRIES", 1)
+    monkeypatch.setattr(expectation, "BATCH_ENTRIES", 1)
     assert_allclose(Resolvent(batch, 0).apply(*question), singly, rtol=1e-12)
 
 

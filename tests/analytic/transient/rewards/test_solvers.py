@@ -132,10 +132,11 @@ def test_a_very_rare_target_is_right_or_declined(load):
 @pytest.mark.parametrize("solver", BOTH)
 def test_piecewise_models_are_declined(solver):
     piecewise = scenario(random_qbd(np.random.default_rng(0), (2, 2)), [0], [1, 0])
-    for asked in (piecewise, scenario(mm1(0.5, servers=2, capacity=6), [0])):
+    two_servers = scenario(mm1(0.5, servers=2, capacity=6), [0])
+    for asked, cause in ((piecewise, "piecewise"), (two_servers, "several servers")):
         solution = solve(asked, solver)
         assert not solution.rows
-        assert all("piecewise" in reason for reason in solution.declined.values())
+        assert all(cause in reason for reason in solution.declined.values())
 
 
 @pytest.mark.parametrize("solver", BOTH)

@@ -11,11 +11,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ...scenarios import Array
-from ..chain import Chain, Polynomial
-from ..fundamental.equation import Stack
+from ....scenarios import Array
+from ...chain import Chain, Polynomial
+from ...fundamental.equation import Stack
+from ..polynomials import values_at
 from .difference_equations import Target
-from .polynomials import values_at
 
 
 class Perturbation:
@@ -35,8 +35,8 @@ class Perturbation:
         Only what is asked and what the next step needs is carried along: the rows of the starts and the
         columns of the functions, and both for the highest level. So the cost is linear in the capacity.
         """
-        size, asked = len(self._top), (len(starts), len(functions))
-        old, new = slice(-2 * size, -size), slice(-size, None)
+        size, start_rows, function_columns = len(self._top), slice(len(starts)), slice(len(functions))
+        old, new = slice(-2 * size, -size), slice(-size, None)  # the last two levels
 
         def weights(level: int) -> Array:
             nothing = np.zeros(self.chain.regime(level).phases)
@@ -48,13 +48,14 @@ class Perturbation:
         X = rows @ np.linalg.solve(self._s * np.eye(len(self._smallest)) - self._smallest, columns)
         stay = np.linalg.inv(self._s * np.eye(size) - self._top)
         for level in range(2, self._capacity + 1):
+            # X is the resolvent: first of T, then of T + EΔ, and then without the level that is done.
             joined = np.concatenate((stay @ self.chain.regime(level).down @ X[..., new, :], stay), axis=-1)
-            joined[..., : asked[1]] += stay @ values_at(functions, level).T
+            joined[..., function_columns] += stay @ values_at(functions, level).T
             X = _bordered(X, joined)
-            X[..., : asked[0], :] += weights(level) @ joined
+            X[..., start_rows, :] += weights(level) @ joined
             X += X[..., old] @ self._correction(X, level)
             X = np.delete(np.delete(X, old, axis=-1), old, axis=-2)
-        return X[..., : asked[0], : asked[1]]
+        return X[..., start_rows, function_columns]
 
     def stationary(self) -> list[Array]:
         """Lemma 4.2: π on each level."""

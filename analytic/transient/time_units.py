@@ -1,6 +1,9 @@
-"""Measure the rounding error of a direct method."""
+"""Measure the rounding error of a method that subtracts, by running it in several units of time.
 
-from collections.abc import Callable
+A change of unit alters every rounding and nothing else, so the results scatter as far as each is wrong.
+"""
+
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,10 +13,15 @@ from ..chain import Chain, Regime
 from ..fundamental.equation import EPS
 from ..solver import Answer
 
+TIME_UNITS = (1, 0.61, 0.83, 1.27, 1.73)
+"""No two differ by a power of 2, which would round alike."""
+SCATTER_MARGIN = 10
+"""Five normal errors lie this much closer to the first than it does to 0 about once in 5,000 times."""
+LEAST_ROUNDING = 64 * EPS
+"""The relative error of a result whose runs happen to agree."""
 WORST_ERROR = 1e-7
 """The error, relative above 1, beyond which a result is declined."""
 ILL_CONDITIONED = "its equations are too ill-conditioned for this model"
-TIME_UNITS = (1, 0.61, 0.83, 1.27, 1.73)
 
 
 def in_time_unit(chain: Chain, unit: float) -> Chain:
@@ -31,16 +39,17 @@ def in_time_unit(chain: Chain, unit: float) -> Chain:
     return replace(chain, regimes=tuple(map(scaled, chain.regimes)))
 
 
-def vouched(compute: Callable[[float], Array]) -> Answer:
-    """A result with its rounding error, or `DeclinedError` if that is large.
+def scatter(values: Array, others: Sequence[Array]) -> Array:
+    """The rounding error of `values`, given the results in the other `TIME_UNITS`."""
+    return SCATTER_MARGIN * np.abs(np.array(others) - values).max(axis=0) + LEAST_ROUNDING * np.abs(values)
 
-    A change of time unit alters every rounding and nothing else, so the results in several units scatter as
-    far as each is wrong.
-    """
+
+def with_rounding_error(compute: Callable[[float], Array]) -> Answer:
+    """The result of `compute(unit)` and its error. Raises `DeclinedError` if that is large."""
     try:
         with np.errstate(all="ignore"):
             values, *others = (compute(unit) for unit in TIME_UNITS)
-            errors = 10 * np.abs(np.array(others) - values).max(axis=0) + 64 * EPS * np.abs(values)
+            errors = scatter(values, others)
     except np.linalg.LinAlgError as error:
         raise DeclinedError("its equations are singular for this model") from error
     if not (errors <= WORST_ERROR * np.maximum(1, np.abs(values))).all():
