@@ -4,23 +4,29 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...analytic import Solution
 from ...scenarios import InputError, Measure, Point, Scenario, SolverError
-from ...scenarios.fields.delimited import Table, read_table
-from ...scenarios.fields.numerals import Printed, is_number, parse_number
-from ...scenarios.fields.text import plain_key, quoted, read_text, suggestion
+from ...scenarios.fields.numerals import Printed, bare_number, is_number, parse_number
+from ...scenarios.fields.readers.delimited import Table
+from ...scenarios.fields.readers.files import read_table_file
+from ...scenarios.fields.remarks import collecting, remark
+from ...scenarios.fields.text import plain_key, quoted, suggestion
 from ..rows import point_label
 
-_BLANK = {"", "na", "n/a", "#n/a", "null", "none", "missing", "[]", "-", "–", "—"}
+_BLANK = {"", "na", "<na>", "n/a", "#n/a", "null", "none", "missing", "[]", "-", "–", "—"}
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)|#(num!|div/0!|value!)", re.IGNORECASE)
 _VECTOR = re.compile(r"[0-9]{1,9}(\s*:\s*[0-9]{1,9})+")
 _PROGRAM_DIGITS = 9
 """A file with a number this long was written by a program, which drops trailing zeros."""
 _SHOWN = 5
+_POINT = ("scenario", "measure", "start", "at", "x")
+_NUMBERS = ("at", "x", "value", "error")
+_PLAUSIBLE_ERROR = 0.02
+"""An error up to this share of its value, the default rtol, may be meant: 1200 ± 5, not 7 ± 9."""
 
 
 class _Entry(NamedTuple):
@@ -44,6 +50,8 @@ class Values:
     """A sentence for each row that matches no point, by scenario; under None if that is not in the run."""
     repeats: list[str]
     """A sentence for each row that repeats an earlier one."""
+    doubts: Sequence[str] = ()
+    """A sentence for each line that could be read in another way."""
 
     @property
     def unknown(self) -> list[str]:
@@ -56,13 +64,13 @@ class Values:
 
     @property
     def notes(self) -> list[str]:
-        """A summary each of the missing points, the unknown ones and the repeated ones."""
+        """A summary each of the missing points, the unknown ones and the repeated ones, and any doubts."""
         lists = {
             "missing": [_label(point) for point in self.missing],
             "unknown": self.unknown,
             "repeated": self.repeats,
         }
-        return [
+        return [f"{self.name}, {doubt}" for doubt in _first_few(self.doubts)] + [
             f"{self.name}, {kind} points ({len(items)}): {'; '.join(_first_few(items))}"
             for kind, items in lists.items()
             if items
@@ -86,10 +94,22 @@ def read_values(path: str | Path, scenarios: Iterable[Scenario]) -> Values:
     """Read a table with the columns `scenario, measure, start, at, x, value` and optionally `error`.
 
     A column that no point needs may be left out. Without an `error`, a value is allowed its rounding.
+
+    Args:
+        path: Delimited text, or an .xlsx workbook.
+        scenarios: Those whose points the rows are matched to.
+
+    Returns:
+        The values, with all that is missing, unknown, repeated or in doubt.
+
+    Raises:
+        InputError: The file has no such header, a cell is no number, or two rows contradict each other.
     """
     try:
-        table = read_table(read_text(Path(path)), required=["measure", "value"])
-        return _match(Path(path).name, table, {scenario.name: scenario for scenario in scenarios})
+        with collecting() as doubts:
+            table = read_table_file(Path(path), required=["measure", "value"], numeric=_NUMBERS)
+            values = _match(Path(path).name, table, {scenario.name: scenario for scenario in scenarios})
+        return replace(values, doubts=doubts)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -111,11 +131,12 @@ def _match(name: str, table: Table, scenarios: dict[str, Scenario]) -> Values:
         try:
             scenario = finder.scenario(cells)
             point = finder.point(scenario, cells)
-            if _NOT_FINITE.fullmatch(cells["value"]):
+            if _NOT_FINITE.fullmatch(bare_number(cells["value"])):
                 faults.setdefault(
                     scenario.name, f"holds {cells['value']} on line {line}, for {_label(point)}"
                 )
                 continue
+            _check_for_decimal_comma(table, line, cells)
             entry = _Entry(line, table.number(cells["value"]), _stated_error(table, cells.get("error", "")))
         except _NoMatchError as cause:
             strays[scenario and scenario.name].append(f"line {line}: {cause}")
@@ -131,8 +152,25 @@ def _match(name: str, table: Table, scenarios: dict[str, Scenario]) -> Values:
     return Values(name, _with_errors(entries), faults, missing, dict(strays), repeats)
 
 
+def _check_for_decimal_comma(table: Table, line: int, cells: dict[str, str]) -> None:
+    """`7,9` fills the column after `value` with the 9, where a row has room for it."""
+    following = table.header[table.header.index("value") + 1 :]
+    if table.delimiter != "," or not following or following[0] in _POINT:
+        return
+    column, whole, decimals = following[0], cells["value"], cells[following[0]]
+    if not re.fullmatch(r"[-+−]?\d+,\d*[1-9]\d*([eE]\+?\d+|\s*%)?", f"{whole},{decimals}"):
+        return
+    written, as_two = quoted(f"{whole},{decimals}"), f"{whole} with {decimals} in the column {quoted(column)}"
+    too_large = parse_number(decimals).value > _PLAUSIBLE_ERROR * abs(parse_number(whole).value)
+    if decimals.startswith("0") or (column == "error" and too_large):
+        raise InputError(
+            f"{written} could be {whole}.{decimals}, or {as_two}: give the value a decimal point"
+        )
+    remark(f"line {line}: {written} was read as {as_two}; for {whole}.{decimals}, write a decimal point")
+
+
 def _stated_error(table: Table, cell: str) -> float | None:
-    if cell.casefold() in _BLANK | {"nan"}:
+    if bare_number(cell).casefold() in _BLANK | {"nan"}:
         return None
     if (error := table.number(cell).value) < 0:
         raise InputError(f"the error {cell} is negative")
@@ -162,7 +200,7 @@ class _Finder:
         return Point(scenario.name, name, start, at, x)
 
     def _cell(self, measure: str, column: str, cell: str, axis: dict[Any, Any]) -> Any:
-        blank = cell.casefold() in _BLANK | {"nan"}
+        blank = bare_number(cell).casefold() in _BLANK | {"nan"}
         if None in axis:
             if blank:
                 return None

@@ -94,6 +94,7 @@ def conclude(
                 own += beyond_max_distance(attempt.name, len(answered), gaps, max_distance, settings)
         status = worst(finding.status for finding in own)
         findings += _against_expectation(attempt, status, own, required=complete and not attempt.exact)
+        notes += _large_claims(attempt, judged)
         rows += judged
         solvers.append(
             SolverOutcome(
@@ -149,6 +150,20 @@ def _against_simulation(attempt: Attempt, judged: list[Row]) -> Finding:
     elif status == "inconclusive" and row["error"] > row["tolerance"]:
         problem += f" It claims an error of {row['error']:.2g}, which is more than the tolerance."
     return Finding(status, problem)
+
+
+def _large_claims(attempt: Attempt, judged: list[Row]) -> list[str]:
+    """A note if values agree whose claimed error, which can excuse a miss, is larger than their tolerance."""
+    rows = [row for row in judged if row["verdict"] == "agree" and (row["error"] or 0) > row["tolerance"] > 0]
+    if not rows:
+        return []
+    row = max(rows, key=_tolerances_off)
+    low, high = interval_of(row)
+    return [
+        f"{attempt.name} agrees at {len(rows)} of {len(judged)} points where it claims an error that is more "
+        f"than the tolerance. For {point_label(row)} it gives {row['value']:.6g} ± {row['error']:.2g}, "
+        f"and the interval is [{low:.6g}, {high:.6g}]."
+    ]
 
 
 def _tolerances_off(row: Row) -> float:

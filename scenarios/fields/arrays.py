@@ -18,9 +18,10 @@ from pydantic import (
 
 from .. import limits
 from ..errors import InputError
-from .matrix_files import MatrixFile
-from .matrix_text import parse_literal
-from .numerals import parse_number
+from .numerals import IMAGINARY_NOISE, parse_number
+from .readers.files import MatrixFile
+from .readers.pasted import parse_literal
+from .readers.shapes import MATRIX, SQUARE, VECTOR, Wanted
 from .text import quoted
 
 Array = NDArray[np.floating[Any]]
@@ -28,6 +29,8 @@ Array = NDArray[np.floating[Any]]
 
 def to_number(value: Any) -> float:
     """A finite float, from a real number or from text such as "2/3"."""
+    if type(value) is float and abs(value) <= limits.MAGNITUDE:  # by far the commonest case
+        return value + 0.0
     if isinstance(value, np.ndarray | np.generic) and value.size == 1:
         value = str(value.flat[0]) if value.dtype == np.float32 else value.item()
     if isinstance(value, str):
@@ -51,23 +54,25 @@ def to_whole(value: Any, low: int = 0, high: int = limits.LEVEL) -> int:
     return int(number)
 
 
-def to_rows(value: Any, most: int = limits.PHASES) -> Array:
-    """A matrix of at most `most` rows and columns. A number is 1 by 1, and a flat list is one row."""
+def to_rows(value: Any, wanted: Wanted = MATRIX) -> Array:
+    """A matrix from lists, an array, text or a file. A number is 1 by 1, and a flat list is one row."""
     if isinstance(value, Mapping):
-        value = MatrixFile(**{str(key): item for key, item in value.items()}).read()
+        value = MatrixFile(**{str(key): item for key, item in value.items()}).read(wanted)
     elif isinstance(value, str):
-        value = parse_literal(value)
-    if hasattr(value, "toarray"):
-        _require_size(value.shape, most)
+        value = parse_literal(value, wanted)
+    if hasattr(value, "toarray"):  # a sparse matrix
+        wanted.require_size(value.shape)
         value = value.toarray()
     if hasattr(value, "__array__"):
         value = np.atleast_2d(np.asarray(value))
-        _require_size(value.shape, most)
+        wanted.require_size(value.shape)
+        if value.dtype.kind == "c" and np.all(np.abs(value.imag) <= IMAGINARY_NOISE * np.abs(value.real)):
+            value = value.real
         if value.dtype.kind in "iuf" and np.all(np.abs(value.astype(float)) <= limits.MAGNITUDE):
             # Single precision stands for the decimal that it prints as.
             return (value.astype(str) if value.dtype == np.float32 else value).astype(float, order="C") + 0.0
-        value = value.tolist()
-    return _from_lists(value, most)
+        value = value.tolist()  # so that the message names the entry at fault
+    return _from_lists(value, wanted)
 
 
 def is_list(value: Any) -> bool:
@@ -75,11 +80,11 @@ def is_list(value: Any) -> bool:
     return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
 
 
-def _from_lists(value: Any, most: int) -> Array:
+def _from_lists(value: Any, wanted: Wanted) -> Array:
     rows = value if is_list(value) else [value]
-    if not any(map(is_list, rows[:most])):
+    if not any(map(is_list, rows[: wanted.most])):
         rows = [rows]
-    _require_size((len(rows), len(rows[0]) if is_list(rows[0]) else 1), most)
+    wanted.require_size((len(rows), len(rows[0]) if is_list(rows[0]) else 1))
     numbers = []
     for number, row in enumerate(rows, 1):
         if not is_list(row):
@@ -91,15 +96,6 @@ def _from_lists(value: Any, most: int) -> Array:
         except InputError as error:
             raise InputError(f"in row {number}, {error}" if len(rows) > 1 else str(error)) from None
     return np.array(numbers)
-
-
-def _require_size(shape: tuple[int, ...], most: int) -> None:
-    if len(shape) > 2:
-        raise InputError(f"has {len(shape)} dimensions, and a matrix has two")
-    if 0 in shape:
-        raise InputError("must not be empty")
-    if max(shape) > most:
-        raise InputError(f"is {'×'.join(map(str, shape))}, above the limit of {most:,} rows or columns")
 
 
 def frozen(array: Array) -> Array:
@@ -114,10 +110,14 @@ def size(matrix: Array) -> str:
 
 
 def _vector(value: Any) -> Array:
-    rows = to_rows(value)
+    rows = to_rows(value, VECTOR)
     if 1 not in rows.shape:
         raise InputError(f"must be a vector, but is a {size(rows)} matrix")
     return frozen(rows.flatten())
+
+
+def _square(value: Any) -> Array:
+    return frozen(to_rows(value, SQUARE))
 
 
 def _positive(number: float) -> float:
@@ -127,6 +127,7 @@ def _positive(number: float) -> float:
 
 
 def _composed(name: str) -> str:
+    """One spelling of accented letters, which macOS writes as two characters."""
     return unicodedata.normalize("NFC", name)
 
 
@@ -149,3 +150,5 @@ Level = Annotated[int, between(0), form("whole")]
 Count = Annotated[int, between(1), form("whole")]
 Vector = Annotated[Array, PlainValidator(_vector), _AS_LISTS, form("matrix")]
 Matrix = Annotated[Array, PlainValidator(lambda value: frozen(to_rows(value))), _AS_LISTS, form("matrix")]
+SquareMatrix = Annotated[Array, PlainValidator(_square), _AS_LISTS, form("matrix")]
+"""A matrix that is read in the knowledge that it should be square. Its record checks that it is."""

@@ -1,6 +1,7 @@
 """Field types for lists of times, levels and counts, which may be written as ranges."""
 
 import math
+import re
 from collections.abc import Callable, Mapping
 from fractions import Fraction
 from itertools import product
@@ -12,10 +13,16 @@ from .. import limits
 from ..errors import InputError
 from .arrays import Positive, form, is_list, to_number, to_rows, to_whole
 from .messages import within
+from .readers.shapes import LIST, LIST_OF_VECTORS, Wanted
 from .record import Record, require_distinct
 from .text import plain_key
 
 VectorLevel = tuple[int, ...]
+
+_PASTED = re.compile(r"[{(\n]|^Out")
+"""What tells the colon of a console's display from that of a range."""
+_STEP_SLACK = Fraction(1, 10**9)
+"""A step such as "1/3" is rounded, so the last may fall this share of a step short of the end."""
 
 
 class Range(Record):
@@ -26,6 +33,7 @@ class Range(Record):
     step: Positive = 1.0
 
     def items(self) -> list[Any]:
+        """The numbers of the range, or the vectors of the grid."""
         if not is_list(self.to):
             return self._axis(self.first, self.to)
         firsts = self.first if is_list(self.first) else [self.first] * len(self.to)
@@ -37,9 +45,9 @@ class Range(Record):
         return list(product(*axes))
 
     def _axis(self, first: Any, last: Any) -> list[float]:
-        # In decimal, so that steps of 0.1 give 0.3; a step such as "1/3" may fall just short of the end.
+        # In decimal, so that steps of 0.1 give 0.3.
         low, high, step = (Fraction(repr(to_number(number))) for number in (first, last, self.step))
-        count = math.floor((high - low) / step + Fraction(1, 10**9)) + 1
+        count = math.floor((high - low) / step + _STEP_SLACK) + 1
         if count < 1:
             raise InputError(f"the range from {float(low):g} to {float(high):g} is empty")
         _require_few(count)
@@ -57,15 +65,17 @@ def is_range(value: Any) -> bool:
     """Whether `value` is `{ from, to, step }`, MATLAB's "first:step:last" or a Python range."""
     if isinstance(value, Mapping):
         return "file" not in (plain_key(str(key)) for key in value)
-    return isinstance(value, range) or (isinstance(value, str) and value.count(":") in (1, 2))
+    if isinstance(value, str):
+        return value.count(":") in (1, 2) and not _PASTED.search(value.strip())
+    return isinstance(value, range)
 
 
-def to_items(value: Any) -> list[Any]:
+def to_items(value: Any, wanted: Wanted = LIST) -> list[Any]:
     """The items of a list, a range, a list with ranges in it, a MATLAB string, a file or one number."""
     if is_range(value):
         return _range_items(value)
     if isinstance(value, str | Mapping):
-        rows = to_rows(value, limits.ITEMS)
+        rows = to_rows(value, wanted)
         return rows.ravel().tolist() if 1 in rows.shape else rows.tolist()
     items = []
     for item in value if is_list(value) else [value]:
@@ -87,7 +97,7 @@ def _range_items(value: Any) -> list[Any]:
 def to_level(value: Any) -> int | VectorLevel:
     """A level: an integer, or a vector of them, which may be written as it prints, "2:3"."""
     if isinstance(value, str):
-        value = value.split(":") if ":" in value else to_items(value)
+        value = value.split(":") if ":" in value and not _PASTED.search(value.strip()) else to_items(value)
         value = value[0] if len(value) == 1 else value
     return tuple(map(to_whole, value)) if is_list(value) else to_whole(value)
 
@@ -109,7 +119,7 @@ def read_list(
     value: Any, read: Callable[[Any], Any], *, distinct: bool = True, most: int = limits.ITEMS
 ) -> tuple[Any, ...]:
     """A list that is not empty, with each of its items read by `read`."""
-    items, found = to_items(value), []
+    items, found = to_items(value, LIST_OF_VECTORS if read is to_level else LIST), []
     _require_few(len(items), most)
     for number, item in enumerate(items, 1):
         with within(f"[{number}]"):

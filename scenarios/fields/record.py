@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from ..errors import ScenarioError
 from .messages import explain, under
+from .remarks import collecting
 from .text import plain_key, quoted, suggestion
 
 KINDS: dict[Any, dict[str, type["Record"]]] = {}
@@ -18,14 +19,17 @@ _TOP_KEYS = ("budget", "description", "expect", "source", "tags")
 
 
 class _Explaining(type(BaseModel)):
-    """Turns pydantic's `ValidationError` into a `ScenarioError`."""
+    """Turns pydantic's `ValidationError` into a `ScenarioError`, and keeps the remarks of the readers."""
 
     # Only direct construction passes through here, so nested errors keep their full key.
     def __call__(cls, /, *args: Any, **fields: Any) -> Any:
-        try:
-            return super().__call__(*args, **fields)
-        except ValidationError as error:
-            raise explain(error, set(KINDS)) from None
+        with collecting() as remarks:
+            try:
+                record = super().__call__(*args, **fields)
+            except ValidationError as error:
+                # How a file was read may be the very cause of the fault.
+                raise ScenarioError("\n".join([str(explain(error, set(KINDS))), *remarks])) from None
+        return record._amend(remarks) if remarks else record
 
 
 class Record(BaseModel, metaclass=cast(type, _Explaining)):
@@ -52,7 +56,7 @@ class Record(BaseModel, metaclass=cast(type, _Explaining)):
 
     @property
     def repairs(self) -> tuple[str, ...]:
-        """One sentence for each row whose sum was mended for the rounding of its printed digits."""
+        """A sentence for each row that was mended for rounding, and each input that has a second reading."""
         found = list(self._repairs)
         for name, field in type(self).model_fields.items():
             value, key = getattr(self, name), field.serialization_alias or name

@@ -17,7 +17,12 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+# Python decodes a byte that is not UTF-8 as the code point 0xDC00 above it.
 _WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
+_SAMPLE_BYTES = 200
+_NEAR_ENOUGH = 0.65
+"""The least likeness, as difflib measures it, of a word that is suggested."""
+_LONGEST_QUOTE = 60
 
 
 def read_bytes(path: Path) -> bytes:
@@ -45,7 +50,7 @@ def decode(data: bytes) -> str:
     Another code page can garble a name, but never a number: digits are ASCII in all of them.
     """
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError("is a workbook or an archive, not text: save the sheet as CSV")
+        raise InputError("is a workbook or an archive, not text: save a sheet of numbers as .xlsx or CSV")
     encoding = _marked_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")
@@ -54,9 +59,13 @@ def decode(data: bytes) -> str:
             raise InputError(f"is marked as {encoding.upper()}, but byte {error.start} is not") from None
         # Byte by byte, since a UTF-8 file may have one letter pasted from elsewhere.
         text = data.decode(errors="surrogateescape").translate(_WINDOWS_1252)
-    text = re.sub("(?m)^\ufeff+", "", text).rstrip("\x1a\0")
+    if "\ufeff" in text:  # files that were joined have a mark at the start of each
+        text = re.sub("(?m)^\ufeff+", "", text)
+    text = text.rstrip("\x1a\0")  # the padding and the end-of-file mark of old Windows programs
     if "\0" in text:
         raise InputError("is not a text file")
+    if "\r" not in text:
+        return text
     return re.sub("\r+\n|\r", "\n", text) if "\n" in text else text.replace("\r", "\n")
 
 
@@ -65,8 +74,9 @@ def _marked_encoding(data: bytes) -> str | None:
         if data.startswith(mark):
             return encoding
     # Without a mark, UTF-16 shows by the zero in every other byte.
-    even, odd = data[:200:2].count(0), data[1:200:2].count(0)
-    if abs(even - odd) > len(data[:200]) / 4:
+    sample = data[:_SAMPLE_BYTES]
+    even, odd = sample[::2].count(0), sample[1::2].count(0)
+    if abs(even - odd) > len(sample) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
 
@@ -79,7 +89,7 @@ def plain_key(key: str) -> str:
 def suggestion(word: str, choices: Iterable[str]) -> str:
     """`; did you mean "x"?` for the nearest of `choices`, or nothing if none is near."""
     spellings = {plain_key(choice): choice for choice in choices}
-    nearest = difflib.get_close_matches(plain_key(word[:100]), spellings, n=1, cutoff=0.65)
+    nearest = difflib.get_close_matches(plain_key(word[:_LONGEST_QUOTE]), spellings, n=1, cutoff=_NEAR_ENOUGH)
     return f'; did you mean "{spellings[nearest[0]]}"?' if nearest else ""
 
 
@@ -88,4 +98,4 @@ def quoted(value: object) -> str:
     text = repr(value)
     if isinstance(value, str):
         text = f'"{text[1:-1]}"'
-    return text if len(text) <= 60 else text[:57] + "..."
+    return text if len(text) <= _LONGEST_QUOTE else text[: _LONGEST_QUOTE - 3] + "..."

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, ScenarioError
+from ..fields.remarks import collecting
 from ..fields.text import plain_key, quoted, suggestion
 from ..scenario import Scenario
 from .documents import read_document
@@ -96,7 +97,8 @@ def _read(path: Path, member: str | None) -> list[Scenario]:
     if sweep is None:
         scenarios = [Scenario(**fields, name=name)]
     else:
-        scenarios = [_member(one) for one in members(str(name).strip(), sweep, fields)]
+        with collecting() as remarks:  # on the files of the sweep itself, which are read outside any record
+            scenarios = [_member(one)._amend(remarks) for one in members(str(name).strip(), sweep, fields)]
     chosen = [scenario for scenario in scenarios if member in (None, scenario.name)]
     if not chosen:
         raise InputError(f"has no scenario {quoted(member)}; its first is {quoted(scenarios[0].name)}")

@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from ..fields.matrix_files import MatrixFile
+from ..fields.readers.files import MatrixFile
 from ..scenario import Scenario
 
 

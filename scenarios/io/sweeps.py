@@ -19,7 +19,19 @@ from ..fields.numerals import plain_signs
 from ..fields.record import require_distinct
 from ..fields.text import plain_key, quoted
 
-_TEXT_KEYS = {"name", "description", "source", "tags", "expect", "kind", "time", "server", "file", "variable"}
+_TEXT_KEYS = {
+    "name",
+    "description",
+    "source",
+    "tags",
+    "expect",
+    "kind",
+    "time",
+    "server",
+    "file",
+    "variable",
+    "sheet",
+}
 # A table of such keys alone would read as a linear combination.
 _RESERVED = {
     "constant",
@@ -32,7 +44,7 @@ _RESERVED = {
     "down",
     "local",
     "up",
-    *_TEXT_KEYS,
+    *(_TEXT_KEYS - {"sheet"}),
 }
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from ...checks.closed_classes import closed_classes
 from ...checks.row_sums import conserving, nonnegative, require_square
 from ...errors import ScenarioError
-from ...fields.arrays import Array, Matrix, size
+from ...fields.arrays import Array, SquareMatrix, size
 from .point_process import PointProcess, growth_rate
 
 _IF_NEGATIVE = '; did you mean kind = "rap"?'
@@ -18,8 +18,8 @@ _RANK_NOISE = 1e-13
 
 
 class _GivenMatrices(PointProcess):
-    D0: Matrix
-    D1: Matrix
+    D0: SquareMatrix
+    D1: SquareMatrix
 
     def _check(self) -> None:
         require_square("D0", self.D0)

@@ -4,7 +4,7 @@ from typing import Literal, Self
 
 from ...checks.row_sums import conserving, distribution, nonnegative, require_square
 from ...errors import ScenarioError
-from ...fields.arrays import Array, Matrix, Vector, size
+from ...fields.arrays import Array, SquareMatrix, Vector, size
 from .point_process import Renewal
 
 _IF_NEGATIVE = '; did you mean kind = "me"?'
@@ -12,7 +12,7 @@ _IF_NEGATIVE = '; did you mean kind = "me"?'
 
 class _GivenRepresentation(Renewal):
     alpha: Vector
-    T: Matrix
+    T: SquareMatrix
 
     def _check(self) -> None:
         require_square("T", self.T)

@@ -1,5 +1,6 @@
 """The entries of a block model: the blocks out of a run of levels."""
 
+from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -7,8 +8,9 @@ from pydantic import Field
 
 from ...checks.row_sums import conserving, nonnegative, require_square
 from ...errors import ScenarioError
-from ...fields.arrays import Array, Level, Matrix, frozen, size, to_rows
+from ...fields.arrays import Array, Level, Matrix, SquareMatrix, frozen, size, to_rows
 from ...fields.messages import within
+from ...fields.readers.shapes import SQUARE, Wanted
 from ...fields.record import Record
 
 MOVES = {"down": -1, "local": 0, "up": 1}
@@ -29,8 +31,12 @@ class Marked(Record):
     """
 
     down: Matrix | None = None
-    local: Matrix | None = None
+    local: SquareMatrix | None = None
     up: Matrix | None = None
+
+    @classmethod
+    def _expand(cls, fields: dict[str, Any]) -> dict[str, Any]:
+        return _with_files_read(fields)
 
 
 class Levels(Record):
@@ -49,7 +55,7 @@ class Levels(Record):
 
     first: Level = Field(validation_alias="from", serialization_alias="from")
     down: Matrix | None = None
-    local: Matrix
+    local: SquareMatrix
     up: Matrix | None = None
     marked: Marked | None = None
 
@@ -68,8 +74,9 @@ class Levels(Record):
             fields |= _totals(marked=fields.get("marked", {}), unmarked=fields.pop("unmarked"))
         if "local" not in fields and (key := next((key for key in MOVES if key in fields), None)):
             with within(key):
-                fields["local"] = np.zeros((len(to_rows(fields[key])),) * 2)
-        return fields
+                fields[key] = to_rows(fields[key])
+            fields["local"] = np.zeros((len(fields[key]),) * 2)
+        return _with_files_read(fields)
 
     def _check(self) -> None:
         require_square("local", self.local)
@@ -135,6 +142,18 @@ class Levels(Record):
             )
         scale = np.divide(mended, total, out=np.ones_like(part), where=total > 0)
         return frozen(np.where(part >= total, mended, np.minimum(part * scale, mended)))
+
+
+def _with_files_read(fields: dict[str, Any]) -> dict[str, Any]:
+    """Read the files of `down` and `up`, knowing from `local` how many of their rows are no header."""
+    in_files = [key for key in ("down", "up") if isinstance(fields.get(key), Mapping)]
+    if in_files and "local" in fields:
+        with within("local"):
+            fields["local"] = to_rows(fields["local"], SQUARE)
+        for key in in_files:
+            with within(key):
+                fields[key] = to_rows(fields[key], Wanted(rows=len(fields["local"])))
+    return fields
 
 
 def by_move(record: Levels | Marked | None) -> dict[int, Array]:

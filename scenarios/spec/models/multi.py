@@ -9,7 +9,7 @@ from ... import limits
 from ...checks.closed_classes import closed_classes
 from ...checks.row_sums import conserving, require_square
 from ...errors import ScenarioError
-from ...fields.arrays import Matrix, size
+from ...fields.arrays import SquareMatrix, size
 from ...fields.lists import Counts, Move, VectorLevel
 from ...fields.messages import within
 from ...fields.record import Record, require_distinct
@@ -26,7 +26,7 @@ class Step(Record):
     """
 
     move: Move
-    block: Matrix
+    block: SquareMatrix
 
     def _check(self) -> None:
         require_square("block", self.block)

@@ -1,3 +1,6 @@
+from pathlib import Path
+
+import pandas as pd
 import pytest
 
 from qbdlab.compare import validate
@@ -113,3 +116,78 @@ def test_a_time_may_be_rounded(read):
     values = read("measure,start,at,value\nmean,1,0.333333,0.14\nmean,1,1000001,1", scenario)
     assert found(values, scenario, "at") == [1 / 3]
     assert len(values.unknown) == 1
+
+
+SAVED = Path(__file__).parents[2] / "scenarios" / "fields" / "readers" / "saved"
+FRAME = pd.DataFrame({"measure": ["mean", "length", "length"], "x": [None, 0, 1], "value": [4, 0.2, 0.16]})
+
+
+def is_frame(values):
+    assert not values.unknown
+    assert not values.doubts
+    return sorted(found(values)) == [0.16, 0.2, 4]
+
+
+@pytest.mark.parametrize("path", sorted(SAVED.glob("r-values*")), ids=lambda path: path.name)
+def test_what_r_writes(path):
+    assert is_frame(read_values(path, [case("mm1")]))
+
+
+@pytest.mark.parametrize("index", [True, False])
+def test_what_pandas_writes(read, tmp_path, index):
+    assert is_frame(read(FRAME.to_csv(index=index)))
+    assert is_frame(read(FRAME.astype({"value": complex}).to_csv(index=index)))
+    with pd.ExcelWriter(tmp_path / "values.xlsx") as book:
+        pd.DataFrame({"notes": ["none"]}).to_excel(book, sheet_name="first")
+        FRAME.to_excel(book, sheet_name="second", index=index, startrow=2, startcol=1)
+    assert is_frame(read_values(tmp_path / "values.xlsx", [case("mm1")]))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "measure,x,value\nmean,np.float64(nan),np.float64(4.0)\nlength,np.int64(0),0.2+0i\nlength,1,[0.16]",
+        "measure\tx\tvalue\terror\n1\tmean\t\t4\t\n2\tlength\t0\t0.2\t\n3\tlength\t1\t0.16\t",
+        "x,measure,value\n,mean,4,\n0,length,0.2,\n1,length,0.16,",
+        "measure,x,value,error\nmean,,4,0\nlength,0,0.2,1e-9\nlength,1,0.16,",
+    ],
+)
+def test_other_spellings(read, text):
+    assert is_frame(read(text))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "measure,value,error\nmean,7,9",
+        "measure,value,error\nmean,0,25",
+        "measure,value,error\nmean,7,9E+00",
+        "measure,value,error\nmean,1200,05",
+        "measure,value,comment\nmean,4,03",
+        "measure,value\nmean,7,9",
+        "value,measure\n1,4,mean",
+    ],
+)
+def test_a_decimal_comma_among_commas_is_refused(read, text):
+    with pytest.raises(InputError, match=r"could be \d+\.\d|decimal comma"):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("measure,value,error\nmean,1200,5", 'line 2: "1200,5" was read as 1200 with 5'),
+        ("measure,value,iterations\nmean,4,25", 'line 2: "4,25" was read as 4 with 25'),
+        ("length,0,0.2\nmeasure,x,value\nmean,,4", "line 1 looks like a row, but stands above the header"),
+    ],
+)
+def test_a_second_reading_is_noted(read, text, said):
+    assert said in read(text).notes[0]
+
+
+@pytest.mark.parametrize(("error", "notes"), [("0.5", 1), ("1e-9", 0)])
+def test_an_error_above_the_tolerance_never_agrees_unremarked(tmp_path, error, notes):
+    (tmp_path / "rough.csv").write_text(f"measure,x,value,error\nlength,0,0.5,{error}")
+    (outcome,) = validate(mm1(0.5), values=tmp_path / "rough.csv", atol=0.02, jobs=1).scenarios
+    assert outcome.status == "agree"
+    assert sum("more than the tolerance" in note for note in outcome.notes) == notes

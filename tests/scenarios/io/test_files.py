@@ -256,7 +256,7 @@ def test_template_loads(write):
 
 
 def test_published_schema_is_current():
-    published = Path(__file__).parents[2] / "docs" / "scenario.schema.json"
+    published = Path(__file__).parents[3] / "docs" / "scenario.schema.json"
     assert json.loads(published.read_text(encoding="utf-8")) == json_schema(), "run: qbdlab schema"
 
 

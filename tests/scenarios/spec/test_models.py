@@ -11,6 +11,7 @@ from qbdlab.scenarios import (
     PH,
     QBD,
     Erlang,
+    InputError,
     Levels,
     Marked,
     MarkedQBD,
@@ -267,3 +268,27 @@ def test_replace_validates():
     model = QBD(levels=[BOTTOM, MIDDLE])
     with pytest.raises(ScenarioError, match="look like rates"):
         model.replace(time="discrete")
+
+
+def test_blocks_by_move():
+    model = MarkedQBD(levels=[BOTTOM, MIDDLE | {"marked": {"up": 0.5}}, TOP])
+    rates = [{move: block.item() for move, block in model.blocks(level).items()} for level in (0, 3, 4)]
+    assert rates == [{0: -1, 1: 1}, {-1: 2, 0: -3, 1: 1}, {-1: 2, 0: -2}]
+    assert (model.marked_blocks(0), model.marked_blocks(3)) == ({}, {1: 0.5})
+    for level in (-1, 5):
+        with pytest.raises(InputError, match="outside the model"):
+            model.blocks(level)
+
+
+def test_a_key_of_another_kind_is_not_taken_for_a_misspelling():
+    message = refusal(queue(), {"kind": "first_passage", "levels": [1], "at": [2]}, {})
+    assert "it is for level_distribution" in message
+    assert "not for first_passage" in message
+    assert "did you mean" not in message
+    assert 'did you mean "phases"' in refusal(queue(), {"kind": "phase_distribution", "phase": 1})
+
+
+def test_slow_rates_that_lost_their_digits_get_a_hint():
+    slow = {"kind": "map", "D0": [[-0.0003, 0.0001], [1, -2]], "D1": [[0.0001, 0], [0, 1]]}
+    assert "rounded" in refusal(queue(slow))
+    assert "rounded" not in refusal(queue(slow | {"D0": [[-0.0009, 0.0001], [1, -2]]}))

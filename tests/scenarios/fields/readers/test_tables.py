@@ -8,9 +8,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from qbdlab.scenarios import InputError
-from qbdlab.scenarios.fields.delimited import read_table
-from qbdlab.scenarios.fields.matrix_text import parse_literal, parse_table
 from qbdlab.scenarios.fields.numerals import parse_number
+from qbdlab.scenarios.fields.readers.delimited import read_table
+from qbdlab.scenarios.fields.readers.matrix_tables import parse_table
+from qbdlab.scenarios.fields.readers.pasted import parse_literal
 from qbdlab.scenarios.fields.text import decode
 
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
