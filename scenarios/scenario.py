@@ -41,7 +41,12 @@ class Point(NamedTuple):
 
 
 class Sweep(Record):
-    """Where a scenario stands in a parameter sweep: the sweep's `name`, and its own `parameters`."""
+    """Where a scenario stands in a parameter sweep: the sweep's `name`, and its own `parameters`.
+
+    Args:
+        name: The name of the whole sweep.
+        parameters: This scenario's value of each parameter.
+    """
 
     name: str
     parameters: dict[str, Number]
@@ -142,17 +147,31 @@ class Scenario(Record):
     def axes(
         self, measure: BaseMeasure
     ) -> tuple[tuple[str | None, ...], tuple[float | None, ...], tuple[X, ...]]:
-        """The columns `start`, `at` and `x` of a measure's grid."""
+        """The axes of a measure's grid.
+
+        Args:
+            measure: One of the scenario's measures.
+
+        Returns:
+            The entries of the columns `start`, `at` and `x`. An axis that does not apply holds just None.
+        """
         starts = tuple(start.name for start in self.starts) if measure.from_starts else (None,)
         return starts, measure.ats, measure.xs_in(self.model)
 
     def shape(self, measure: BaseMeasure) -> tuple[int, int, int]:
-        """The size of a measure's grid: starts, ats, xs."""
+        """The length of each of the `axes` of `measure`."""
         starts, ats, xs = self.axes(measure)
         return len(starts), len(ats), len(xs)
 
     def points(self, measure: BaseMeasure | None = None) -> list[Point]:
-        """The points of one measure, in the order of its flattened grid, or of all measures in turn."""
+        """The numbers that the scenario asks for.
+
+        Args:
+            measure: One of its measures. By default all are taken in turn.
+
+        Returns:
+            The points, in the order of the measure's flattened grid.
+        """
         measures = self.measures if measure is None else (measure,)
         return [Point(self.name, one.name, *cell) for one in measures for cell in product(*self.axes(one))]
 

@@ -25,6 +25,7 @@ from .readers.shapes import MATRIX, SQUARE, VECTOR, Wanted
 from .text import quoted
 
 Array = NDArray[np.floating[Any]]
+"""A NumPy array of floats."""
 
 
 def to_number(value: Any) -> float:
@@ -33,6 +34,8 @@ def to_number(value: Any) -> float:
         return value + 0.0
     if isinstance(value, np.ndarray | np.generic) and value.size == 1:
         value = str(value.flat[0]) if value.dtype == np.float32 else value.item()
+    if isinstance(value, complex) and abs(value.imag) <= IMAGINARY_NOISE * abs(value.real):
+        value = value.real
     if isinstance(value, str):
         value = parse_number(value).value
     elif isinstance(value, bool) or not isinstance(value, Real):
@@ -66,12 +69,10 @@ def to_rows(value: Any, wanted: Wanted = MATRIX) -> Array:
     if hasattr(value, "__array__"):
         value = np.atleast_2d(np.asarray(value))
         wanted.require_size(value.shape)
-        if value.dtype.kind == "c" and np.all(np.abs(value.imag) <= IMAGINARY_NOISE * np.abs(value.real)):
-            value = value.real
         if value.dtype.kind in "iuf" and np.all(np.abs(value.astype(float)) <= limits.MAGNITUDE):
             # Single precision stands for the decimal that it prints as.
             return (value.astype(str) if value.dtype == np.float32 else value).astype(float, order="C") + 0.0
-        value = value.tolist()  # so that the message names the entry at fault
+        value = value.tolist()  # entry by entry, so that a message can name the one at fault
     return _from_lists(value, wanted)
 
 
@@ -141,6 +142,7 @@ def between(low: int, high: int = limits.LEVEL) -> BeforeValidator:
     return BeforeValidator(lambda value: to_whole(value, low, high))
 
 
+# The types of fields. Each reads all the written forms of its value, and writes it back as plain data.
 _AS_LISTS = PlainSerializer(lambda array: array.tolist())
 
 Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1), AfterValidator(_composed)]

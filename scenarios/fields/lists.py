@@ -26,7 +26,7 @@ _STEP_SLACK = Fraction(1, 10**9)
 
 
 class Range(Record):
-    """The numbers `from` one `to` another, both included. Between two vectors it is a grid."""
+    """The numbers `from` one `to` another in steps of `step`, both included. Between vectors it is a grid."""
 
     first: Any = Field(default=0, validation_alias="from", serialization_alias="from")
     to: Any
@@ -51,9 +51,10 @@ class Range(Record):
         if count < 1:
             raise InputError(f"the range from {float(low):g} to {float(high):g} is empty")
         _require_few(count)
-        unit = math.lcm(low.denominator, step.denominator)
-        start, stride = int(low * unit), int(step * unit)
-        return [float(f"{(start + index * stride) / unit:.15g}") for index in range(count)]
+        denominator = math.lcm(low.denominator, step.denominator)
+        start, stride = int(low * denominator), int(step * denominator)
+        # Fifteen digits are all that a float holds of a decimal, so three steps of "1/3" give 1.
+        return [float(f"{(start + index * stride) / denominator:.15g}") for index in range(count)]
 
 
 def _require_few(count: int, most: int = limits.ITEMS) -> None:

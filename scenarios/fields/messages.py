@@ -9,8 +9,10 @@ from pydantic import ValidationError
 from ..errors import InputError, ScenarioError
 from .text import quoted
 
+# A line that already starts with a key, such as `levels[2].up: ` or `measure["mean"]: `.
 _KEYED = re.compile(r'(?:[\w.]|\[\d+\]|\[".*?"?\])+: ')
 _MOST_FAULTS = 8
+# Our words for the types of error that pydantic reports.
 _CAUSES = {
     "missing": "is missing",
     "model_type": "must be a table of keys",

@@ -15,6 +15,19 @@ _STRING_OR_COMMENT = re.compile(
 )
 _PASTED = str.maketrans(dict.fromkeys("−–", "-") | dict.fromkeys("\xa0\u2009\u202f\u200b", " "))
 _TOO_DEEP = f"nests lists and tables deeper than the limit of {limits.NESTING}"
+_SLIPS = (
+    (r"[“”‘’]", "use straight quotes"),
+    (r"= *(?:\{\{|\\begin|(?:np\.)?array\()", "put a pasted matrix between ''' and '''"),
+    (r"\[.*(?:;|\d +[-\d])", 'put a MATLAB matrix in quotes, "[1 2; 3 4]"'),
+    (r"\d ?/ ?\d", 'put a fraction in quotes, "2/3"'),
+    (r"= *-?\d+,\d+ *(?:[,}]|$)", "write a decimal point, not a comma"),
+    (r"(?<!\w)\.\d|\d\.(?!\d)", "write digits on both sides of a decimal point"),
+    (r"= *(?!true|false|inf|nan)[^\W\d]", "put text in quotes"),
+    (r"= *\{[^}]*,[ \"]*$", "keep a { table } on one line"),
+)
+"""Common slips in a line of TOML, outside its strings, and their remedies. The first that fits is given."""
+_SEARCHED_CHARACTERS = 1000
+"""Of a line, since some of those patterns take quadratic time."""
 
 
 def read_document(path: Path) -> dict[str, Any]:
@@ -36,7 +49,7 @@ def read_document(path: Path) -> dict[str, Any]:
     if not isinstance(data, dict):
         raise InputError("must hold one table, with the keys model and measure")
     data.pop("$schema", None)
-    return _anchored(data, path.parent, 0)
+    return _with_full_paths(data, path.parent, 0)
 
 
 def _without_typography(text: str) -> str:
@@ -49,6 +62,7 @@ def _without_typography(text: str) -> str:
 
 
 def _table(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """A JSON object. Left to itself, the parser would keep the last of two equal keys."""
     table = {}
     for key, value in pairs:
         if key in table:
@@ -58,35 +72,26 @@ def _table(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _hint(text: str, error: ValueError) -> str:
+    """The likely cause of a syntax error, from the line that it names."""
     if "Unescaped" in str(error) or "hex value" in str(error):
         return "; put text with a backslash in 'single quotes'"
     place = re.search(r"line (\d+)", str(error))
     line = text.split("\n")[int(place[1]) - 1] if place else ""
-    bare = _STRING_OR_COMMENT.sub('""', line)
-    for pattern, hint in (
-        (r"[“”‘’]", "use straight quotes"),
-        (r"\[.*(?:;|\d +[-\d])", 'put a MATLAB matrix in quotes, "[1 2; 3 4]"'),
-        (r"\d ?/ ?\d", 'put a fraction in quotes, "2/3"'),
-        (r"= *-?\d+,\d+ *(?:[,}]|$)", "write a decimal point, not a comma"),
-        (r"(?<!\w)\.\d|\d\.(?!\d)", "write digits on both sides of a decimal point"),
-        (r"= *(?!true|false|inf|nan)[^\W\d]", "put text in quotes"),
-        (r"= *\{[^}]*,[ \"]*$", "keep a { table } on one line"),
-    ):
-        if re.search(pattern, bare[:1000]):
-            return f"; {hint}"
-    return ""
+    bare = _STRING_OR_COMMENT.sub('""', line)[:_SEARCHED_CHARACTERS]
+    return next((f"; {hint}" for pattern, hint in _SLIPS if re.search(pattern, bare)), "")
 
 
-def _anchored(node: Any, folder: Path, depth: int) -> Any:
+def _with_full_paths(node: Any, folder: Path, depth: int) -> Any:
+    """`node`, with each `file` taken to lie in `folder`, unless its path is absolute."""
     if depth > limits.NESTING:
         raise InputError(_TOO_DEEP)
     if isinstance(node, list):
-        return [_anchored(item, folder, depth + 1) for item in node]
+        return [_with_full_paths(item, folder, depth + 1) for item in node]
     if not isinstance(node, dict):
         return node
     return {
         key: folder / value.strip().replace("\\", "/")
         if isinstance(value, str) and plain_key(key) == "file"
-        else _anchored(value, folder, depth + 1)
+        else _with_full_paths(value, folder, depth + 1)
         for key, value in node.items()
     }

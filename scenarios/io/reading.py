@@ -15,10 +15,24 @@ CATALOGUE = Path(__file__).parents[1] / "catalogue"
 
 _SUFFIXES = (".toml", ".json")
 _OTHER_FILES = ("pyproject.toml", "ruff.toml", "results.json", ".schema.json")
+"""Files with those suffixes that often lie beside scenarios, and are none."""
 
 
 def load(source: str | Path) -> Scenario:
-    """The one scenario in a file, or of that name in the catalogue."""
+    """Read one scenario.
+
+    Args:
+        source: A TOML or JSON file, or a name in the catalogue.
+
+    Returns:
+        The scenario, checked.
+
+    Raises:
+        ScenarioError: There is no such scenario, it is malformed, or `source` holds several.
+
+    >>> load("mm1").model.kind
+    'queue'
+    """
     first, *others = load_all(source)
     if others:
         raise ScenarioError(f"{source}: holds {len(others) + 1} scenarios; read it with load_all")
@@ -26,9 +40,16 @@ def load(source: str | Path) -> Scenario:
 
 
 def load_all(*sources: str | Path) -> list[Scenario]:
-    """All scenarios in these files, folders and catalogue names; with none, the whole catalogue.
+    """Read any number of scenarios.
 
-    A sweep gives a scenario for each of its values. One `ScenarioError` lists the faults of every bad file.
+    Args:
+        *sources: Files, folders and names in the catalogue. With none, the whole catalogue is read.
+
+    Returns:
+        The scenarios, each once. A sweep gives one for each of its values.
+
+    Raises:
+        ScenarioError: It lists the faults of every bad file, and names that two scenarios share.
     """
     scenarios: dict[str, tuple[Path, Scenario]] = {}
     faults = []
@@ -52,7 +73,17 @@ def load_all(*sources: str | Path) -> list[Scenario]:
 
 
 def catalogue(*tags: str) -> list[Scenario]:
-    """The scenarios shipped with qbdlab that have all of `tags`."""
+    """Read the scenarios that ship with qbdlab.
+
+    Args:
+        *tags: Keep only those that have all of these.
+
+    Returns:
+        The scenarios, in the order of their files' names.
+
+    Raises:
+        InputError: No scenario has one of the tags.
+    """
     scenarios = load_all()
     known = sorted({tag for scenario in scenarios for tag in scenario.tags})
     for tag in tags:
@@ -92,6 +123,7 @@ def _scenario_files(folder: Path) -> list[Path]:
 
 
 def _read(path: Path, member: str | None) -> list[Scenario]:
+    """The scenarios of a file, or only that `member` of its sweep."""
     fields = read_document(path)
     name, sweep = _take(fields, "name", path.stem), _take(fields, "sweep", None)
     if sweep is None:
@@ -106,6 +138,7 @@ def _read(path: Path, member: str | None) -> list[Scenario]:
 
 
 def _take(fields: dict[str, Any], name: str, default: Any) -> Any:
+    """Remove a key from `fields`, however it is spelled, and give its value."""
     values = [fields.pop(key) for key in list(fields) if plain_key(key) == name]
     if len(values) > 1:
         raise InputError(f"{name}: is given twice")
@@ -113,6 +146,7 @@ def _take(fields: dict[str, Any], name: str, default: Any) -> Any:
 
 
 def _member(fields: dict[str, Any]) -> Scenario:
+    """One scenario of a sweep. Its faults say which."""
     try:
         return Scenario(**fields)
     except InputError as error:

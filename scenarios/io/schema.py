@@ -17,6 +17,7 @@ def _list(items: dict[str, Any]) -> dict[str, Any]:
 
 _TEXT = {"type": "string"}
 _END = {"anyOf": [_ref("number"), _list(_ref("whole"))]}
+# The written forms of each type of field, by the name that `fields.arrays.form` marks it with.
 _FORMS = {
     "number": {
         "description": 'A number, a fraction such as "2/3", or in a sweep a parameter or a combination.',
@@ -50,7 +51,11 @@ _FORMS = {
 
 
 def json_schema() -> dict[str, Any]:
-    """The keys and forms of a scenario file, in their usual spelling. Only loading checks the mathematics."""
+    """Describe scenario files to an editor.
+
+    Returns:
+        A JSON Schema of the keys and forms, in their usual spelling. Only loading checks the mathematics.
+    """
     schema = _for_files(Scenario.model_json_schema())
     records = schema["$defs"]
     records |= _FORMS | {"file": _for_files(MatrixFile.model_json_schema())}

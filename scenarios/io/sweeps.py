@@ -19,21 +19,9 @@ from ..fields.numerals import plain_signs
 from ..fields.record import require_distinct
 from ..fields.text import plain_key, quoted
 
-_TEXT_KEYS = {
-    "name",
-    "description",
-    "source",
-    "tags",
-    "expect",
-    "kind",
-    "time",
-    "server",
-    "file",
-    "variable",
-    "sheet",
-}
-# A table of such keys alone would read as a linear combination.
-_RESERVED = {
+_TEXT_KEYS = {"name", "description", "source", "tags", "expect", "kind", "time", "server", "file", "variable"}
+"""Keys whose values are words, and never a parameter."""
+_RESERVED = _TEXT_KEYS | {
     "constant",
     "linear",
     "quadratic",
@@ -44,8 +32,10 @@ _RESERVED = {
     "down",
     "local",
     "up",
-    *(_TEXT_KEYS - {"sheet"}),
 }
+"""No parameter may have these names, or a table of such keys alone would read as a linear combination."""
+_CANCELLED = 1e-15
+"""A sum below this share of its terms is 0 but for rounding, as in 0.3 - 3 × 0.1."""
 
 
 def members(name: str, sweep: Any, fields: dict[str, Any]) -> Iterator[dict[str, Any]]:
@@ -67,6 +57,7 @@ def _folded(name: str) -> str:
 
 
 def _axes(sweep: Any) -> dict[str, tuple[float, ...]]:
+    """The values of each parameter."""
     if not isinstance(sweep, dict) or not sweep:
         raise ScenarioError("must be a table of parameters, each with its list of values")
     require_distinct(map(_folded, sweep), "the parameter")
@@ -84,6 +75,8 @@ def _axes(sweep: Any) -> dict[str, tuple[float, ...]]:
 
 
 class _Substitution:
+    """Puts one value of each parameter into a scenario's plain data, and notes which were `used`."""
+
     def __init__(self, parameters: dict[str, float]) -> None:
         self.values = {_folded(name): value for name, value in parameters.items()}
         self.used: set[str] = set()
@@ -92,7 +85,9 @@ class _Substitution:
         if isinstance(node, str):
             word = _folded(plain_signs(node))
             name = word.removeprefix("-")
-            return node if name not in self.values else self._value(name) * (1 if name == word else -1)
+            if name not in self.values:
+                return node
+            return -self._value(name) if word.startswith("-") else self._value(name)
         if isinstance(node, list):
             items = []
             for number, item in enumerate(node, 1):
@@ -107,7 +102,7 @@ class _Substitution:
         table = {}
         for key, value in node.items():
             with within(key):
-                table[key] = value if plain_key(key) in _TEXT_KEYS else self.apply(value)
+                table[key] = value if plain_key(key) in (*_TEXT_KEYS, "sheet") else self.apply(value)
         return table
 
     def _value(self, name: str) -> float:
@@ -115,6 +110,7 @@ class _Substitution:
         return self.values[name]
 
     def _combination(self, node: dict[str, Any]) -> Array | float:
+        """The value of `{ constant = M0, gamma = M1 }`."""
         terms: list[Array] = []
         for key, value in node.items():
             with within(key):
@@ -123,5 +119,5 @@ class _Substitution:
                     raise ScenarioError(f"is {size(term)}, but the first term is {size(terms[0])}")
             terms.append(term if _folded(key) == "constant" else term * self._value(_folded(key)))
         total = sum(terms[1:], terms[0])
-        total[abs(total) <= 1e-15 * sum(map(abs, terms))] = 0  # as in 0.3 - 3 × 0.1
+        total[abs(total) <= _CANCELLED * sum(map(abs, terms))] = 0
         return total.item() if total.size == 1 else total

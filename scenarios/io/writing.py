@@ -1,4 +1,7 @@
-"""Write scenario files."""
+"""Write scenario files.
+
+The layout is our own, because tomli-w puts every entry of a matrix on a line of its own. It quotes the text.
+"""
 
 import json
 import re
@@ -12,21 +15,37 @@ from ..fields.record import Record
 from ..scenario import Scenario
 
 _WIDTH = 100
+"""A value that is longer is broken into lines."""
 _LISTS_OF_TABLES = ("start", "measure", "levels", "faces")
 
 
 def template() -> str:
-    """A commented scenario file to start from."""
+    """The text of a commented scenario file to start from."""
     return (Path(__file__).parents[1] / "template.toml").read_text(encoding="utf-8")
 
 
 def to_toml(scenario: Scenario) -> str:
-    """The text of a file that loads as an equal scenario, with a matrix's rows on a line each."""
+    """Write a scenario as TOML.
+
+    Args:
+        scenario: Any scenario. One with a kind from outside the package is written, but will not load.
+
+    Returns:
+        The text of a file that loads as an equal scenario, with a long matrix's rows on a line each.
+    """
     return "\n".join(_table(_stated(scenario), "")).lstrip() + "\n"
 
 
 def save(scenario: Scenario, path: str | Path) -> None:
-    """Write `scenario` as TOML, or as JSON if `path` ends in .json."""
+    """Write a scenario to a file, which `load` reads as an equal scenario.
+
+    Args:
+        scenario: What to write.
+        path: Where to. It gets JSON if it ends in .json, and TOML otherwise.
+
+    Raises:
+        OSError: The file cannot be written.
+    """
     path = Path(path)
     as_json = path.suffix.lower() == ".json"
     path.write_text(
@@ -47,12 +66,13 @@ def _stated(scenario: Scenario) -> dict[str, Any]:
             key, default = field.serialization_alias or name, field.get_default(call_default_factory=True)
             if key in data and (key in ("kind", "name") or not np.array_equal(data[key], default)):
                 table[key] = pruned(getattr(record, name), data[key])
-        return dict(sorted(table.items(), key=lambda item: (item[0] != "name", item[0] != "kind")))
+        return {key: table[key] for key in ("name", "kind") if key in table} | table  # these two go first
 
     return pruned(scenario, scenario.to_dict())
 
 
 def _table(table: dict[str, Any], path: str) -> list[str]:
+    """The lines of a table whose own tables are named from `path` on. These come after the plain keys."""
     lines, sections = [], []
     for key, value in table.items():
         if key in _LISTS_OF_TABLES and isinstance(value, list) and isinstance(value[0], dict):
@@ -72,7 +92,7 @@ def _inline(value: Any) -> str:
         return "{ " + ", ".join(f"{_key(key)} = {_inline(item)}" for key, item in value.items()) + " }"
     if isinstance(value, list):
         return "[" + ", ".join(map(_inline, value)) + "]"
-    if isinstance(value, str):
+    if isinstance(value, str | bool):
         return tomli_w.dumps({"": value}).removeprefix('"" = ').removesuffix("\n")
     return repr(value).removesuffix(".0")
 

@@ -19,6 +19,13 @@ class Piece(Record):
 
     A coefficient is one number, or one for each phase. With `phase` (counted from 1) the piece is zero in
     every other phase. A function is a tuple of pieces, and is zero below its first.
+
+    Args:
+        first: The lowest level at which the piece holds.
+        constant: The coefficient of 1.
+        linear: That of the level.
+        quadratic: That of its square.
+        phase: The one phase in which the piece is not zero, if not all.
     """
 
     first: Level = Field(default=0, validation_alias="from", serialization_alias="from")
@@ -33,7 +40,7 @@ class Piece(Record):
         return {len(self.constant), len(self.linear), len(self.quadratic)} - {1}
 
     def coefficients(self, phases: int) -> Array:
-        """Shape (3, phases): row k multiplies level**k."""
+        """The coefficients in each of `phases` phases, of shape (3, phases). Row k multiplies level**k."""
         rows = np.array(
             [np.broadcast_to(row, phases) for row in (self.constant, self.linear, self.quadratic)]
         )
@@ -41,6 +48,7 @@ class Piece(Record):
 
 
 Function = tuple[Piece, ...]
+"""A function of level and phase: its pieces, by rising first level."""
 
 
 def _rising(function: Function) -> Function:
@@ -54,16 +62,42 @@ Pieces = Annotated[Function, BeforeValidator(one_or_more), AfterValidator(_risin
 
 
 def indicator(level: int, phase: int | None = None) -> Function:
-    """1 at `level` (and `phase`, if given), and 0 elsewhere."""
+    """The function that is 1 in some states, and 0 elsewhere.
+
+    Args:
+        level: The level of those states.
+        phase: Their phase, counted from 1, if not all.
+
+    Returns:
+        Its pieces.
+    """
     return Piece(first=level, constant=np.ones(1), phase=phase), Piece(first=level + 1)
 
 
 def proportional(factor: float = 1.0) -> Function:
-    """`factor` times the level."""
+    """The function that is a multiple of the level.
+
+    Args:
+        factor: The multiple.
+
+    Returns:
+        Its one piece.
+    """
     return (Piece(linear=np.array([factor])),)
 
 
 def piece_at(function: Function, level: int) -> Piece:
-    """The piece that holds at `level`."""
+    """Look up a piece.
+
+    Args:
+        function: Pieces, by rising first level.
+        level: A level.
+
+    Returns:
+        The piece that holds there, which is zero below the first.
+
+    >>> piece_at(indicator(3), 3).constant.item(), piece_at(indicator(3), 4).constant.item()
+    (1.0, 0.0)
+    """
     count = bisect_right(function, level, key=lambda piece: piece.first)
     return function[count - 1] if count else Piece()

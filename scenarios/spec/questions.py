@@ -35,7 +35,15 @@ class Statistic:
 
 
 class Question(NamedTuple):
-    """A statistic of a quantity, such as the mean of the waiting time."""
+    """A statistic of a quantity, such as the mean of the waiting time.
+
+    Attributes:
+        statistic: What is asked of the quantity's distribution.
+        quantity: The random variable.
+
+    >>> print(Question(MEAN, WAITING_TIME))
+    the mean of the waiting time
+    """
 
     statistic: Statistic
     quantity: Quantity

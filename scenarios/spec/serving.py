@@ -13,6 +13,10 @@ from .questions import Question
 class Serves:
     """The model features that a method handles and the questions that it answers. It declines all else.
 
+    Attributes:
+        features: A model is served if it has no other features than these.
+        questions: A measure is served if its question is one of these.
+
     >>> from qbdlab.scenarios import Exponential, MeanLevel, Poisson, Queue
     >>> one_server = Serves({Feature.QUEUE, Feature.CONTINUOUS_TIME}, {MeanLevel.question})
     >>> queue = Queue(arrival=Poisson(rate=1), service=Exponential(rate=1), servers=2)

@@ -41,6 +41,11 @@ class Row(NamedTuple):
     trailing: int = 0
     """How many empty cells followed these."""
 
+    @property
+    def width(self) -> int:
+        """The number of cells, with the empty ones at the end."""
+        return len(self.cells) + self.trailing
+
 
 @dataclass(frozen=True)
 class Table:
@@ -119,11 +124,11 @@ def read_table(text: str, required: Collection[str], numeric: Collection[str] = 
     wanted = {plain_key(name) for name in required}
     for above, line in enumerate(lines[:_TITLE_LINES]):
         for delimiter in DELIMITERS:
-            header = next((_names(row) for row in split_rows(line.lstrip("#%"), delimiter)), ())
-            if wanted <= set(header):
-                _remark_on_data_above("\n".join(lines[:above]), header, delimiter)
+            names = next(split_rows(line.lstrip("#%"), delimiter), None)
+            if names and wanted <= set(_names(names)):
+                _remark_on_data_above("\n".join(lines[:above]), names, delimiter)
                 body = "\n" * (above + 1) + "\n".join(lines[above + 1 :])
-                return _under_header(header, list(split_rows(body, delimiter)), delimiter, numeric)
+                return _under_header(names, list(split_rows(body, delimiter)), delimiter, numeric)
     raise NoHeaderError(required)
 
 
@@ -131,22 +136,21 @@ def _names(row: Row) -> tuple[str, ...]:
     return tuple(plain_key(cell) for cell in row.cells)
 
 
-def _remark_on_data_above(title: str, header: tuple[str, ...], delimiter: str) -> None:
+def _remark_on_data_above(title: str, names: Row, delimiter: str) -> None:
     """Sorting a sheet can move its header down among the rows."""
     for row in split_rows(title, delimiter):
-        as_wide = len(row.cells) > 1 and len(row.cells) + row.trailing == len(header)
+        as_wide = len(row.cells) > 1 and row.width == names.width
         if as_wide and not _is_comment(row) and any(map(is_number, row.cells)):
             remark(f"line {row.line} looks like a row, but stands above the header, and was not read")
 
 
-def _under_header(
-    header: tuple[str, ...], rows: list[Row], delimiter: str, numeric: Collection[str]
-) -> Table:
+def _under_header(names: Row, rows: list[Row], delimiter: str, numeric: Collection[str]) -> Table:
+    header = _names(names)
     for name in header:
         if name and header.count(name) > 1:
             raise InputError(f"has two columns named {quoted(name)}")
     rows = [row for row in rows if not _is_comment(row) and _names(row) != header]
-    if _have_row_numbers(rows, header, delimiter, numeric):
+    if _have_row_numbers(rows, names, delimiter, numeric):
         header = ("", *header)
     for line, cells, _ in rows:
         if len(cells) > len(header):
@@ -157,18 +161,16 @@ def _under_header(
     return Table(rows, delimiter, header)
 
 
-def _have_row_numbers(
-    rows: list[Row], header: tuple[str, ...], delimiter: str, numeric: Collection[str]
-) -> bool:
+def _have_row_numbers(rows: list[Row], names: Row, delimiter: str, numeric: Collection[str]) -> bool:
     """Whether each row starts with its number, in a column that has no name, as R's write.table has it."""
-    if not header[0] or not all(
-        row.cells[0].isdigit() and len(row.cells) + row.trailing == len(header) + 1 for row in rows
-    ):
+    overflows = any(len(row.cells) > len(names.cells) for row in rows)
+    all_wider = all(row.width == names.width + 1 for row in rows)
+    if not (names.cells[0] and (overflows or all_wider) and all(row.cells[0].isdigit() for row in rows)):
         return False
-    if header[0] not in numeric:
+    if plain_key(names.cells[0]) not in numeric:
         return True
     # The number may belong to the first column, and the extra cell to a decimal comma or a closing delimiter.
-    return delimiter != "," and any(not row.trailing for row in rows)
+    return delimiter != "," and overflows
 
 
 def _is_comment(row: Row) -> bool:

@@ -6,6 +6,8 @@ number counts as data, and a remark says what was read.
 
 import re
 
+import numpy as np
+
 from ...errors import InputError
 from ..numerals import looks_like_number, plain_numerals
 from ..remarks import remark
@@ -18,6 +20,10 @@ from .shapes import MATRIX, Wanted
 _COMMENT_LINE = re.compile(r'^[ \t"]*(?!#N/A|#[A-Z/0]+[!?])[%#].*', re.MULTILINE)
 """A spreadsheet's #DIV/0! is no comment."""
 _QUOTED_ROW_NUMBER = re.compile(r'\s*"\d+"[^"]+')
+_DECIMAL_COMMAS_AND_SPACES = re.compile(r"\d,\d\S*(?<!,) +\S?\d|^(?:[-+]?\d+ +)+[-+]?\d+,\d+$")
+"""As in `0,5 1` and `1 0,5`."""
+_PLAIN_DECIMALS = re.compile(r"[-+.\deE]*", re.ASCII)
+_HAS_NUMBER = re.compile(r"(?<![\w.])\d")
 _SHOWN = 4
 
 
@@ -32,13 +38,29 @@ def parse_table(text: str, wanted: Wanted = MATRIX, *, delimiter: str | None = N
         text = plain_numerals(text)  # the spaces in 2 + 0i part no cells
     rows = list(split_rows(text, delimiter))
     first = next((index for index, row in enumerate(rows) if _is_data(row, rows[-1])), len(rows))
-    header, body = (rows[first - 1] if first else None), rows[first:]
+    above, body = rows[:first], rows[first:]
     if not body:
         raise InputError("holds no numbers")
+    header = above[-1] if above and not above[-1].cells[0].startswith("sep=") else None  # a hint for Excel
+    if header and len(header.cells) == len(body[0].cells) == 1 and _HAS_NUMBER.search(header.cells[0]):
+        remark(f"line {header.line}, {quoted(header.cells[0])}, was read as a title")
     if delimiter == "," and _may_be_decimal_commas(body, text):
         body, delimiter = _one_or_two_columns(body, wanted)
     body = _without_labels(header, body, text.split("\n"), wanted)
-    return numbers_of(body, Table(body, delimiter).number, "line", wanted)
+    return _plain_numbers(body, wanted) or numbers_of(body, Table(body, delimiter).number, "line", wanted)
+
+
+def _plain_numbers(rows: list[Row], wanted: Wanted) -> list[list[float]] | None:
+    """A short cut for large files, which programs write: the rows if all are plain decimals, or else None."""
+    if rows[0].cells:
+        wanted.require_size((len(rows), len(rows[0].cells)))
+    if not all(row.cells and _PLAIN_DECIMALS.fullmatch("".join(row.cells)) for row in rows):
+        return None
+    try:
+        numbers = np.array([list(map(float, row.cells)) for row in rows])
+    except ValueError:
+        return None
+    return numbers.tolist() if np.isfinite(numbers).all() else None
 
 
 def has_numbers(text: str, delimiter: str) -> bool:
@@ -51,11 +73,7 @@ def _delimiter(text: str) -> str:
     last = next((line for line in reversed(text.split("\n")) if re.search(r"\d", line)), "")
     unquoted = re.sub(r'"[^"]*"', "0", last).strip()
     delimiter = next((mark for mark in DELIMITERS if mark in unquoted), ",")
-    if delimiter == "," and re.search(
-        r"\d,\d\S*(?<!,) +\S?\d|(?<!,) \S?\d+,\d", unquoted.replace(", ", ",_")
-    ):
-        return " "  # decimal commas, between spaces
-    return delimiter
+    return " " if delimiter == "," and _DECIMAL_COMMAS_AND_SPACES.search(unquoted) else delimiter
 
 
 def _is_data(row: Row, last: Row) -> bool:
@@ -99,7 +117,8 @@ def _without_labels(header: Row | None, body: list[Row], lines: list[str], wante
     if len(body) > 1 and columns and not looks_like_number(corner):
         from_one = counts_up(columns, 1) and counts_up([row.cells[0] for row in body[1:]], 1)
         if (counts_up(columns, 0) and not corner) or from_one:
-            return _rest(body[1:])  # numbered rows and columns, as pandas writes them
+            # Numbered columns, as pandas writes them. The corner stands above the rows' labels, if any.
+            return _rest(body[1:]) if len(body[1].cells) == len(body[0].cells) else body[1:]
     if _has_row_labels(header, body, lines, wanted):
         body = _rest(body)
         while all(len(row.cells) > 1 and not row.cells[0] for row in body):
@@ -127,8 +146,14 @@ def _has_row_labels(header: Row | None, body: list[Row], lines: list[str], wante
     if all(_QUOTED_ROW_NUMBER.fullmatch(lines[row.line - 1]) for row in body):
         return True
     if header and len(header.cells) == width - 1 and counts_up(firsts, 1):
-        by_r = header.cells[0] in ("V1", "X1") or lines[header.line - 1].count('"') == 2 * (width - 1) > 2
-        return by_r or (wanted.fits(len(body), width - 1) and not wanted.fits(len(body), width))
+        names_are_quoted = len(header.cells) > 1 and lines[header.line - 1].count('"') == 2 * len(
+            header.cells
+        )
+        if names_are_quoted or header.cells[0] in ("V1", "X1"):
+            return True
+        if wanted.fits(len(body), width - 1) and not wanted.fits(len(body), width):
+            remark("its first column, which counts 1, 2, ... and has no name, was read as the rows' labels")
+            return True
     return False
 
 

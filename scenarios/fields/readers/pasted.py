@@ -36,6 +36,8 @@ _SPLIT_OR_SCALED = re.compile(r"^[ \t]*(?:Columns? \d|\S+ +\*[ \t]*$)", re.MULTI
 # MATLAB continues a line with three dots too, but never puts them on their own or before a number.
 _ELLIPSIS = re.compile(r"^[ \t]*\.\.\.|\.\.\.[ \t]*[-+,\d]|[…⋮⋱⋯]", re.MULTILINE)
 _CONTINUATION = re.compile(r"\.\.\..*\n")
+_WRAPPED_LINE = 40
+"""A console breaks no line that is shorter than this."""
 _ONE_COMMA = re.compile(r"[+-]?\d+,\d+")
 
 
@@ -95,11 +97,15 @@ def _matlab_cells(body: str, wanted: Wanted, *, may_wrap: bool) -> Cells:
         body = re.sub(r"\]\s*(?:[,;]\s*)?\[", ";", body.rstrip(",")[1:-1].replace("\n", " "))
     lines = (" ".join(line.split()).removesuffix(",") for line in re.split(r"[;\n]", body))
     rows = [_entries(line) for line in lines if line]
-    if may_wrap and wanted.vector and ";" not in body and any(len(row) > 1 for row in rows):
-        return [
-            [entry for row in rows for entry in row]
-        ]  # a long vector, as NumPy prints it over several lines
+    if may_wrap and wanted.vector and _is_wrapped(body):
+        return [[entry for row in rows for entry in row]]
     return rows
+
+
+def _is_wrapped(body: str) -> bool:
+    """Whether the lines are those of one long vector, as Python prints it, and not the rows of a matrix."""
+    broken = [line.strip() for line in body.split("\n")[:-1]]
+    return ";" not in body and all(line.endswith(",") or len(line) >= _WRAPPED_LINE for line in broken)
 
 
 def _entries(line: str) -> list[str]:

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from ... import limits
 from ...errors import ScenarioError
-from ...fields.arrays import Count, between, form
+from ...fields.arrays import Array, Count, between, form
 from ...fields.lists import VectorLevel
 from ...fields.messages import within
 from ..features import Feature
@@ -111,7 +111,8 @@ class Queue(LevelModel):
             for key, law in self.laws.items()
         }
 
-    def _initial(self, key: str) -> Any:
+    def _initial(self, key: str) -> Array:
+        """The default phase vector of a law. A fault names the law's key."""
         with within(key):
             return self.laws[key].initial(self.discrete)
 

@@ -148,6 +148,7 @@ def test_what_pandas_writes(read, tmp_path, index):
     [
         "measure,x,value\nmean,np.float64(nan),np.float64(4.0)\nlength,np.int64(0),0.2+0i\nlength,1,[0.16]",
         "measure\tx\tvalue\terror\n1\tmean\t\t4\t\n2\tlength\t0\t0.2\t\n3\tlength\t1\t0.16\t",
+        "measure;x;value;\n1;mean;;4\n2;length;0;0,2\n3;length;1;0,16",
         "x,measure,value\n,mean,4,\n0,length,0.2,\n1,length,0.16,",
         "measure,x,value,error\nmean,,4,0\nlength,0,0.2,1e-9\nlength,1,0.16,",
     ],

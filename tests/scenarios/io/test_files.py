@@ -116,6 +116,7 @@ def test_nothing_is_unpickled(write, tmp_path):
     ("old", "new", "cause"),
     [
         (MATRIX, "[-3 1; 0.5 -1]", "line 4.*MATLAB matrix in quotes"),
+        (MATRIX, "{{-3, 1}, {0.5, -1}}", "pasted matrix between"),
         ("0.5, -1", "1/2, -1", "fraction in quotes"),
         ("rate = 2", "rate = 2,5", "decimal point"),
         ('"calm"', "“calm”", "straight quotes"),

@@ -98,6 +98,7 @@ def test_a_pasted_list(text):
         "     [,1]\n[1,]    1\n [ reached getOption('max.print') -- omitted 1 row ]",
         "matrix(c(1, 2, 3, 4), nrow = 2)",
         "array([[1, 2], [3, 4]]).T",
+        "[0,5\n1]",
         "2 * array([1, 2])",
         "array([1. +2.j])",
         "{{1, 2}, {3, 4}}/2",

@@ -282,6 +282,8 @@ def test_a_first_row_of_0_and_1_is_kept_where_the_shape_needs_it(file):
         (pd.Series([5.0, 10.0]).to_csv(index=False), (0, 5, 10), "was read as [0; 5.0; 10.0]"),
         ("2,5", (2, 5), '"2,5" was read as two numbers; for one, write 2.5'),
         ("0,5\n1\n1,5", (0.5, 1, 1.5), '"0,5" is 0.5'),
+        ("t\nabout 5\n10", (10,), 'line 2, "about 5", was read as a title'),
+        ("t\n1\t0.5\n2\t7", (0.5, 7), "read as the rows' labels"),
         ("1,05", (1.05,), '"1,05" is 1.05'),
     ],
 )

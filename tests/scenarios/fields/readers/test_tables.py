@@ -136,6 +136,9 @@ def test_matrix_tables(matrix, marks, title, end):
     [
         "V1,V2\n-1,2\n3,4",
         ",0,1\n0,-1,2\n1,3,4",
+        ",0,1\n-1,2\n3,4",
+        "phase 1,-1,2\nphase 2,3,4",
+        "phase,1,2\n1,-1,2\n2,3,4",
         '"","a","b"\n"1",-1,2\n"2",3,4',
         "from,a,b\na,-1,2\nb,3,4",
         "[-1 2\n3 4]",
