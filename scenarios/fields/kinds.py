@@ -21,9 +21,7 @@ class KindedRecord(Record):
         return "kind" in inspect.get_annotations(cls)
 
     if TYPE_CHECKING:
-
-        @property
-        def kind(self) -> Any: ...
+        kind: Any = None
 
     else:
 

@@ -49,7 +49,7 @@ class PointProcess(Law):
         # This is -D0, or I - D0 in slots. Its diagonal is summed from the ways out, so that nothing cancels.
         changes = D0 - np.diag(D0.diagonal())
         outflow = np.diag(exits + changes.sum(axis=1)) - changes
-        moments = [np.ones(len(D0))]  # by order, from each phase
+        moments: list[Array] = [np.ones(len(D0))]  # by order, from each phase
         for k in range(1, int(order) + 1):
             if discrete:  # the interval is one slot plus what remains of it: expand that power
                 source = moments[0] + sum(math.comb(k, j) * (D0 @ moments[j]) for j in range(1, k))
