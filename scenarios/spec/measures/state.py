@@ -56,7 +56,11 @@ class StateMeasure(BaseMeasure):
         raise NotImplementedError
 
     def in_model(self, model: LevelModel) -> Self:
-        """The measure, once its epochs are known to fit `model`: see `BaseMeasure.in_model`."""
+        """The measure, once its epochs and functions are known to fit `model`: see `BaseMeasure.in_model`."""
+        if self.question == questions.MEAN_STATE_FUNCTION:
+            require_scalar_level(model)
+            for function in self.functions():
+                require_function_fits(model, function)
         require_whole_slots(model, self.at)
         if self.markings and Feature.MARKS not in model.features:
             raise ScenarioError(f"markings: are for a marked-qbd, and this model is a {model.kind}")
@@ -169,10 +173,3 @@ class Expectation(StateMeasure):
     def functions(self) -> list[Function]:
         """The one function f."""
         return [self.function]
-
-    def in_model(self, model: LevelModel) -> Self:
-        """The measure, once f is known to fit the phases of `model`: see `BaseMeasure.in_model`."""
-        require_scalar_level(model)
-        super().in_model(model)
-        require_function_fits(model, self.function)
-        return self
