@@ -44,9 +44,10 @@ def parse_table(text: str, wanted: Wanted = MATRIX, *, delimiter: str | None = N
     header = above[-1] if above and not above[-1].cells[0].startswith("sep=") else None  # a hint for Excel
     if header and len(header.cells) == len(body[0].cells) == 1 and _HAS_NUMBER.search(header.cells[0]):
         remark(f"line {header.line}, {quoted(header.cells[0])}, was read as a title")
-    if delimiter == "," and _may_be_decimal_commas(body, text):
-        body, delimiter = _one_or_two_columns(body, wanted)
-    body = _without_labels(header, body, text.split("\n"), wanted)
+    if delimiter == "," and wanted.fits(len(body), 1) and _may_be_decimal_commas(body, text):
+        body, delimiter = _one_or_two_columns(body, wanted)  # here 0,1 is not taken for a header
+    else:
+        body = _without_labels(header, body, text.split("\n"), wanted)
     return _plain_numbers(body, wanted) or numbers_of(body, Table(body, delimiter).number, "line", wanted)
 
 
@@ -101,11 +102,10 @@ def _one_or_two_columns(body: list[Row], wanted: Wanted) -> tuple[list[Row], str
     written, decimal = quoted(",".join(example.cells)), ".".join(example.cells)
     in_pairs = all(len(row.cells) == 2 for row in body)
     has_leading_zero = any(re.match(r"0\d", row.cells[1]) for row in body if len(row.cells) == 2)
-    if wanted.fits(len(body), 1) and not wanted.any_shape and (has_leading_zero or not in_pairs):
+    if wanted.vector and (has_leading_zero or not in_pairs):
         remark(f"its commas were read as decimal commas: {written} is {decimal}")
         return joined, "\t"
-    if wanted.fits(len(body), 1):
-        remark(f"{written} was read as two numbers; for one, write {decimal}")
+    remark(f"{written} was read as two numbers; for one, write {decimal}")
     return body, ","
 
 

@@ -302,6 +302,12 @@ def test_a_single_reading_is_not(file, text):
     assert not times(file).repairs
 
 
+def test_tenths_with_decimal_commas_are_no_header(file):
+    file.write_text("0,1\n0,5")
+    with pytest.raises(ScenarioError, match=r"for one, write 0\.1"):
+        times(file)
+
+
 def test_a_remark_explains_a_fault_that_follows_from_it(file):
     pd.Series([0.5, 0.5]).to_csv(file, index=False)
     with pytest.raises(ScenarioError, match=r"(?s)alpha: has 3 entries.*header=False"):
