@@ -28,9 +28,9 @@ from qbdlab.scenarios import (
     load,
 )
 from qbdlab.simulate import Sampler
-from qbdlab.simulate.engines.choice import walker_for
 from qbdlab.simulate.engines.trace import ADMITTED
 from qbdlab.simulate.experiments.long_run import LongRun
+from qbdlab.simulate.experiments.preparation import engine_for
 from qbdlab.simulate.kernels import random_bits as bits
 
 from .harness import Peer, Row, Timing, alternate, peak_megabytes, require, timed
@@ -50,8 +50,8 @@ class Ours:
     def __init__(self, model: Queue, measures: tuple, rtol: float = 0.02) -> None:
         self.scenario, self.settings = Scenario(model=model, measures=measures), Settings(rtol=rtol)
         self.mean = solve(self.scenario).rows[0]["value"]
-        origin, steps, done = LongRun(self.scenario).origins[0], 20_000_000, 0.0
-        for trace in walker_for(self.scenario, "compiled").run(
+        origin, steps, done = LongRun(self.scenario).starts[0], 20_000_000, 0.0
+        for trace in engine_for(self.scenario, "compiled").run(
             origin, steps, np.random.default_rng(0), False
         ):
             admitted = np.count_nonzero(trace.event[: trace.steps + 1] & ADMITTED)
@@ -155,9 +155,9 @@ def sampler_row(peer: Peer) -> Row:
 
 def memory_row() -> Row:
     scenario = Scenario(model=MM1, measures=LEVELS + WAITS)
-    walker, experiment, rng = walker_for(scenario, "compiled"), LongRun(scenario), np.random.default_rng(0)
+    engine, experiment, rng = engine_for(scenario, "compiled"), LongRun(scenario), np.random.default_rng(0)
     short, long = (
-        peak_megabytes(lambda steps=steps: experiment.run(walker, range(1), steps // 18, None, rng))
+        peak_megabytes(lambda steps=steps: experiment.run(engine, range(1), steps // 18, None, rng))
         for steps in (STEPS // 100, STEPS)
     )
     result = f"{long / short:.2f} times that of a run 100 times shorter"

@@ -21,16 +21,16 @@ _CORRELATION = 0.15
 _VARIANCE_RATIO = 2.5
 
 
-def path_estimates(summary: Array, reach: Array, binary: Array) -> Estimates:
-    """The mean of each column over independent paths. `reach` is as for a `Reading`."""
+def path_estimates(summary: Array, max_unseen_effect: Array, binary: Array) -> Estimates:
+    """The mean of each column over independent paths. `max_unseen_effect` is as for a `Reading`."""
     count = np.maximum(summary[COUNT], 1)
     enough = summary[COUNT] >= np.where(binary, 1, FEWEST_PATHS)
     return Estimates(
         value=np.where(summary[COUNT] > 0, summary[MEAN], np.nan),
         variance=np.where(enough, summary[SQUARES] / (count * np.maximum(count - 1, 1)), np.inf),
         third=summary[CUBES] / count**3,
-        above=_TAIL * np.maximum(summary[GREATEST] - summary[MEAN], reach) / count,
-        below=_TAIL * np.maximum(summary[MEAN] - summary[LEAST], reach) / count,
+        above=_TAIL * np.maximum(summary[GREATEST] - summary[MEAN], max_unseen_effect) / count,
+        below=_TAIL * np.maximum(summary[MEAN] - summary[LEAST], max_unseen_effect) / count,
         freedom=np.maximum(count - 1, 1),
         trials=summary[COUNT] * binary,
     )
@@ -59,12 +59,12 @@ class Influence(NamedTuple):
         )
 
 
-class Ratios:
+class RatioEstimator:
     """The columns of a long run, as ratios of sums over all runs. `length` is the steps in a segment."""
 
     def __init__(self, experiment: LongRun, observed: Observations, length: int) -> None:
         self._experiment, self._length = experiment, length
-        denominators = observed.denominators[:, :, [column.denominator for column in experiment.columns]]
+        denominators = observed.denominators[:, :, [column.denominator for column in experiment.ratios]]
         totals = denominators[:, WARM_UP:].sum(axis=(0, 1))
         self._totals = np.where(totals > 0, totals, np.nan)
         self.values = observed.numerators[:, WARM_UP:].sum(axis=(0, 1)) / self._totals
@@ -90,33 +90,41 @@ class Ratios:
         return self._length >= self.shortest_length() and not (varying & (correlated | apart)).any()
 
     def influence(self, columns: list[int], mixing_length: int) -> Influence:
-        chosen = [self._experiment.columns[index] for index in columns]
-        reach, lump = np.array([(column.reach, column.lump) for column in chosen]).reshape(-1, 2).T
+        chosen = [self._experiment.ratios[index] for index in columns]
+        max_unseen_effect, unseen_effect_per_step = (
+            np.array([(column.max_unseen_effect, column.unseen_effect_per_step) for column in chosen])
+            .reshape(-1, 2)
+            .T
+        )
         # Where the denominator counts customers, a stretch could hold far more than its share of them.
         per_step = np.where([column.denominator == TIME for column in chosen], self.step_time, 1.0)
-        unseen = np.nan_to_num(mixing_length * (reach * per_step + lump) / self._totals[columns])
+        unseen = np.nan_to_num(
+            mixing_length * (max_unseen_effect * per_step + unseen_effect_per_step) / self._totals[columns]
+        )
         return Influence(self.values[columns], self._shares[:, :, columns], unseen)
 
-    def point_estimates(self, durations: dict[int, float], guesses: Array, mixing_length: int) -> Estimates:
-        """What the long run adds to each point of `experiment.column_of`, in that order.
+    def point_estimates(
+        self, durations: dict[int, float], rough_shares: Array, mixing_length: int
+    ) -> Estimates:
+        """What the long run adds to each point of `experiment.ratio_of`, in that order.
 
         That is all of a stationary point. A deviation's paths, of mean length `durations[point]`, measure the
         integral of 1{x} - guess, so the rest of π(x) is taken off here. To infinity, the paths end at the
-        anchor, and what a stationary start would gather until then is taken off too: the covariance of 1{x}
-        with the age.
+        regeneration, and what a stationary start would gather until then is taken off too: the covariance
+        of 1{x} with the age.
         """
         experiment = self._experiment
-        points = list(experiment.column_of)
-        value, shares, unseen = self.influence(list(experiment.column_of.values()), mixing_length)
+        points = list(experiment.ratio_of)
+        value, shares, unseen = self.influence(list(experiment.ratio_of.values()), mixing_length)
         share_of_time = value.copy()
         weights = np.array([-durations[point] if point in durations else 1.0 for point in points])
-        value = weights * (value - guesses[points])
-        aged = [index for index, point in enumerate(points) if point in experiment.aged_column_of]
-        if experiment.age_column is None:
+        value = weights * (value - rough_shares[points])
+        aged = [index for index, point in enumerate(points) if point in experiment.aged_ratio_of]
+        if experiment.mean_age is None:
             return Influence(value, shares * weights, unseen * np.abs(weights)).estimates()
 
-        age = self.influence([experiment.age_column], mixing_length)
-        product = self.influence([experiment.aged_column_of[points[index]] for index in aged], mixing_length)
+        age = self.influence([experiment.mean_age], mixing_length)
+        product = self.influence([experiment.aged_ratio_of[points[index]] for index in aged], mixing_length)
         value[aged] -= product.value - share_of_time[aged] * age.value
         unseen = unseen * np.abs(weights)
         unseen[aged] += product.unseen * age.value

@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...scenarios import Array, Deviation, FirstPassage, MeanLevel, Scenario, WaitMeasure
-from ...simulate.engines.trace import Integers
-from ...simulate.experiments.long_run import Observations, point_numbers
-from ...simulate.experiments.regeneration import Anchor
+from ...simulate.experiments.long_run import Observations
+from ...simulate.experiments.ratios import point_numbers
+from ...simulate.experiments.regeneration import Regeneration
+from ...simulate.kernels import Integers
 from ...simulate.observers import moments
 from ..settings import Settings
-from .estimators import Ratios, path_estimates
+from .estimators import RatioEstimator, path_estimates
 from .intervals import Estimates
 from .tasks import LONG_RUN, Result, long_run_of, replications_of
 
@@ -30,7 +31,7 @@ class Experiment:
     cost: float = 0.0
     """Events for each unit of size."""
     look: int = 0
-    data: Ratios | Estimates | None = None
+    data: RatioEstimator | Estimates | None = None
     mixed: bool = True
     hopeless: bool = False
     """Whether no run within the budget can give an interval."""
@@ -44,16 +45,20 @@ class Evidence:
         grids = point_numbers(scenario)
         self._measures = list(zip(scenario.measures, grids, strict=True))
         self.count = sum(grid.size for grid in grids)
-        anchor = pilot["anchor"]
-        self.anchor = Anchor(**(anchor | {"guesses": tuple(anchor["guesses"])})) if anchor else None
+        regeneration = pilot["regeneration"]
+        self.regeneration = (
+            Regeneration(**(regeneration | {"rough_shares": tuple(regeneration["rough_shares"])}))
+            if regeneration
+            else None
+        )
         self.mixing_length = 0
         """The steps after which the model has nearly forgotten its state."""
         self.experiments: dict[int, Experiment] = {}
 
-        for number, paths in enumerate(replications_of(scenario, self.anchor)):
+        for number, paths in enumerate(replications_of(scenario, self.regeneration)):
             self.experiments[number] = Experiment(paths.points)
             self.record(number, 0, [pilot["paths"][number]])
-        if points := list(long_run_of(scenario).column_of):
+        if points := list(long_run_of(scenario).ratio_of):
             experiment = self.experiments[LONG_RUN] = Experiment(np.array(points), mixed=False, hopeless=True)
             if long_run := pilot["long_run"]:
                 self.record(LONG_RUN, 0, [long_run])
@@ -66,7 +71,7 @@ class Evidence:
         if number == LONG_RUN:
             sums = (np.concatenate([chunk[part] for chunk in chunks]) for part in Observations._fields)
             observed, length = Observations(*sums), chunks[0]["size"]
-            experiment.data = Ratios(long_run_of(self._scenario), observed, length)
+            experiment.data = RatioEstimator(long_run_of(self._scenario), observed, length)
             experiment.size, experiment.mixed = length * len(observed.numerators), experiment.data.mixed()
             if not experiment.mixed:  # the pilot was too short to see the slowest of the model's clocks
                 self.mixing_length = 2 * length
@@ -75,10 +80,13 @@ class Evidence:
             return
         else:
             summary = reduce(moments.merge, (np.array(chunk["summary"]) for chunk in chunks))
-            paths = replications_of(self._scenario, self.anchor)[number]
+            paths = replications_of(self._scenario, self.regeneration)[number]
             experiment.size = sum(chunk["size"] for chunk in chunks)
-            reach = paths.per_column("reach") + paths.per_column("lump") * events / experiment.size
-            experiment.data = path_estimates(summary, reach, paths.per_column("binary"))
+            max_unseen_effect = (
+                paths.per_column("max_unseen_effect")
+                + paths.per_column("unseen_effect_per_step") * events / experiment.size
+            )
+            experiment.data = path_estimates(summary, max_unseen_effect, paths.per_column("binary"))
         experiment.cost, experiment.look = events / experiment.size, look
 
     def parts(self) -> dict[int, tuple[Integers, Estimates]]:
@@ -93,12 +101,12 @@ class Evidence:
         }
         for number, experiment in self.experiments.items():  # the long run comes last
             points, data = experiment.points, experiment.data
-            if isinstance(data, Ratios):
-                guesses = np.array(self.anchor.guesses if self.anchor else ())
-                guesses = np.pad(guesses, (0, self.count - len(guesses)))
-                data = data.point_estimates(durations, guesses, self.mixing_length)
-                if not self.anchor:
-                    data.value[np.isin(points, list(long_run_of(self._scenario).aged_column_of))] = np.nan
+            if isinstance(data, RatioEstimator):
+                rough_shares = np.array(self.regeneration.rough_shares if self.regeneration else ())
+                rough_shares = np.pad(rough_shares, (0, self.count - len(rough_shares)))
+                data = data.point_estimates(durations, rough_shares, self.mixing_length)
+                if not self.regeneration:
+                    data.value[np.isin(points, list(long_run_of(self._scenario).aged_ratio_of))] = np.nan
             elif data is None:
                 data = Estimates.unknown(np.full(len(points), np.nan))
             elif (points < 0).any():
@@ -151,10 +159,12 @@ class Evidence:
         wide, causes = self.too_wide(), defaultdict(list)
         for measure, grid in self._measures:
             behind = [one for one in self.experiments.values() if np.isin(one.points, grid[wide[grid]]).any()]
-            if not all(one.mixed and (one.look or not isinstance(one.data, Ratios)) for one in behind):
+            if not all(
+                one.mixed and (one.look or not isinstance(one.data, RatioEstimator)) for one in behind
+            ):
                 causes["is too short for the time that the model takes to mix; raise it"].append(measure.name)
             elif any(one.hopeless for one in behind):
-                causes["does not reach the end of enough paths; raise it"].append(measure.name)
+                causes["does not max_unseen_effect the end of enough paths; raise it"].append(measure.name)
             elif behind:
                 causes["leaves intervals too wide; raise it, or state a wider tolerance"].append(measure.name)
         return causes

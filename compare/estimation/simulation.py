@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from ...scenarios import Scenario
 from ...simulate.engines.choice import nominal_speed
+from ...simulate.experiments.preparation import require_served
 from ..rows import ESTIMATOR_COLUMNS, POINT_COLUMNS, SIMULATION_COLUMNS, Row, rows_to_table
 from ..settings import Settings
 from .evidence import ALPHA_SHARES, Evidence
@@ -48,7 +49,8 @@ class Simulation:
 
     def __init__(self, scenario: Scenario, settings: Settings) -> None:
         self.scenario, self.settings = scenario, settings
-        self._speed = nominal_speed(scenario, settings.engine)
+        require_served(scenario)
+        self._speed = nominal_speed(scenario.model, settings.engine)
         default = int(_BUDGET_SECONDS * self._speed)
         stated = scenario.budget or default
         if settings.engine != "compiled":  # SimPy would take days over a budget meant for the kernels
@@ -116,7 +118,11 @@ class Simulation:
         """The split depends on the size alone, so results do not depend on the number of workers."""
         cost, units = self._evidence.experiments[number].cost, RUNS if number == LONG_RUN else size
         count = min(math.ceil(size * cost / (_CHUNK_SECONDS * self._speed)), units, _MOST_CHUNKS)
-        common = self._common | {"experiment": number, "look": self._look, "anchor": self._evidence.anchor}
+        common = self._common | {
+            "experiment": number,
+            "look": self._look,
+            "regeneration": self._evidence.regeneration,
+        }
         chunks = []
         for index in range(count):
             part = range(index * units // count, (index + 1) * units // count)

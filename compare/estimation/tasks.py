@@ -7,14 +7,16 @@ from typing import Any
 import numpy as np
 
 from ...scenarios import Scenario
-from ...simulate.engines.choice import Engine, nominal_speed, walker_for
-from ...simulate.engines.engine import Walker
+from ...simulate.engines.choice import EngineChoice, nominal_speed
+from ...simulate.engines.engine import Engine
 from ...simulate.experiments.long_run import SEGMENTS, WARM_UP, LongRun, Observations
-from ...simulate.experiments.regeneration import Anchor, find_anchor
-from ...simulate.experiments.replications import Replications, replications
+from ...simulate.experiments.preparation import engine_for
+from ...simulate.experiments.readings import replications
+from ...simulate.experiments.regeneration import Regeneration, find_regeneration
+from ...simulate.experiments.replications import Replications
 from ...simulate.kernels.memo import remembered
 from ..digests import code_digest, digest
-from .estimators import FEWEST_PATHS, Ratios
+from .estimators import FEWEST_PATHS, RatioEstimator
 
 Result = dict[str, Any]
 
@@ -27,7 +29,7 @@ SHORTEST_SEGMENT = 64
 _PILOT_PATHS = 4096
 
 
-def cache_key(engine: Engine, *parts: object) -> str | None:
+def cache_key(engine: EngineChoice, *parts: object) -> str | None:
     """A cache key for `parts` and the simulator's code. A user's model has none: it may read anything."""
     if not isinstance(engine, str):
         return None
@@ -45,7 +47,7 @@ class Task:
     scenario: Scenario = field(repr=False)
     content: str
     """The scenario's content hash."""
-    engine: Engine
+    engine: EngineChoice
     seed: int
     events: int
     """What it is expected to spend."""
@@ -58,11 +60,11 @@ class Task:
     @property
     def seconds(self) -> float:
         """A rough guess at its running time."""
-        return self.events / nominal_speed(self.scenario, self.engine)
+        return self.events / nominal_speed(self.scenario.model, self.engine)
 
     def __call__(self) -> Result:
         began = time.perf_counter()
-        return self._run(walker_for(self.scenario, self.engine)) | {"seconds": time.perf_counter() - began}
+        return self._run(engine_for(self.scenario, self.engine)) | {"seconds": time.perf_counter() - began}
 
     def _stream(self, *place: int) -> np.random.Generator:
         words = np.frombuffer(bytes.fromhex(self.content), "<u4").tolist()
@@ -71,7 +73,7 @@ class Task:
     def _identity(self) -> list[Any]:
         raise NotImplementedError
 
-    def _run(self, walker: Walker) -> Result:
+    def _run(self, engine: Engine) -> Result:
         raise NotImplementedError
 
 
@@ -81,8 +83,8 @@ def long_run_of(scenario: Scenario) -> LongRun:
 
 
 @remembered
-def replications_of(scenario: Scenario, anchor: Anchor | None) -> list[Replications]:
-    return replications(scenario, anchor)
+def replications_of(scenario: Scenario, regeneration: Regeneration | None) -> list[Replications]:
+    return replications(scenario, regeneration)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,19 +96,27 @@ class Chunk(Task):
     index: int
     size: int
     runs: range = range(0)
-    anchor: Anchor | None = None
+    regeneration: Regeneration | None = None
 
     def _identity(self) -> list[Any]:
-        anchor = self.anchor and asdict(self.anchor)
-        return [self.experiment, self.look, self.index, self.size, self.runs.start, self.runs.stop, anchor]
+        regeneration = self.regeneration and asdict(self.regeneration)
+        return [
+            self.experiment,
+            self.look,
+            self.index,
+            self.size,
+            self.runs.start,
+            self.runs.stop,
+            regeneration,
+        ]
 
-    def _run(self, walker: Walker) -> Result:
+    def _run(self, engine: Engine) -> Result:
         rng = self._stream(self.look, self.experiment + 1, self.index)
         if self.experiment == LONG_RUN:
-            observed = long_run_of(self.scenario).run(walker, self.runs, self.size, self.anchor, rng)
+            observed = long_run_of(self.scenario).run(engine, self.runs, self.size, self.regeneration, rng)
             return _long_run_result(observed, self.size)
-        experiment = replications_of(self.scenario, self.anchor)[self.experiment]
-        summary, events = experiment.run(walker, self.size, 4 * self.events + 1000, rng)
+        experiment = replications_of(self.scenario, self.regeneration)[self.experiment]
+        summary, events = experiment.run(engine, self.size, 4 * self.events + 1000, rng)
         return {"summary": None if summary is None else summary.tolist(), "events": events, "size": self.size}
 
 
@@ -119,56 +129,63 @@ class Pilot(Task):
     def _identity(self) -> list[Any]:
         return ["pilot", self.budget]
 
-    def _run(self, walker: Walker) -> Result:
+    def _run(self, engine: Engine) -> Result:
         rng, experiment = self._stream(0), long_run_of(self.scenario)
-        long_run, anchor, events = (
-            self._mix(walker, experiment, rng) if experiment.column_of else (None, None, 0)
+        long_run, regeneration, events = (
+            self._mix(engine, experiment, rng) if experiment.ratio_of else (None, None, 0)
         )
-        experiments = replications_of(self.scenario, anchor)
+        experiments = replications_of(self.scenario, regeneration)
         allowance = (self.budget - events) // (4 * len(experiments) or 1)
-        paths = [self._sound(walker, one, allowance, rng) for one in experiments]
+        paths = [self._sound(engine, one, allowance, rng) for one in experiments]
         events += sum(result["spent"] for result in paths)
-        return {"long_run": long_run, "anchor": anchor and asdict(anchor), "paths": paths, "events": events}
+        return {
+            "long_run": long_run,
+            "regeneration": regeneration and asdict(regeneration),
+            "paths": paths,
+            "events": events,
+        }
 
     def _mix(
-        self, walker: Walker, experiment: LongRun, rng: np.random.Generator
-    ) -> tuple[Result | None, Anchor | None, int]:
+        self, engine: Engine, experiment: LongRun, rng: np.random.Generator
+    ) -> tuple[Result | None, Regeneration | None, int]:
         """Lengthen segments until they are nearly independent, or a run of such segments is too dear."""
         longest = self.budget // run_steps(4 * PILOT_RUNS, 1)
         length, events = min(SHORTEST_SEGMENT, 2 * longest), 0
         if length == 0:
             return None, None, 0
         while True:
-            scouting = min(run_steps(PILOT_RUNS // 4, length), 2**19) * bool(experiment.aged_column_of)
-            anchor = (
-                find_anchor(experiment.model, walker, experiment.origins[0], scouting, rng)
+            scouting = min(run_steps(PILOT_RUNS // 4, length), 2**19) * bool(experiment.aged_ratio_of)
+            regeneration = (
+                find_regeneration(experiment.model, engine, experiment.starts[0], scouting, rng)
                 if scouting
                 else None
             )
-            observed = experiment.run(walker, range(PILOT_RUNS), length, anchor, rng)
+            observed = experiment.run(engine, range(PILOT_RUNS), length, regeneration, rng)
             events += scouting + run_steps(PILOT_RUNS, length)
-            ratios = Ratios(experiment, observed, length)
+            ratios = RatioEstimator(experiment, observed, length)
             mixed = length >= SHORTEST_SEGMENT and ratios.mixed()
             longer = min(max(4 * length, int(1.5 * ratios.shortest_length())), longest)
             if mixed or longer < max(2 * length, ratios.shortest_length()):
                 break
             length = longer
-        if anchor:
-            guesses = np.zeros(max(experiment.aged_column_of) + 1)
-            for point in experiment.aged_column_of:
-                guesses[point] = ratios.values[experiment.column_of[point]]
-            anchor = replace(anchor, span=length * ratios.step_time, guesses=tuple(guesses.tolist()))
-        return _long_run_result(observed, length) | {"mixed": mixed}, anchor if mixed else None, events
+        if regeneration:
+            rough_shares = np.zeros(max(experiment.aged_ratio_of) + 1)
+            for point in experiment.aged_ratio_of:
+                rough_shares[point] = ratios.values[experiment.ratio_of[point]]
+            regeneration = replace(
+                regeneration, mixing_time=length * ratios.step_time, rough_shares=tuple(rough_shares.tolist())
+            )
+        return _long_run_result(observed, length) | {"mixed": mixed}, regeneration if mixed else None, events
 
     def _sound(
-        self, walker: Walker, experiment: Replications, allowance: int, rng: np.random.Generator
+        self, engine: Engine, experiment: Replications, allowance: int, rng: np.random.Generator
     ) -> Result:
         """Draw more and more paths, until there are enough to judge their spread and cost."""
-        brief = nominal_speed(self.scenario, self.engine) / 20
+        brief = nominal_speed(self.scenario.model, self.engine) / 20
         result: Result = {"summary": None, "events": 0, "size": 0}
         paths, spent = 16, 0
         while True:
-            summary, events = experiment.run(walker, paths, max(allowance - spent, 0), rng)
+            summary, events = experiment.run(engine, paths, max(allowance - spent, 0), rng)
             spent += events
             if summary is None:
                 break

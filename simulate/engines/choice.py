@@ -1,59 +1,56 @@
-"""Choose the walker for a model."""
+"""Choose the engine for a model: the first that declares all of its features."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
-import numpy as np
+from ...scenarios import DeclinedError, InputError, Model, Scenario, Start
+from .engine import CompiledEngine, Engine
+from .lattice import LatticeEngine
+from .orbit_chain import OrbitChainEngine
+from .orbit_queue import OrbitQueueEngine
+from .tabulated import TabulatedEngine
 
-from ...scenarios import InputError, MultiQBD, Queue, Scenario
-from ..kernels.memo import remembered
-from .engine import Walker
-from .lattice import Lattice
-from .markov import Automaton
-from .mixing import origins
-from .orbit_chain import OrbitChain
-from .orbit_queue import OrbitQueue
-from .rules import BlockRules, QueueRules
-
-Engine = str | Callable[..., Any]
+EngineChoice = str | Callable[..., Any]
 """The name of an engine, or a user's own SimPy model."""
 
-ENGINES = ("compiled", "simpy")
+ENGINE_NAMES = ("compiled", "simpy")
+COMPILED_ENGINES: tuple[Any, ...] = (TabulatedEngine, LatticeEngine, OrbitQueueEngine, OrbitChainEngine)
+"""Fastest first. Each is built from a model and the starts that it will be asked for."""
+
+SIMPY_SPEED = 1e5
 
 
-def nominal_speed(scenario: Scenario, engine: Engine) -> float:
-    """Roughly the events a second. It sizes chunks and the default budget, so it is fixed, not measured."""
-    if engine != "compiled":
-        return 1e5
-    return 5e6 if scenario.model.signed else 1e8
+def nominal_speed(model: Model, choice: EngineChoice) -> float:
+    """Roughly the events a second that the engine simulates."""
+    return _compiled_class(model).nominal_speed if choice == "compiled" else SIMPY_SPEED
 
 
-@remembered
-def walker_for(scenario: Scenario, engine: Engine) -> Walker:
-    model = scenario.model
-    if engine != "compiled":
-        from .simpy_engine import SimpyWalker
-        from .textbook import textbook
-
-        return SimpyWalker(scenario, textbook if isinstance(engine, str) else engine)
-    if isinstance(model, MultiQBD):
-        return Lattice(model)
-    if model.signed:
-        return OrbitQueue(model) if isinstance(model, Queue) else OrbitChain(model)
-    rules = QueueRules(model) if isinstance(model, Queue) else BlockRules(model)
-    return Automaton(rules, [*scenario.starts, *origins(scenario)])
+def compiled_engine(model: Model, starts: Iterable[Start]) -> CompiledEngine:
+    """The compiled engine of `model`, ready for these starts. Raises `DeclinedError` if there is none."""
+    return _compiled_class(model)(model, starts)
 
 
-def check_model(scenario: Scenario, engine: Engine = "compiled") -> None:
-    """Raise `InputError` for an unknown engine, or for an orbit that soon meets a negative intensity."""
-    if isinstance(engine, str) and engine not in ENGINES:
+def simpy_engine(scenario: Scenario, choice: EngineChoice) -> Engine:
+    """The textbook SimPy model, or a user's own. Raises `DeclinedError` if it cannot have the model."""
+    from .simpy_engine import SimpyEngine  # SimPy is imported only for those who use it
+    from .textbook import textbook
+
+    if reason := SimpyEngine.serves.why_not_model(scenario.model):
+        raise DeclinedError(f"the SimPy engine {reason}")
+    return SimpyEngine(scenario, textbook if isinstance(choice, str) else choice)
+
+
+def check_name(choice: EngineChoice) -> None:
+    """Raise `InputError` if no engine has this name."""
+    if isinstance(choice, str) and choice not in ENGINE_NAMES:
         raise InputError(
-            f"no engine is named {engine!r}; choose {' or '.join(ENGINES)}, or give file.py:function"
+            f"no engine is named {choice!r}; choose {' or '.join(ENGINE_NAMES)}, or give file.py:function"
         )
-    if scenario.model.signed:
-        walker, rng = walker_for(scenario, "compiled"), np.random.default_rng(0)
-        starts = [*scenario.starts, *origins(scenario)]
-        for start in starts:
-            walker.check(start)
-            for _ in walker.run(start, 50_000 // len(starts) + 100, rng, True):
-                pass
+
+
+def _compiled_class(model: Model) -> Any:
+    for engine in COMPILED_ENGINES:
+        if not engine.serves.why_not_model(model):
+            return engine
+    nearest = min(COMPILED_ENGINES, key=lambda engine: len(model.features - engine.serves.features))
+    raise DeclinedError(f"the simulator {nearest.serves.why_not_model(model)}")

@@ -2,36 +2,35 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
+from typing import Any, ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...scenarios import BlockModel, Model, QbdlabError, Start
+from ...scenarios import Array, QbdlabError, Serves, Start
+from ..kernels import Integers
 from .trace import ANY, STEP, Hit, Stop, Trace
 
 BUFFER = 2**14
 """Records at a time: few enough to stay in the processor's cache, and to let Ctrl-C through."""
 
 LONGEST_PATH = 2**23
-
-
-def most_phases(model: Model) -> int:
-    levels = [entry.first for entry in model.levels] if isinstance(model, BlockModel) else [0]
-    return max(model.phases(level) for level in levels)
+"""The records that one path may take in memory. Longer ones are the business of the steered experiments."""
 
 
 class PathTooLongError(QbdlabError):
     """A path did not end within the events allowed for it."""
 
 
-class Walker(ABC):
+class Engine(ABC):
     """Draws the paths of one model. It knows nothing of measures.
 
-    Without `sampled`, a walker may log the mean of each holding time in place of a draw. That is cheaper,
+    Without `sampled`, an engine may log the mean of each holding time in place of a draw. That is cheaper,
     and leaves time averages and mean passage times unbiased.
     """
 
-    phase_of: NDArray[np.int64] = np.zeros(1, np.int64)
+    serves: ClassVar[Serves]
+    """The model features that it handles. The questions are the experiments' to declare."""
+    phase_of: Integers = np.zeros(1, np.int64)
     """For each `state` of a trace, the phase that measures see, from 0."""
     dimensions: int = 1
     markovian: bool = False
@@ -67,12 +66,33 @@ A path that does not fit leaves the random stream where that path began, so it i
 """
 
 
-class CompiledWalker(Walker):
-    """A walker whose kernel fills a buffer."""
+class CompiledEngine(Engine):
+    """An engine whose kernel fills a buffer. It also moves particles, and so can be steered."""
+
+    nominal_speed: ClassVar[float]
+    """Roughly the events a second. It sizes chunks and the default budget, so it is fixed, not measured."""
 
     @abstractmethod
     def launch(self, start: Start, rng: np.random.Generator, sampled: bool) -> Fill:
         """The kernel, bound to a start and a random stream."""
+
+    @property
+    @abstractmethod
+    def dynamics(self) -> Any:
+        """The named tuple for which this engine implements `schedule` and `fire`."""
+
+    @abstractmethod
+    def particles(self, start: Start) -> Array:
+        """One particle for each state that `start` may be, with its probability as its weight."""
+
+    @property
+    def kind_of(self) -> Integers:
+        """For each `state`, a number that it shares with the states that have the same phases under way."""
+        return self.phase_of
+
+    def failure(self, particle: Array) -> QbdlabError:
+        """Why this particle has `FAILED`."""
+        raise NotImplementedError
 
     def paths(
         self, start: Start, stop: Stop, rng: np.random.Generator, sampled: bool, longest: int
@@ -97,3 +117,16 @@ class CompiledWalker(Walker):
         """A buffer for the pieces of a run, and a rule that ends the path at the first record it sees."""
         trace = Trace.empty(min(steps, BUFFER) + 1, self.dimensions).first(1)
         return trace, Stop(np.full(1, -1.0), np.zeros(1, np.int64), self.hit(STEP))
+
+    def _fill_by_particle(self, kernel: Callable[..., int], start: Start, words: Any) -> Fill:
+        """A `Fill` from a kernel that calls `write_paths`, for an engine whose start is one particle."""
+        dynamics, (initial,) = self.dynamics, self.particles(start)
+        particle = initial.copy()
+
+        def fill(stop: Stop, trace: Trace, resume: bool) -> int:
+            written = kernel(dynamics, initial, particle, words, stop, trace, resume)
+            if written < 0:
+                raise self.failure(particle)
+            return written
+
+        return fill

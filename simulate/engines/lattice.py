@@ -1,13 +1,35 @@
-"""The compiled walker of models whose level is a vector."""
+"""The compiled engine of models whose level is a vector.
+
+A *face* is the set of coordinates that are 0, held as the bits of a number. There is a jump table for each
+phase on each face, and a trace's state is the phase.
+"""
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from ...scenarios import Array, MultiQBD, Start
-from ..kernels.jit import kernel
+from ...scenarios import Array, Feature, MultiQBD, Serves, Start
+from ...scenarios.spec.features import BOTH_TIMES
+from ..kernels import Integers
+from ..kernels.jit import inline, kernel
 from ..kernels.jumps import Jumps, check_size, choose, jump, tabulate
-from ..kernels.random_bits import Words, load, seed_words, store
-from .engine import CompiledWalker, Fill
-from .trace import BEGUN, STEP, Integers, Stop, Trace, advance, has_room, outset
+from ..kernels.random_bits import Bits, Words, load, seed_words, store
+from ..kernels.rare_jumps import SteeredJumps, fork, set_apart
+from .engine import CompiledEngine, Fill
+from .particles import (
+    EVENT,
+    FORK_BOOST,
+    LEVEL,
+    STATE,
+    fire,
+    new_particles,
+    schedule,
+    schedule_memoryless,
+    split_off,
+)
+from .trace import BEGUN, STEP, Stop, Trace, count_record, has_room, initial_progress
 
 Transition = tuple[float, tuple[int, ...], int]
 
@@ -25,12 +47,20 @@ def transitions(model: MultiQBD, empty: set[int], phase: int) -> list[Transition
     return found or [(1.0, (0,) * model.dimensions, phase)]  # an absorbing state must still let time pass
 
 
-class Lattice(CompiledWalker):
-    """Walks a `MultiQBD`. It has a table for each phase on each face; a trace's state is the phase."""
+class _Lattice(NamedTuple):
+    jumps: SteeredJumps
+    moves: np.ndarray
+    """For each cell, the next phase and then the move."""
 
+
+class LatticeEngine(CompiledEngine):
+    """Walks a `MultiQBD`."""
+
+    serves = Serves(BOTH_TIMES | {Feature.VECTOR_LEVEL})
+    nominal_speed = 1e8
     markovian = True
 
-    def __init__(self, model: MultiQBD) -> None:
+    def __init__(self, model: MultiQBD, starts: Iterable[Start]) -> None:
         self.dimensions, phases = model.dimensions, model.phases()
         self.phase_of = np.arange(phases)
         check_size(phases * len(model.steps) << self.dimensions)
@@ -39,22 +69,35 @@ class Lattice(CompiledWalker):
             for phase in range(phases)
             for face in range(1 << self.dimensions)
         ]
-        self._jumps = tabulate([[weight for weight, _, _ in row] for row in rows], model.discrete)
+        self._weights = [[weight for weight, _, _ in row] for row in rows]
+        self._jumps = tabulate(self._weights, model.discrete)
         self._moves = np.zeros((len(self._jumps.cells), 1 + self.dimensions), np.int32)
         for index, row in enumerate(rows):
             self._moves[index << self._jumps.shift :][: len(row)] = [(phase, *move) for _, move, phase in row]
 
     def launch(self, start: Start, rng: np.random.Generator, sampled: bool) -> Fill:
-        origin = np.array(start.level, np.int64, ndmin=1), np.cumsum(start.block_phase())
-        bound = self._jumps, self._moves, *origin, seed_words(rng), sampled
-        return lambda stop, trace, resume: _walk(*bound, stop, trace, resume)
+        initial = np.array(start.level, np.int64, ndmin=1), np.cumsum(start.block_phase())
+        bound = self._jumps, self._moves, *initial, seed_words(rng), sampled
+        return lambda stop, trace, resume: _write_paths(*bound, stop, trace, resume)
+
+    @cached_property
+    def _lattice(self) -> _Lattice:
+        return _Lattice(set_apart(self._weights, self._jumps), self._moves)
+
+    @property
+    def dynamics(self) -> _Lattice:
+        return self._lattice
+
+    def particles(self, start: Start) -> Array:
+        phases = np.flatnonzero(start.block_phase())
+        return new_particles(start.block_phase()[phases], start.level, phases, BEGUN)
 
 
 @kernel
-def _walk(
+def _write_paths(
     jumps: Jumps,
     moves: np.ndarray,
-    origin: Integers,
+    initial_level: Integers,
     cumulative: Array,
     words: Words,
     sampled: bool,
@@ -62,19 +105,19 @@ def _walk(
     trace: Trace,
     resume: bool,
 ) -> int:
-    bits, path, dimensions, one = load(words), 0, np.uint64(len(origin)), np.uint64(1)
+    bits, path, dimensions, one = load(words), 0, np.uint64(len(initial_level)), np.uint64(1)
     while has_room(trace, path, stop):
         record, last, face = np.uint64(trace.bounds[path]), trace.bounds[1] - 1, np.uint64(0)
         bits, phase = choose(cumulative, bits)
         if resume:
             phase = trace.state[last]
         for m in range(dimensions):
-            trace.level[m, record] = trace.level[m, last] if resume else origin[m]
+            trace.level[m, record] = trace.level[m, last] if resume else initial_level[m]
             face |= np.uint64(trace.level[m, record] == 0) << m
-        clock, event, progress = 0.0, BEGUN, outset(stop, path, 0)
+        clock, event, progress = 0.0, BEGUN, initial_progress(stop, path, 0)
         while True:
             trace.clock[record], trace.state[record], trace.event[record] = clock, phase, event
-            progress, over = advance(stop, progress, trace, record)
+            progress, over = count_record(stop, progress, trace, record)
             record += one
             if over:
                 break
@@ -91,3 +134,35 @@ def _walk(
         trace.bounds[path] = record
         store(bits, words)
     return path
+
+
+@schedule.implemented_for(_Lattice)
+def _schedule(dynamics: _Lattice, particle: Array, copy: Array, barrier: float, bits: Bits) -> Bits:
+    return schedule_memoryless(dynamics.jumps.common, _table(particle), particle, copy, barrier, bits)
+
+
+@fire.implemented_for(_Lattice)
+def _fire(dynamics: _Lattice, particle: Array, copy: Array, bits: Bits) -> Bits:
+    table, common = _table(particle), dynamics.jumps.common
+    bits, cell, share = fork(dynamics.jumps, table, FORK_BOOST, bits)
+    if share > 0:
+        split_off(particle, copy, share)
+        _move_particle(dynamics, copy, cell)
+    bits, cell, _ = jump(common, np.uint64(table << common.shift), False, bits)
+    _move_particle(dynamics, particle, cell)
+    return bits
+
+
+@inline
+def _table(particle: Array) -> int:
+    table = int(particle[STATE])
+    for field in range(len(particle) - 1, LEVEL - 1, -1):
+        table = 2 * table + (particle[field] == 0)
+    return table
+
+
+@inline
+def _move_particle(lattice: _Lattice, particle: Array, cell: np.uint64) -> None:
+    particle[STATE], particle[EVENT] = lattice.moves[cell, 0], STEP
+    for m in range(len(particle) - LEVEL):
+        particle[LEVEL + m] += lattice.moves[cell, m + 1]

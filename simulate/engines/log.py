@@ -2,12 +2,13 @@
 
 from collections import deque
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 import simpy
 
 from ...scenarios import InputError, Start
-from .trace import ADMITTED, ARRIVAL, BEGUN, LOST, MARKED, STARTS, STEP
+from .trace import ADMITTED, ARRIVAL, BEGUN, LOST, MARKED, STARTS_SHIFT, STEP
 
 
 @dataclass(frozen=True)
@@ -17,10 +18,26 @@ class Customer:
     number: int
 
 
+class Record(NamedTuple):
+    """All that happened at one instant, and the state that it led to."""
+
+    clock: float
+    level: Any
+    phase: int
+    event: int
+    served: tuple[int, ...]
+    """The numbers of the customers who started service."""
+
+
 class Log:
     """Where a SimPy model reports what happens. Every measure is worked out from these calls.
 
     A queue calls `arrive`, `lose`, `serve` and `depart`. A block model calls `move`. Either may set `phase`.
+    The engine makes one for each path, and hands it to the model.
+
+    Args:
+        env: The environment whose clock dates the calls.
+        start: The state at time 0.
     """
 
     def __init__(self, env: simpy.Environment, start: Start) -> None:
@@ -30,15 +47,16 @@ class Log:
         self._phase = 0
         self._admitted, self._served = start.level if isinstance(start.level, int) else 0, 0
         self._event, self._clock = BEGUN, 0.0
-        self.records: deque[tuple[float, int | tuple[int, ...], int, int]] = deque()
-        """Finished records that the engine has not read yet: clock, level, phase, event."""
+        self._starting: list[int] = []
+        self.records: deque[Record] = deque()
+        """Finished records that the engine has not read yet."""
 
     def present(self) -> list[Customer]:
         """The customers who have not started service, in order. At time 0 these are the start's."""
         return [Customer(number) for number in range(self._served, self._admitted)]
 
     def arrive(self) -> Customer:
-        """A customer is admitted."""
+        """A customer is admitted. Returns that customer, to be handed to `serve`."""
         self._note(ADMITTED, 1)
         self._admitted += 1
         return Customer(self._admitted - 1)
@@ -48,22 +66,31 @@ class Log:
         self._note(LOST)
 
     def serve(self, customer: Customer) -> None:
-        """`customer` starts service."""
+        """`customer` starts service. Raises `InputError` if it is not that customer's turn."""
         if customer.number != self._served:
             raise InputError(
                 f"at time {self._env.now:g} the SimPy model served customer {customer.number} where customer "
                 f"{self._served} was next: service must be first come, first served"
             )
         self._note(0)
-        self._event += 1 << STARTS
+        self._event += 1 << STARTS_SHIFT
         self._served += 1
+        self._starting.append(customer.number)
 
     def depart(self) -> None:
-        """A customer leaves."""
+        """A customer leaves. Raises `InputError` if none is there."""
         self._note(0, -1)
 
     def move(self, change: int | tuple[int, ...], *, marked: bool = False) -> None:
-        """A block model makes a transition that adds `change` to the level."""
+        """A block model makes a transition.
+
+        Args:
+            change: What it adds to the level.
+            marked: Whether it is a marked transition.
+
+        Raises:
+            InputError: It takes the level below 0.
+        """
         self._note(ADMITTED * (change == 1) | MARKED * marked, change)
 
     @property
@@ -79,8 +106,9 @@ class Log:
     def close(self) -> None:
         """End the record of this instant, if anything happened in it."""
         if self._event:
-            self.records.append((self._clock, self.level, self._phase, self._event))
-            self._event = 0
+            served = tuple(self._starting)
+            self.records.append(Record(self._clock, self.level, self._phase, self._event, served))
+            self._event, self._starting = 0, []
 
     def _note(self, flags: int, change: int | tuple[int, ...] = 0) -> None:
         if flags & ARRIVAL and self._event & (ARRIVAL | BEGUN):

@@ -1,8 +1,13 @@
-"""The compiled walker of QBDs with RAP components: one orbit, whose jumps change the level."""
+"""The compiled engine of QBDs with RAP components: one orbit, whose jumps change the level."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
-from ...scenarios import Array, BlockModel, Start
+from ...scenarios import Array, BlockModel, Feature, QbdlabError, Serves, Start
+from ...scenarios.spec.features import BOTH_TIMES
+from ..kernels import Integers
 from ..kernels.jit import kernel
 from ..kernels.memo import remembered
 from ..kernels.orbit import (
@@ -15,9 +20,15 @@ from ..kernels.orbit import (
     scan,
     workspace,
 )
-from ..kernels.random_bits import Words, load, seed_words, store
-from .engine import CompiledWalker, Fill
-from .trace import ADMITTED, BEGUN, STEP, Integers, Stop, Trace, advance, has_room, outset, write
+from ..kernels.random_bits import Bits, Words, seed_words
+from .engine import CompiledEngine, Fill
+from .particles import CLOCK, DUE, EVENT, FAILED, LEVEL, fire, new_particles, schedule, write_paths
+from .trace import ADMITTED, BEGUN, STEP, Stop, Trace
+
+# A particle's own fields.
+_ENTRY = LEVEL + 1  # of the model's levels
+_RISES = LEVEL + 2  # whether the event that is due is a step up
+_POINT = LEVEL + 3  # the orbit vector, just after that event
 
 
 @remembered
@@ -30,78 +41,69 @@ def orbit_flows(model: BlockModel) -> Flows:
     return make_flows(flows, model.discrete)
 
 
-class OrbitChain(CompiledWalker):
+class _Chain(NamedTuple):
+    flows: Flows
+    first_levels: Integers
+    work: Array
+
+
+class OrbitChainEngine(CompiledEngine):
     """Walks a `RapQBD`."""
 
-    def __init__(self, model: BlockModel) -> None:
-        self._thresholds = np.array([entry.first for entry in model.levels])
+    serves = Serves(BOTH_TIMES | {Feature.BLOCKS, Feature.SIGNED})
+    nominal_speed = 5e6
+
+    def __init__(self, model: BlockModel, starts: Iterable[Start]) -> None:
+        self._first_levels = np.array([entry.first for entry in model.levels])
         self._flows = orbit_flows(model)
 
     def launch(self, start: Start, rng: np.random.Generator, sampled: bool) -> Fill:
-        origin = padded(self._flows, start.block_phase())
-        point = origin.copy()
-        bound = (
-            self._flows,
-            self._thresholds,
-            start.level,
-            origin,
-            point,
-            workspace(self._flows),
-            seed_words(rng),
-        )
+        return self._fill_by_particle(_write_paths, start, seed_words(rng))
 
-        def fill(stop: Stop, trace: Trace, resume: bool) -> int:
-            written = _walk(*bound, stop, trace, resume)
-            if written < 0:
-                raise negative_intensity(self._flows, ~written, point, self._name(~written))
-            return written
+    @property
+    def dynamics(self) -> _Chain:
+        return _Chain(self._flows, self._first_levels, workspace(self._flows))
 
-        return fill
+    def particles(self, start: Start) -> Array:
+        point = padded(self._flows, start.block_phase())
+        particles = new_particles([1.0], start.level, 0, BEGUN, _POINT - _ENTRY + len(point))
+        particles[0, _POINT:] = point
+        return particles
+
+    def failure(self, particle: Array) -> QbdlabError:
+        entry = int(particle[_ENTRY])
+        return negative_intensity(self._flows, entry, particle[_POINT:], self._name(entry))
 
     def check(self, start: Start) -> None:
-        flow = int(np.searchsorted(self._thresholds, start.level, "right")) - 1
-        scan(self._flows, flow, start.block_phase(), self._name(flow))
+        entry = int(np.searchsorted(self._first_levels, start.level, "right")) - 1
+        scan(self._flows, entry, start.block_phase(), self._name(entry))
 
-    def _name(self, flow: int) -> str:
-        return f"the model, in its levels from {self._thresholds[flow]},"
+    def _name(self, entry: int) -> str:
+        return f"the model, in its levels from {self._first_levels[entry]},"
+
+
+@schedule.implemented_for(_Chain)
+def _schedule(dynamics: _Chain, particle: Array, copy: Array, barrier: float, bits: Bits) -> Bits:
+    entry, firsts = int(particle[_ENTRY]), dynamics.first_levels
+    while particle[LEVEL] < firsts[entry]:
+        entry -= 1
+    while entry + 1 < len(firsts) and particle[LEVEL] >= firsts[entry + 1]:
+        entry += 1
+    bits, interval, rises = next_event(dynamics.flows, entry, particle[_POINT:], dynamics.work, bits)
+    particle[_ENTRY], particle[_RISES] = entry, rises
+    particle[DUE] = FAILED if interval == NEGATIVE else particle[CLOCK] + interval
+    return bits
+
+
+@fire.implemented_for(_Chain)
+def _fire(dynamics: _Chain, particle: Array, copy: Array, bits: Bits) -> Bits:
+    particle[LEVEL] += 2 * particle[_RISES] - 1
+    particle[EVENT] = STEP + ADMITTED * particle[_RISES]
+    return bits
 
 
 @kernel
-def _walk(
-    flows: Flows,
-    thresholds: Integers,
-    start_level: int,
-    origin: Array,
-    point: Array,
-    work: Array,
-    words: Words,
-    stop: Stop,
-    trace: Trace,
-    resume: bool,
+def _write_paths(
+    chain: _Chain, initial: Array, particle: Array, words: Words, stop: Stop, trace: Trace, resume: bool
 ) -> int:
-    bits, path, flow = load(words), 0, 0
-    while has_room(trace, path, stop):
-        level = trace.level[0, trace.bounds[1] - 1] if resume else start_level
-        for i in range(0 if resume else len(point)):
-            point[i] = origin[i]
-        record, clock, event, progress = trace.bounds[path], 0.0, BEGUN, outset(stop, path, level)
-        while True:
-            write(trace, record, clock, level, 0, event)
-            progress, over = advance(stop, progress, trace, record)
-            record += 1
-            if over:
-                break
-            if record == len(trace.clock):
-                return path
-            while level < thresholds[flow]:
-                flow -= 1
-            while flow + 1 < len(thresholds) and level >= thresholds[flow + 1]:
-                flow += 1
-            bits, interval, rises = next_event(flows, flow, point, work, bits)
-            if interval == NEGATIVE:
-                return ~flow
-            clock, level, event = clock + interval, level + 2 * rises - 1, STEP | ADMITTED * rises
-        path += 1
-        trace.bounds[path] = record
-        store(bits, words)
-    return path
+    return write_paths(chain, initial, particle, words, stop, trace, resume)

@@ -1,11 +1,17 @@
-"""The compiled walker of queues with a RAP or ME process: an event loop over sampled intervals."""
+"""The compiled engine of queues with a RAP or ME process: an event loop over sampled intervals.
 
+Service is frozen only just after a completion, so service times are simply the successive intervals of the
+service process.
+"""
+
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from ...scenarios import Array, Queue, Renewal, Start
-from ..kernels.jit import inline, kernel
+from ...scenarios import Array, Feature, QbdlabError, Queue, Serves, Start
+from ...scenarios.spec.features import BOTH_TIMES, MATRIX_QUEUES
+from ..kernels.jit import kernel
 from ..kernels.orbit import (
     NEGATIVE,
     Flows,
@@ -16,131 +22,122 @@ from ..kernels.orbit import (
     scan,
     workspace,
 )
-from ..kernels.random_bits import Bits, Words, load, seed_words, store
-from .engine import CompiledWalker, Fill
-from .trace import ADMITTED, ANY, BEGUN, LOST, STARTS, STEP, Stop, Trace, advance, has_room, outset, write
+from ..kernels.random_bits import Bits, Words, seed_words
+from .engine import CompiledEngine, Fill
+from .particles import CLOCK, DUE, EVENT, FAILED, LEVEL, copy, fire, new_particles, schedule, write_paths
+from .trace import ADMITTED, ANY, BEGUN, LOST, STARTS_SHIFT, STEP, Stop, Trace
 
 _ARRIVAL, _SERVICE = 0, 1
 _NAMES = "the arrival process", "the service process"
 
+# A particle's own fields. After the timers come the orbit vectors of the arrivals and of service.
+_BUSY = LEVEL + 1
+_DRAWING = LEVEL + 2  # the process that drew last
+_TIMERS = LEVEL + 3  # when the next arrival comes, then when each server finishes; infinite until drawn
 
-class _Shop(NamedTuple):
+
+class _System(NamedTuple):
+    flows: Flows
+    servers: int
     capacity: int
     n_policy: int
-    start_level: int
-    start_busy: int
-    start_points: Array
-    afresh: bool
-    """Whether each customer in service at time 0 begins from the start's service phase."""
-    points: Array
-    due: Array
-    """The time of the next arrival, then of each server's departure, which is infinite while it is idle."""
+    independent_service: bool
+    start_point: Array
+    """Room for the start's service phase, from which each customer in service at time 0 begins."""
+    work: Array
 
 
-class OrbitQueue(CompiledWalker):
-    """Walks a queue. Service is frozen only just after a completion, so service times are simply the
-    successive intervals of the service process."""
+class OrbitQueueEngine(CompiledEngine):
+    """Walks a queue whose processes may be signed."""
 
-    def __init__(self, queue: Queue) -> None:
+    serves = Serves(BOTH_TIMES | MATRIX_QUEUES | {Feature.SIGNED})
+    nominal_speed = 5e6
+
+    def __init__(self, queue: Queue, starts: Iterable[Start]) -> None:
         self._queue = queue
         matrices = (process.matrices(queue.discrete) for process in (queue.arrival, queue.service))
         self._flows = make_flows([(quiet, [event]) for quiet, event in matrices], queue.discrete)
 
     def launch(self, start: Start, rng: np.random.Generator, sampled: bool) -> Fill:
+        return self._fill_by_particle(_write_paths, start, seed_words(rng))
+
+    @property
+    def dynamics(self) -> _System:
         queue, flows = self._queue, self._flows
+        rules = queue.servers, queue.capacity or ANY, queue.n_policy, queue.service.independent
+        return _System(flows, *rules, padded(flows, np.zeros(1)), workspace(flows))
+
+    def particles(self, start: Start) -> Array:
+        queue = self._queue
         assert isinstance(start.level, int)
-        afresh, phases = isinstance(queue.service, Renewal), list(start.queue_phases(queue))
-        if afresh and not start.serving:
-            phases[_SERVICE] = queue.service.initial(queue.discrete)
-        points = np.array([padded(flows, phase) for phase in phases])
+        arrival, service = start.queue_phases(queue)
+        if queue.service.independent and not start.serving:
+            service = queue.service.initial(queue.discrete)
         busy = min(start.level, queue.servers) if start.serving else 0
-        rules = queue.capacity or ANY, queue.n_policy, start.level, busy
-        shop = _Shop(*rules, points, afresh, points.copy(), np.empty(1 + queue.servers))
-        bound = flows, shop, workspace(flows), seed_words(rng)
+        timers = np.full(1 + queue.servers, np.inf)
+        own = [busy, _ARRIVAL, *timers, *padded(self._flows, arrival), *padded(self._flows, service)]
+        particles = new_particles([1.0], start.level, 0, BEGUN | busy << STARTS_SHIFT, len(own))
+        particles[0, _BUSY:] = own
+        return particles
 
-        def fill(stop: Stop, trace: Trace, resume: bool) -> int:
-            written = _walk(*bound, stop, trace, resume)
-            if written < 0:
-                raise negative_intensity(flows, ~written, shop.points[~written], _NAMES[~written])
-            return written
-
-        return fill
+    def failure(self, particle: Array) -> QbdlabError:
+        process = int(particle[_DRAWING])
+        points = particle[_TIMERS + 1 + self._queue.servers :].reshape(2, -1)
+        return negative_intensity(self._flows, process, points[process], _NAMES[process])
 
     def check(self, start: Start) -> None:
-        for flow, phase in enumerate(start.queue_phases(self._queue)):
-            scan(self._flows, flow, phase, _NAMES[flow])
+        for process, phase in enumerate(start.queue_phases(self._queue)):
+            scan(self._flows, process, phase, _NAMES[process])
 
 
-@inline
-def _restart(shop: _Shop, flow: int) -> None:
-    for i in range(shop.points.shape[1]):
-        shop.points[flow, i] = shop.start_points[flow, i]
+@schedule.implemented_for(_System)
+def _schedule(dynamics: _System, particle: Array, fork: Array, barrier: float, bits: Bits) -> Bits:
+    """Draw the next arrival if one has just come, and the services that have just begun."""
+    starting = int(particle[EVENT]) >> STARTS_SHIFT
+    each_from_start = dynamics.independent_service and (int(particle[EVENT]) & BEGUN) != 0
+    points, size = particle[_TIMERS + 1 + dynamics.servers :], len(dynamics.start_point)
+    if each_from_start:
+        copy(points[size:], dynamics.start_point)
+    due = np.inf
+    for timer in range(1 + dynamics.servers):
+        process = min(timer, _SERVICE)
+        if particle[_TIMERS + timer] == np.inf and (process == _ARRIVAL or starting > 0):
+            point = points[process * size : (process + 1) * size]
+            if process == _SERVICE:
+                starting -= 1
+                if each_from_start:
+                    copy(dynamics.start_point, point)
+            bits, interval, _ = next_event(dynamics.flows, process, point, dynamics.work, bits)
+            if interval == NEGATIVE:
+                particle[DUE], particle[_DRAWING] = FAILED, process
+                return bits
+            particle[_TIMERS + timer] = particle[CLOCK] + interval
+        due = min(due, particle[_TIMERS + timer])
+    particle[DUE] = due
+    return bits
 
 
-@inline
-def _schedule(
-    flows: Flows, shop: _Shop, work: Array, clock: float, starting: int, initial: bool, bits: Bits
-) -> tuple[Bits, int]:
-    """Draw the next arrival if it is due, and `starting` services. Returns the flow that went negative."""
-    for slot in range(len(shop.due)):
-        if shop.due[slot] < np.inf or (slot > 0 and starting == 0):
-            continue
-        flow = min(slot, _SERVICE)
-        starting -= flow
-        if initial and shop.afresh:
-            _restart(shop, flow)
-        bits, interval, _ = next_event(flows, flow, shop.points[flow], work, bits)
-        if interval == NEGATIVE:
-            return bits, flow
-        shop.due[slot] = clock + interval
-    return bits, ANY
+@fire.implemented_for(_System)
+def _fire(dynamics: _System, particle: Array, fork: Array, bits: Bits) -> Bits:
+    """Let the served leave, then the arrival join, then waiting customers take the free servers."""
+    level, busy, event = int(particle[LEVEL]), int(particle[_BUSY]), STEP
+    was_on = busy > 0
+    for timer in range(_TIMERS + 1, _TIMERS + 1 + dynamics.servers):
+        if particle[timer] == particle[CLOCK]:
+            particle[timer], busy, level = np.inf, busy - 1, level - 1
+    stays_on = was_on and level > 0
+    if particle[_TIMERS] == particle[CLOCK]:
+        particle[_TIMERS] = np.inf
+        event |= LOST if level == dynamics.capacity else ADMITTED
+        level += level != dynamics.capacity
+    starting = min(level, dynamics.servers) - busy if stays_on or level >= dynamics.n_policy else 0
+    particle[LEVEL], particle[_BUSY] = level, busy + starting
+    particle[EVENT] = event | starting << STARTS_SHIFT
+    return bits
 
 
 @kernel
-def _walk(
-    flows: Flows, shop: _Shop, work: Array, words: Words, stop: Stop, trace: Trace, resume: bool
+def _write_paths(
+    system: _System, initial: Array, particle: Array, words: Words, stop: Stop, trace: Trace, resume: bool
 ) -> int:
-    bits, path, due = load(words), 0, shop.due
-    while has_room(trace, path, stop):
-        level, busy, starting = shop.start_level, 0, shop.start_busy
-        if resume:
-            last = trace.bounds[1] - 1
-            level, starting = trace.level[0, last], 0
-            for slot in range(len(due)):
-                due[slot] -= trace.clock[last]
-                busy += slot > 0 and due[slot] < np.inf
-        else:
-            _restart(shop, _ARRIVAL)
-            _restart(shop, _SERVICE)
-            for slot in range(len(due)):
-                due[slot] = np.inf
-        record, clock, event, progress = trace.bounds[path], 0.0, BEGUN, outset(stop, path, level)
-        while True:
-            bits, failed = _schedule(flows, shop, work, clock, starting, event == BEGUN, bits)
-            if failed != ANY:
-                return ~failed
-            busy, event = busy + starting, event | starting << STARTS
-            write(trace, record, clock, level, 0, event)
-            progress, over = advance(stop, progress, trace, record)
-            record += 1
-            if over:
-                break
-            if record == len(trace.clock):
-                return path
-
-            clock, event, on = due[0], STEP, busy > 0
-            for slot in range(1, len(due)):
-                clock = min(clock, due[slot])
-            for slot in range(1, len(due)):
-                if due[slot] == clock:
-                    due[slot], busy, level = np.inf, busy - 1, level - 1
-            on = on and level > 0
-            if due[0] == clock:
-                due[0] = np.inf
-                event |= LOST if level == shop.capacity else ADMITTED
-                level += level != shop.capacity
-            starting = min(level, len(due) - 1) - busy if on or level >= shop.n_policy else 0
-        path += 1
-        trace.bounds[path] = record
-        store(bits, words)
-    return path
+    return write_paths(system, initial, particle, words, stop, trace, resume)

@@ -1,14 +1,17 @@
-"""What can happen next in a Markov queue or block model, stated event by event."""
+"""What can happen next in a Markov queue or block model, stated event by event.
+
+A *configuration* is all of the state but the level: a phase, or the phases of the arrivals and the servers.
+"""
 
 from abc import ABC, abstractmethod
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...scenarios import Array, BlockModel, Marked, Queue, Renewal, Start
-from .trace import ADMITTED, LOST, MARKED, STARTS
+from ...scenarios import Array, BlockModel, Feature, Model, Queue, Start
+from .trace import ADMITTED, LOST, MARKED, STARTS_SHIFT
 
 
 class Outcome(NamedTuple):
@@ -41,6 +44,25 @@ class Rules(ABC):
     def phase(self, configuration: Hashable) -> int:
         """The phase that measures see."""
 
+    @abstractmethod
+    def phases_under_way(self, configuration: Hashable) -> Hashable:
+        """The phases that are at work, however many servers are in each."""
+
+    @abstractmethod
+    def waiting(self, level: int, configuration: Hashable) -> int:
+        """The customers who have not started service."""
+
+    @abstractmethod
+    def describe(self, configuration: Hashable) -> str:
+        """The configuration in words, with phases counted from 1."""
+
+
+def rules_of(model: Model) -> Rules:
+    """The rules of a Markov queue or block model."""
+    by_feature: dict[Feature, Any] = {Feature.QUEUE: QueueRules, Feature.BLOCKS: BlockRules}
+    (feature,) = model.features & by_feature.keys()
+    return by_feature[feature](model)
+
 
 def _positive(row: Array) -> list[tuple[int, float]]:
     """The entries that are transitions. That leaves out a generator's diagonal."""
@@ -56,14 +78,10 @@ class BlockRules(Rules):
 
     def outcomes(self, level: int, configuration: Hashable) -> Weighted:
         assert isinstance(configuration, int)
-        entry = self.model.entry(level)
-        marked = entry.marked or Marked()
-        parts = (-1, entry.down, marked.down), (0, entry.local, marked.local), (1, entry.up, marked.up)
-        for change, total, marked_part in parts:
-            if total is None:
-                continue
+        marked = self.model.marked_blocks(level)
+        for change, total in self.model.blocks(level).items():
             event = ADMITTED if change > 0 else 0
-            marked_row = np.zeros(total.shape[1]) if marked_part is None else marked_part[configuration]
+            marked_row = marked[change][configuration] if change in marked else np.zeros(total.shape[1])
             for row, flag in (total[configuration] - marked_row, 0), (marked_row, MARKED):
                 for phase, weight in _positive(row):
                     yield weight, Outcome(change, phase, event | flag)
@@ -76,6 +94,15 @@ class BlockRules(Rules):
         assert isinstance(configuration, int)
         return configuration
 
+    def phases_under_way(self, configuration: Hashable) -> Hashable:
+        return configuration
+
+    def waiting(self, level: int, configuration: Hashable) -> int:
+        return 0
+
+    def describe(self, configuration: Hashable) -> str:
+        return f"phase {self.phase(configuration) + 1}"
+
 
 class _Servers(NamedTuple):
     busy: tuple[int, ...]
@@ -84,7 +111,7 @@ class _Servers(NamedTuple):
     """The phase in which MAP service will resume."""
 
 
-class _Shop(NamedTuple):
+class _Configuration(NamedTuple):
     arrival: int
     servers: _Servers
 
@@ -96,14 +123,15 @@ class QueueRules(Rules):
         self.queue, self.discrete = queue, queue.discrete
         self.arrival_quiet, self.arrival_event = queue.arrival.matrices(queue.discrete)
         self.service_quiet, self.service_event = queue.service.matrices(queue.discrete)
-        self.afresh = queue.service.initial(queue.discrete) if isinstance(queue.service, Renewal) else None
+        self.fresh_phases = queue.service.initial(queue.discrete) if queue.service.independent else None
+        """The phases in which each service begins, or None if it resumes where the last one ended."""
         most_leaving = queue.servers if queue.discrete else 1
         cuts = {*range(queue.servers + most_leaving + 1), queue.n_policy - 1, queue.n_policy}
         top = queue.capacity
         self.cuts = sorted(cuts if top is None else {cut for cut in cuts if cut < top} | {top, top + 1})
 
     def outcomes(self, level: int, configuration: Hashable) -> Weighted:
-        assert isinstance(configuration, _Shop)
+        assert isinstance(configuration, _Configuration)
         phase, servers = configuration
         arrivals = [
             (weight, target, arrives)
@@ -127,24 +155,39 @@ class QueueRules(Rules):
         assert isinstance(start.level, int)
         arrival, service = start.queue_phases(self.queue)
         starting = min(start.level, self.queue.servers) if start.serving else 0
-        if starting or self.afresh is not None:
+        if starting or self.fresh_phases is not None:
             options = self._seat(_Servers(()), starting, service)
         else:
             options = {_Servers((), phase): weight for phase, weight in _positive(service)}
         for phase, weight in _positive(arrival):
             for servers, chance in options.items():
-                yield weight * chance, Outcome(0, _Shop(phase, servers), starting << STARTS)
+                yield weight * chance, Outcome(0, _Configuration(phase, servers), starting << STARTS_SHIFT)
 
     def phase(self, configuration: Hashable) -> int:
-        assert isinstance(configuration, _Shop)
+        assert isinstance(configuration, _Configuration)
         return configuration.arrival
+
+    def phases_under_way(self, configuration: Hashable) -> Hashable:
+        assert isinstance(configuration, _Configuration)
+        return configuration.arrival, frozenset(configuration.servers.busy), configuration.servers.frozen
+
+    def waiting(self, level: int, configuration: Hashable) -> int:
+        assert isinstance(configuration, _Configuration)
+        return level - len(configuration.servers.busy)
+
+    def describe(self, configuration: Hashable) -> str:
+        assert isinstance(configuration, _Configuration)
+        words = f"arrival phase {configuration.arrival + 1}"
+        if busy := sorted(set(configuration.servers.busy)):
+            words += f" and service phase {', '.join(str(phase + 1) for phase in busy)}"
+        return words
 
     def _server_moves(self, phase: int, others: _Servers) -> Iterator[tuple[float, _Servers]]:
         """One customer in `phase` moves on within service, or completes it."""
         for target, weight in _positive(self.service_quiet[phase]):
             yield weight, others._replace(busy=tuple(sorted((*others.busy, target))))
         for target, weight in _positive(self.service_event[phase]):
-            yield weight, others._replace(frozen=target) if self.afresh is None else others
+            yield weight, others._replace(frozen=target) if self.fresh_phases is None else others
 
     def _one_server_moves(self, servers: _Servers) -> Iterator[tuple[float, _Servers]]:
         for phase, count in Counter(servers.busy).items():
@@ -171,8 +214,11 @@ class QueueRules(Rules):
             event = LOST if present == queue.capacity else ADMITTED
             present += event == ADMITTED
         starting = min(present, queue.servers) - len(after.busy) if on or present >= queue.n_policy else 0
-        for servers, chance in self._seat(after, starting, self.afresh).items():
-            yield chance, Outcome(present - level, _Shop(phase, servers), event | starting << STARTS)
+        for servers, chance in self._seat(after, starting, self.fresh_phases).items():
+            yield (
+                chance,
+                Outcome(present - level, _Configuration(phase, servers), event | starting << STARTS_SHIFT),
+            )
 
     def _seat(self, servers: _Servers, customers: int, phases: Array | None) -> dict[_Servers, float]:
         """Start serving `customers` more, each in a phase drawn from `phases`, or where service froze."""

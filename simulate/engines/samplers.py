@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...scenarios import Array, InputError, PointProcess
+from ...scenarios import Array, InputError, Law, PointProcess
 from ..kernels.jit import kernel
 from ..kernels.memo import remembered
 from ..kernels.orbit import (
@@ -21,7 +21,8 @@ from .engine import BUFFER
 
 
 @remembered
-def process_flows(process: PointProcess, discrete: bool) -> Flows:
+def process_flows(process: Law, discrete: bool) -> Flows:
+    """The one flow of a process with a matrix form."""
     quiet, event = process.matrices(discrete)
     return make_flows([(quiet, [event])], discrete)
 
@@ -50,8 +51,22 @@ class Orbit:
 class Sampler:
     """Draws the successive intervals of any process, exactly, by following its orbit.
 
-    `phase` is the orbit point at time 0, by default the process's own. Intervals of a MAP or RAP are
-    correlated, also from one call to the next. A negative intensity raises `NegativeIntensityError`.
+    Intervals of a MAP or RAP are correlated, also from one call to the next.
+
+    Args:
+        process: Any process with a matrix form.
+        discrete: Whether time is counted in slots.
+        phase: The orbit point at time 0, by default the process's own.
+        seed: The seed, or a generator to draw from.
+
+    Raises:
+        InputError: `phase` does not fit the process.
+        NegativeIntensityError: The matrices are no valid process.
+
+    >>> from qbdlab.scenarios import Erlang
+    >>> times = Sampler(Erlang(phases=4, mean=2), seed=1).sample(10_000)
+    >>> round(float(times.mean()), 1), round(float(times.var()), 1)
+    (2.0, 1.0)
     """
 
     def __init__(
@@ -76,7 +91,7 @@ class Sampler:
         return self._orbit.point[: self._size].copy()
 
     def sample(self, size: int) -> Array:
-        """The next `size` intervals."""
+        """The next `size` intervals. Raises `NegativeIntensityError` if the orbit meets one."""
         intervals = np.empty(size)
         for done in range(0, size, BUFFER):
             self._orbit.fill(0, intervals[done : done + BUFFER], "the process")

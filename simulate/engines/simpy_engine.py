@@ -8,39 +8,39 @@ from typing import Any
 import numpy as np
 import simpy
 
-from ...scenarios import BlockModel, InputError, MultiQBD, Scenario, Start
-from .engine import BUFFER, PathTooLongError, Walker, most_phases
-from .log import Log
-from .trace import ADMITTED, ANY, BEGUN, STARTS, Hit, Stop, Trace
+from ...scenarios import Feature, InputError, Scenario, Serves, Start
+from ...scenarios.spec.features import BOTH_TIMES, MATRIX_QUEUES
+from .engine import BUFFER, Engine, PathTooLongError
+from .log import Log, Record
+from .trace import ADMITTED, ANY, BEGUN, Stop, Trace
 
 SimpyModel = Callable[[simpy.Environment, Scenario, Start, np.random.Generator, Log], Any]
 """Sets a model going in the environment, or is itself the generator of a SimPy process."""
 
-Record = tuple[float, Any, int, int]
-
 _LONGEST_SILENCE = 10**6
+"""SimPy steps without a logged event, after which the model is taken to be stuck."""
 
 
-class SimpyWalker(Walker):
+class SimpyEngine(Engine):
     """Each path is a new `simpy.Environment`. A trace's state is the phase that the model logs."""
 
-    def __init__(self, scenario: Scenario, model: SimpyModel) -> None:
-        self._scenario, self._model = scenario, model
-        blocks = scenario.model
-        self.phase_of = np.arange(most_phases(blocks))
-        self.dimensions = blocks.dimensions if isinstance(blocks, MultiQBD) else 1
-        self.markovian = isinstance(blocks, BlockModel) and not blocks.signed
+    serves = Serves(
+        BOTH_TIMES | MATRIX_QUEUES | {Feature.BLOCKS, Feature.VECTOR_LEVEL, Feature.MARKS, Feature.SIGNED}
+    )
+
+    def __init__(self, scenario: Scenario, simpy_model: SimpyModel) -> None:
+        self._scenario, self._simpy_model = scenario, simpy_model
+        model = scenario.model
+        self.phase_of, self.dimensions = np.arange(model.most_phases()), model.dimensions
+        self.markovian = Feature.BLOCKS in model.features and not model.signed
 
     def paths(
         self, start: Start, stop: Stop, rng: np.random.Generator, sampled: bool, longest: int
     ) -> Iterator[Trace]:
         records: list[Record] = []
         bounds = [0]
-        for horizon, hits in zip(stop.horizon.tolist(), stop.hits.tolist(), strict=True):
-            path = _until(
-                self._records(start, rng), horizon, hits, stop.hit, start.level if stop.drain else None
-            )
-            records += islice(path, longest + 1)
+        for path in range(len(stop.hits)):
+            records += islice(_until_stopped(self._records(start, rng), stop, path), longest + 1)
             if len(records) - bounds[-1] > longest:
                 raise PathTooLongError
             bounds.append(len(records))
@@ -52,18 +52,18 @@ class SimpyWalker(Walker):
 
     def run(self, start: Start, steps: int, rng: np.random.Generator, sampled: bool) -> Iterator[Trace]:
         stream = self._records(start, rng)
-        last = next(stream)
+        first = next(stream)
         for done in range(0, steps, BUFFER):
-            records = [last, *islice(stream, min(BUFFER, steps - done))]
+            records = [first, *islice(stream, min(BUFFER, steps - done))]
             trace = self._trace(records, [0, len(records)])
-            trace.clock[:] -= last[0]
+            trace.clock[:] -= first.clock
             yield trace
-            last = (*records[-1][:3], BEGUN)
+            first = records[-1]._replace(event=BEGUN, served=())
 
     def _records(self, start: Start, rng: np.random.Generator) -> Iterator[Record]:
         env = simpy.Environment()
         log = Log(env, start)
-        process = self._model(env, self._scenario, start, rng, log)
+        process = self._simpy_model(env, self._scenario, start, rng, log)
         if isinstance(process, Generator):
             env.process(process)
         silence = 0
@@ -82,27 +82,33 @@ class SimpyWalker(Walker):
             env.step()
 
     def _trace(self, records: list[Record], bounds: list[int]) -> Trace:
-        clock, level, phase, event = zip(*records, strict=True)
+        clock, level, phase, event, served = zip(*records, strict=True)
         if not 0 <= min(phase) <= max(phase) < len(self.phase_of):
             raise InputError(f"the SimPy model logged a phase outside 0 to {len(self.phase_of) - 1}")
-        levels = np.array(level, np.int64).reshape(len(records), -1).T.copy()
         return Trace(
             np.array(clock, float),
-            levels,
+            np.array(level, np.int64).reshape(len(records), -1).T.copy(),
             np.array(phase, np.int32),
             np.array(event, np.int32),
             np.array(bounds),
+            np.array([customer for customers in served for customer in customers], np.int64),
         )
 
 
-def _until(records: Iterator[Record], horizon: float, hits: int, hit: Hit, awaited: Any) -> Iterator[Record]:
-    """The records of one path, by the rule of `Stop`. `awaited` is None unless the path drains."""
+def _until_stopped(records: Iterator[Record], stop: Stop, path: int) -> Iterator[Record]:
+    """The records of one path, by the rule of `Stop`."""
+    horizon, hits, hit = float(stop.horizon[path]), int(stop.hits[path]), stop.hit
+    admitted, awaited = 0, set()
     for record in records:
         yield record
-        clock, level, phase, event = record
-        if awaited is not None:
-            awaited += (hits > 0 and bool(event & ADMITTED)) - (event >> STARTS)
-        if hits > 0 and event & hit.mask and hit.level in (ANY, level) and hit.states[phase]:
-            hits -= 1
-        if hits <= 0 and clock > horizon and (awaited or 0) <= 0:
+        if stop.drain:
+            joining = (
+                record.level if record.event & BEGUN else int(hits > 0 and bool(record.event & ADMITTED))
+            )
+            awaited.update(range(admitted, admitted + joining))
+            awaited.difference_update(record.served)
+            admitted += joining
+        if hits > 0 and record.event & hit.mask and hit.level in (ANY, record.level):
+            hits -= bool(hit.states[record.phase])
+        if hits <= 0 and record.clock > horizon and not awaited:
             return

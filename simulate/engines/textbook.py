@@ -12,12 +12,11 @@ import simpy
 from ...scenarios import (
     Array,
     BlockModel,
-    Marked,
+    Feature,
+    Law,
     MultiQBD,
-    PointProcess,
     Queue,
     RapQBD,
-    Renewal,
     Scenario,
     Start,
 )
@@ -33,16 +32,14 @@ Activity = Generator[simpy.Event, Any, None]
 
 def textbook(env: simpy.Environment, scenario: Scenario, start: Start, rng: Random, log: Log) -> None:
     """Set the scenario's model going in `env`."""
-    model = scenario.model
-    if isinstance(model, Queue):
-        Shop(env, model, start, rng, log)
-    elif isinstance(model, RapQBD):
-        env.process(orbit_walk(env, model, start, rng, log))
-    else:
-        env.process(markov_walk(env, model, start, rng, log))
+    model: Any = scenario.model
+    if Feature.QUEUE in model.features:
+        QueueingSystem(env, model, start, rng, log)
+    if model.features & {Feature.BLOCKS, Feature.VECTOR_LEVEL}:
+        env.process((orbit_walk if model.signed else markov_walk)(env, model, start, rng, log))
 
 
-class Shop:
+class QueueingSystem:
     """Customers arrive, wait for a server, are served and leave."""
 
     def __init__(self, env: simpy.Environment, queue: Queue, start: Start, rng: Random, log: Log) -> None:
@@ -53,7 +50,7 @@ class Shop:
             self.switched_on.succeed()
 
         arrival_phase, service_phase = start.queue_phases(queue)
-        afresh = isinstance(queue.service, Renewal)
+        afresh = queue.service.independent
         self.services = self.phases(
             queue.service, queue.service.initial(queue.discrete) if afresh else service_phase
         )
@@ -66,14 +63,14 @@ class Shop:
             )
         env.process(self.arrivals(self.phases(queue.arrival, arrival_phase)))
 
-    def phases(self, process: PointProcess, phase: Array) -> "Sojourns":
-        return (orbit_sojourns if process.signed else markov_sojourns)(
+    def phases(self, process: Law, phase: Array) -> "PhaseChanges":
+        return (orbit_changes if process.signed else markov_changes)(
             process, self.queue.discrete, phase, self.rng
         )
 
-    def arrivals(self, sojourns: "Sojourns") -> Activity:
-        _, self.log.phase, _ = next(sojourns)
-        for duration, phase, arrives in sojourns:
+    def arrivals(self, changes: "PhaseChanges") -> Activity:
+        _, self.log.phase, _ = next(changes)
+        for duration, phase, arrives in changes:
             yield self.env.timeout(duration)
             if self.queue.discrete:
                 yield self.env.timeout(0)  # the slot's departures come first
@@ -85,7 +82,7 @@ class Shop:
                 if self.log.level == self.queue.n_policy and not self.switched_on.triggered:
                     self.switched_on.succeed()
 
-    def visit(self, customer: Customer, service: "Sojourns") -> Activity:
+    def visit(self, customer: Customer, service: "PhaseChanges") -> Activity:
         with self.servers.request() as turn:
             yield turn
             yield self.switched_on
@@ -96,22 +93,23 @@ class Shop:
                 self.switched_on = self.env.event()
 
 
-Sojourns = Iterator[tuple[float, int, bool]]
+PhaseChanges = Iterator[tuple[float, int, bool]]
 """The time spent in a phase, the phase that follows, and whether an event comes between.
 
 The first takes no time, and leads to the phase at time 0.
 """
 
 
-def next_interval(sojourns: Sojourns) -> float:
+def next_interval(changes: PhaseChanges) -> float:
+    """The time until the process next has an event."""
     total, ends = 0.0, False
     while not ends:
-        duration, _, ends = next(sojourns)
+        duration, _, ends = next(changes)
         total += duration
     return total
 
 
-def markov_sojourns(process: PointProcess, discrete: bool, initial: Array, rng: Random) -> Sojourns:
+def markov_changes(process: Law, discrete: bool, initial: Array, rng: Random) -> PhaseChanges:
     rows = np.hstack(process.matrices(discrete)).clip(min=0)  # without a generator's diagonal
     phase = pick(initial, rng)
     yield 0.0, phase, False
@@ -121,7 +119,7 @@ def markov_sojourns(process: PointProcess, discrete: bool, initial: Array, rng: 
         yield duration, phase, bool(event)
 
 
-def orbit_sojourns(process: PointProcess, discrete: bool, initial: Array, rng: Random) -> Sojourns:
+def orbit_changes(process: Law, discrete: bool, initial: Array, rng: Random) -> PhaseChanges:
     orbit = Orbit(process_flows(process, discrete), initial, rng)
     yield 0.0, 0, False
     while True:
@@ -175,17 +173,15 @@ def options(model: BlockModel | MultiQBD) -> Callable[[Any, int], Options]:
 
 
 def block_jumps(model: BlockModel, level: int, phase: int) -> Iterator[tuple[float, tuple[int, int, bool]]]:
-    entry = model.entry(level)
-    for change, name in (-1, "down"), (0, "local"), (1, "up"):
-        total, marked = getattr(entry, name), getattr(entry.marked or Marked(), name)
-        if total is None:
-            continue
+    marked = model.marked_blocks(level)
+    for change, total in model.blocks(level).items():
         for target in range(total.shape[1]):
-            part = 0.0 if marked is None else marked[phase, target]
+            part = marked[change][phase, target] if change in marked else 0.0
             yield part, (change, target, True)
             yield max(0.0, total[phase, target] - part), (change, target, False)
 
 
 def pick(weights: Sequence[float] | Array, rng: Random) -> int:
+    """An index, drawn in proportion to `weights`."""
     cumulative = list(accumulate(weights))
     return bisect_right(cumulative, rng.random() * cumulative[-1])

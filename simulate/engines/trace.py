@@ -6,26 +6,31 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...scenarios import Array
+from ..kernels import Booleans, Integers
 from ..kernels.jit import inline
 
-Integers = NDArray[np.int64]
-
-# The flags of a record's event. The bits from STARTS up count the customers who start service.
-BEGUN = 1  # a path's first record
-STEP = 2  # every later one
-ADMITTED = 4  # an admitted arrival, or a block model's step up
-LOST = 8
-MARKED = 16
-STARTS = 8
+# A record's event is a sum of these flags. They are plain numbers, since numba cannot compile an IntFlag.
+BEGUN = 1 << 0
+"""A path's first record."""
+STEP = 1 << 1
+"""Every later record."""
+ADMITTED = 1 << 2
+"""An admitted arrival, or a block model's step up."""
+LOST = 1 << 3
+MARKED = 1 << 4
 ARRIVAL = ADMITTED | LOST
 
+STARTS_SHIFT = 8
+"""Above the flags, `event >> STARTS_SHIFT` counts the customers who start service."""
+
 ANY = -1
+"""In place of a level, a state or a phase: no matter which."""
 
 
 class Trace(NamedTuple):
     """Paths laid end to end. Record i says: at `clock[i]`, `event[i]` led to `level[:, i]` and `state[i]`.
 
-    All that happens in one slot is one record. What `state` means is the walker's affair.
+    All that happens in one slot is one record. What `state` means is the engine's affair.
     """
 
     clock: Array
@@ -34,9 +39,13 @@ class Trace(NamedTuple):
     event: NDArray[np.int32]
     bounds: Integers
     """Path p holds the records from `bounds[p]` up to `bounds[p + 1]`."""
+    served: Integers | None = None
+    """Who each start of service is. A path's customers are numbered from 0 in order of admission, beginning
+    with those present at time 0. An engine that serves them in that order leaves this out."""
 
     @classmethod
     def empty(cls, records: int, dimensions: int) -> "Trace":
+        """Buffers with room for this many records."""
         return cls(
             np.empty(records),
             np.empty((dimensions, records), np.int64),
@@ -63,7 +72,7 @@ class Hit(NamedTuple):
 
     mask: int
     level: int
-    states: NDArray[np.bool_]
+    states: Booleans
 
 
 class Stop(NamedTuple):
@@ -80,6 +89,7 @@ class Stop(NamedTuple):
     first_record: int = 0
 
     def after(self, paths: int) -> "Stop":
+        """The rule for the paths that remain when so many are done."""
         return self._replace(horizon=self.horizon[paths:], hits=self.hits[paths:])
 
 
@@ -94,20 +104,20 @@ def is_hit(hit: Hit, level: int, state: int, event: int) -> bool:
 
 
 @inline
-def outset(stop: Stop, path: int, level: int) -> Progress:
+def initial_progress(stop: Stop, path: int, level: int) -> Progress:
     return stop.horizon[path], stop.hits[path], level if stop.drain else 0
 
 
 @inline
-def advance(stop: Stop, progress: Progress, trace: Trace, record: int) -> tuple[Progress, bool]:
-    """Count one record, and say whether the path is over."""
+def count_record(stop: Stop, progress: Progress, trace: Trace, record: int) -> tuple[Progress, bool]:
+    """The progress after one more record, and whether the path is over."""
     if record < stop.first_record:
         return progress, False
     i, (horizon, hits, awaited) = np.uint64(record), progress
     if hits > 0 or awaited > 0:
         event = trace.event[i]
         if stop.drain:
-            awaited += ((hits > 0) & ((event & ADMITTED) != 0)) - (event >> STARTS)
+            awaited += ((hits > 0) & ((event & ADMITTED) != 0)) - (event >> STARTS_SHIFT)
         hits -= is_hit(stop.hit, trace.level[0, i], trace.state[i], event)
     return (horizon, hits, awaited), trace.clock[i] > horizon and hits <= 0 and awaited <= 0
 

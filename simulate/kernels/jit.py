@@ -5,7 +5,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import njit
-from numba.extending import intrinsic
+from numba.extending import intrinsic, overload
 
 from ...scenarios.kernel_cache import compiled
 
@@ -50,3 +50,24 @@ def _rarely(_: Any, condition: Any) -> Any:
 
 rarely: Any = _rarely
 """`if rarely(condition)` lets the compiler keep its registers for the other case."""
+
+
+class Polymorphic:
+    """A compiled function that each engine implements in its own way.
+
+    The type of the first argument, a named tuple, chooses the implementation when a kernel is compiled, so
+    the choice costs nothing at run time.
+    """
+
+    def __init__(self, declaration: Callable[..., Any]) -> None:
+        self.call: Any = declaration
+        """What kernels call."""
+        self._implementations: dict[type, Callable[..., Any]] = {}
+        options: dict[str, Any] = _OPTIONS | {"forceinline": True}
+        overload(declaration, jit_options=options, strict=False)(
+            lambda first, *_: self._implementations.get(first.instance_class)
+        )
+
+    def implemented_for(self, kind: type) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
+        """A decorator for the implementation that serves a first argument of this `kind`."""
+        return lambda implementation: self._implementations.setdefault(kind, implementation)

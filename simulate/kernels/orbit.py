@@ -1,8 +1,9 @@
 """Exact sampling of an orbit: a row vector a that flows as a exp(Ct), renormalised, and jumps to aD/(aD1).
 
 The next jump comes when the survival a exp(Ct) 1 falls to a uniform draw. The root is bracketed by a binary
-descent through the matrices exp(C h 2^j), then found to full precision on the Taylor series within the last
-span h. No eigenvector is involved, so complex and repeated eigenvalues are nothing special.
+descent through a *ladder* whose *rungs* are the matrices exp(C h 2^j), then found to full precision on the
+Taylor series within the last *span* h. No eigenvector is involved, so complex and repeated eigenvalues are
+nothing special.
 """
 
 import math
@@ -13,13 +14,17 @@ import numpy as np
 from scipy.linalg import expm
 
 from ...scenarios import Array, InputError, NegativeIntensityError
-from ..engines.trace import Integers
+from . import Integers
 from .jit import inline, kernel
 from .random_bits import Bits, uniform
 
 _SPAN = 2.0**-7  # of h times the norm of C
 _DEGREE = 6  # the first term left out is below 1e-18
-_RUNGS = 64
+_RUNGS = 64  # the ladder reaches 2**64 spans
+_SCAN_STEPS = 4096
+_SCAN_FINENESS = 7  # the scan takes steps of the rung that is this far below the top one
+_SCAN_SURVIVAL = 1e-13  # and goes on until the survival is this small
+_NEWTON_STEPS = 60  # as many as bisection alone would need for full precision
 _UNROLLED = 4  # shorter vectors are padded to this size, for which the loops are compiled away
 _ROUNDING = 1e-7  # an intensity may be this far below 0, relative to the terms of its sum
 
@@ -104,12 +109,12 @@ def padded(flows: Flows, point: Array) -> Array:
 
 def scan(flows: Flows, flow: int, point: Array, name: str) -> None:
     """Check the intensities along the flow from `point`, further into its tail than a run would get."""
-    rung, point = flows.ladder[flow, max(0, flows.rungs[flow] - 7)], padded(flows, point)
-    for _ in range(4096):
+    rung, point = flows.ladder[flow, max(0, flows.rungs[flow] - _SCAN_FINENESS)], padded(flows, point)
+    for _ in range(_SCAN_STEPS):
         if _is_negative(flows, flow, point):
             raise negative_intensity(flows, flow, point, name)
         point = rung @ point
-        if np.abs(point).sum() < 1e-13:
+        if np.abs(point).sum() < _SCAN_SURVIVAL:
             return
 
 
@@ -175,7 +180,7 @@ def _finish_span(flows: Flows, flow: int, point: Array, target: float, work: Arr
     for k in range(_DEGREE + 1):
         work[size + k] = _dot(flows, flows.series_sums, flow, k, point)
     low, high, x = 0.0, 1.0, 0.0
-    for _ in range(60):  # Newton's method, which bisects where it would leave the bracket
+    for _ in range(_NEWTON_STEPS):  # Newton's method, which bisects where it would leave the bracket
         value = slope = 0.0
         for k in range(_DEGREE, -1, -1):
             value, slope = value * x + work[size + k], slope * x + value

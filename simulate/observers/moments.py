@@ -5,12 +5,14 @@ import numpy as np
 from ...scenarios import Array
 from ..kernels.jit import kernel
 
-COUNT, MEAN, SQUARES, CUBES, LEAST, GREATEST = range(6)
+ROWS = 6
+COUNT, MEAN, SQUARES, CUBES, LEAST, GREATEST = range(ROWS)
 """The rows of a summary. SQUARES and CUBES are sums of powers of the distance from the mean."""
 
 
 def no_observations(columns: int) -> Array:
-    return np.zeros((6, columns))
+    """The summary of an empty sample."""
+    return np.zeros((ROWS, columns))
 
 
 def of_successes(successes: Array, trials: Array | float) -> Array:
@@ -28,8 +30,8 @@ def merge(a: Array, b: Array) -> Array:
     gap = b[MEAN] - a[MEAN]
     cross = gap**2 * p * q * count
     cubes = a[CUBES] + b[CUBES] + cross * gap * (p - q) + 3 * gap * (p * b[SQUARES] - q * a[SQUARES])
-    ends = [np.where(p > 0, a[LEAST:], b[LEAST:]), np.where(q > 0, b[LEAST:], a[LEAST:])]
-    least, greatest = np.minimum(*ends)[0], np.maximum(*ends)[1]
+    of_a, of_b = np.where(p > 0, a, b), np.where(q > 0, b, a)  # an empty sample has no extremes of its own
+    least, greatest = np.minimum(of_a[LEAST], of_b[LEAST]), np.maximum(of_a[GREATEST], of_b[GREATEST])
     return np.array([count, a[MEAN] + gap * q, a[SQUARES] + b[SQUARES] + cross, cubes, least, greatest])
 
 
@@ -42,16 +44,14 @@ def observe(values: Array, summary: Array) -> None:
         first, second, third = 0.0, summary[SQUARES, column], summary[CUBES, column]
         for path in range(values.shape[1]):
             value = values[column, path]
-            if value == value:
+            if not np.isnan(value):
                 if count == 0:
                     centre = least = greatest = value
                 gap = value - centre
-                count, first, second, third = (
-                    count + 1,
-                    first + gap,
-                    second + gap * gap,
-                    third + gap * gap * gap,
-                )
+                count += 1
+                first += gap
+                second += gap * gap
+                third += gap * gap * gap
                 least, greatest = min(least, value), max(greatest, value)
         shift = first / max(count, 1.0)
         summary[COUNT, column], summary[MEAN, column] = count, centre + shift

@@ -1,5 +1,6 @@
 """Read one observation from each path of a trace.
 
+A *checkpoint* is a time, or the number of a customer or of a marking, at which a measure is asked for.
 Arrays of checkpoints have a row for each checkpoint, and a column for each path or one for all paths.
 """
 
@@ -8,13 +9,14 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from ...scenarios import Array
-from ..engines.trace import ADMITTED, ARRIVAL, LOST, MARKED, STARTS, Integers, Trace
+from ..engines.trace import ADMITTED, ARRIVAL, LOST, MARKED, STARTS_SHIFT, Trace
+from ..kernels import Integers
 from ..kernels.jit import inline, kernel
 from . import moments
-from .state_functions import Grid, Table, count_cells, evaluate, value_at
+from .state_cells import CellTable, Grid, count_cells, evaluate, value_at
 
 
-class Probe(ABC):
+class PathReader(ABC):
     """Summarises a grid of checkpoints × columns, over all the traces that it is shown."""
 
     @abstractmethod
@@ -26,18 +28,18 @@ class Probe(ABC):
         """The moments at each point of the grid, flattened."""
 
 
-class _Means(Probe):
+class _Means(PathReader):
     def __init__(self, checkpoints: int, columns: int) -> None:
         self._summaries = [moments.no_observations(checkpoints) for _ in range(columns)]
 
     def summary(self) -> Array:
-        return np.stack(self._summaries, axis=2).reshape(6, -1)
+        return np.stack(self._summaries, axis=2).reshape(moments.ROWS, -1)
 
 
-class StateChances(Probe):
+class StateChances(PathReader):
     """Whether the state lies in each set of `table`, at times or just before markings."""
 
-    def __init__(self, table: Table, checkpoints: int, at_markings: bool) -> None:
+    def __init__(self, table: CellTable, checkpoints: int, at_markings: bool) -> None:
         self._table, self._at_markings = table, at_markings
         self._counts = np.zeros((checkpoints, table.cells))
 
@@ -52,7 +54,7 @@ class StateChances(Probe):
 class StateMeans(_Means):
     """The functions of `table`, at times or just before markings."""
 
-    def __init__(self, table: Table, checkpoints: int, at_markings: bool) -> None:
+    def __init__(self, table: CellTable, checkpoints: int, at_markings: bool) -> None:
         self._grid, self._at_markings = table.grid, at_markings
         self._functions = [table.coefficients(column) for column in range(table.functions)]
         super().__init__(checkpoints, len(self._functions))
@@ -69,16 +71,18 @@ class Totals(_Means):
     """The integral of each function, with lump sums for arrivals, up to times or to the path's end."""
 
     def __init__(
-        self, table: Table, checkpoints: int, per_arrival: float = 0.0, per_loss: float = 0.0
+        self, table: CellTable, checkpoints: int, per_arrival: float = 0.0, per_loss: float = 0.0
     ) -> None:
-        self._grid, self._lumps = table.grid, (float(per_arrival), float(per_loss))
+        self._grid, self._lump_sums = table.grid, (float(per_arrival), float(per_loss))
         self._functions = [table.coefficients(column) for column in range(table.functions)]
         super().__init__(checkpoints, len(self._functions))
 
     def observe(self, trace: Trace, checkpoints: Array) -> None:
         order, values = np.argsort(checkpoints[:, 0]), np.empty((len(checkpoints), trace.paths))
         for coefficients, summary in zip(self._functions, self._summaries, strict=True):
-            _integrate(self._grid, coefficients, *self._lumps, trace, checkpoints[:, 0].copy(), order, values)
+            _integrate(
+                self._grid, coefficients, *self._lump_sums, trace, checkpoints[:, 0].copy(), order, values
+            )
             moments.observe(values, summary)
 
 
@@ -102,7 +106,7 @@ class Waits(_Means):
 
     def observe(self, trace: Trace, checkpoints: Array) -> None:
         waits = np.empty((len(checkpoints), trace.paths))
-        _waits(trace, checkpoints, np.argsort(checkpoints[:, 0]), waits)
+        _waits(trace, trace.served, checkpoints, np.argsort(checkpoints[:, 0]), waits)
         moments.observe(waits, self._summaries[0])
         self._within += (waits[:, None, :] <= self._limits[:, None]).sum(axis=2)
 
@@ -152,10 +156,12 @@ def _before_markings(trace: Trace, numbers: Array, order: Integers, records: Int
 
 
 @kernel
-def _waits(trace: Trace, numbers: Array, order: Integers, waits: Array) -> None:
+def _waits(trace: Trace, served: Integers | None, numbers: Array, order: Integers, waits: Array) -> None:
+    earlier_starts = 0  # of the paths before this one
     for path in range(len(trace.bounds) - 1):
-        arrival = service = trace.bounds[path]
-        seen, admitted, started = 0, trace.level[0, arrival], trace.event[service] >> STARTS
+        first, end = trace.bounds[path], trace.bounds[path + 1]
+        arrival = service = first
+        seen, admitted, started = 0, trace.level[0, first], trace.event[first] >> STARTS_SHIFT
         for k in order:
             while seen < _checkpoint(numbers, k, path):
                 arrival += 1
@@ -164,10 +170,18 @@ def _waits(trace: Trace, numbers: Array, order: Integers, waits: Array) -> None:
             if trace.event[arrival] & LOST:
                 waits[k, path] = np.nan
                 continue
-            while started < admitted:
+            turn = admitted  # this customer's start of service is the turn-th of the path
+            if served is not None:
+                turn, service, started = 1, first, trace.event[first] >> STARTS_SHIFT
+                while served[earlier_starts + turn - 1] != admitted - 1:
+                    turn += 1
+            while started < turn:
                 service += 1
-                started += trace.event[service] >> STARTS
+                started += trace.event[service] >> STARTS_SHIFT
             waits[k, path] = trace.clock[service] - trace.clock[arrival]
+        if served is not None:
+            for record in range(first, end):
+                earlier_starts += trace.event[record] >> STARTS_SHIFT
 
 
 @kernel

@@ -1,31 +1,43 @@
 """Sums over the segments of one long run, kept up as its pieces go by."""
 
+from itertools import islice
+
 import numpy as np
 
 from ...scenarios import Array
 from ..engines.engine import BUFFER
-from ..engines.trace import ADMITTED, ARRIVAL, LOST, STARTS, Hit, Integers, Trace, is_hit
+from ..engines.trace import ADMITTED, ARRIVAL, LOST, STARTS_SHIFT, Hit, Trace, is_hit
+from ..kernels import Integers
 from ..kernels.jit import inline, kernel, rarely
-from .state_functions import Grid, Table, band_offset, cell_of
+from .state_cells import CellTable, Grid, band_offset, cell_of
 
 TIME, ARRIVALS, LOSSES, SERVED, WAITED = range(5)
 """The columns of `Tallies.counts`. After them come the customers whose wait was within each limit."""
 
 
 class Tallies:
-    """Segment s holds the steps from `edges[s]` up to `edges[s + 1]`. A wait counts where it ends."""
+    """Segment s holds the steps from `edges[s]` up to `edges[s + 1]`. A wait counts where it ends.
+
+    Args:
+        table: The functions of the state to integrate.
+        edges: The steps at which segments begin, and at which the last ends.
+        arrivals: Whether to count arrivals and losses.
+        limits: The waits to count customers up to, or None if waits are of no interest.
+        regeneration: The kind of record, and the number of them, back to which the *age* counts time. With
+            it the functions are also integrated against the age.
+    """
 
     def __init__(
         self,
-        table: Table,
+        table: CellTable,
         edges: Integers,
         arrivals: bool,
         limits: list[float] | None,
-        memory: tuple[Hit, int] | None,
+        regeneration: tuple[Hit, int] | None,
     ) -> None:
         self._table, self._edges, self._arrivals = table, edges.copy(), arrivals
         segments, room = len(edges) - 1, min(BUFFER, edges[-1]) + 1
-        self._features = np.zeros((2 if memory else 1, segments, table.cells, table.features))
+        self._features = np.zeros((2 if regeneration else 1, segments, table.cells, table.features))
         self._by_level = np.zeros(room if table.by_level_alone else 0)
         self._counts = np.zeros((segments, WAITED + 1 + len(limits or ())))
 
@@ -33,28 +45,53 @@ class Tallies:
         self._waiting = 0
         self._times = np.zeros((2, 0 if limits is None else 2 * room))
         """When customers came, the waiting ones first, and when they began service."""
-        self._memory = None if memory is None else (memory[0], np.zeros(memory[1]), np.empty(room))
+        self._came: dict[int, float] = {}
+        """When each waiting customer came, for traces that say who is served."""
+        self._admitted = 0
+
+        self._regeneration = regeneration and regeneration[0]
+        self._last_hits = np.zeros(regeneration[1] if regeneration else 0)
+        self._aged_clock = np.empty(room if regeneration else 0)
 
     def add(self, trace: Trace) -> None:
+        """Take in the next piece of the run."""
         edges = np.minimum(np.maximum(self._edges, 0), trace.steps)
         _occupy(self._table.grid, trace, edges, trace.clock, self._by_level, self._features[0])
         if self._arrivals:
             _count_arrivals(trace, edges, self._counts)
         if self._limits is not None:
-            self._add_waits(trace, edges, self._limits)
-        if self._memory:
-            _age(trace, *self._memory)
-            _occupy(self._table.grid, trace, edges, self._memory[2], self._by_level, self._features[1])
+            add_waits = self._add_waits_in_order if trace.served is None else self._add_waits_by_customer
+            add_waits(trace, edges, self._limits)
+        if self._regeneration:
+            _age(trace, self._regeneration, self._last_hits, self._aged_clock)
+            _occupy(self._table.grid, trace, edges, self._aged_clock, self._by_level, self._features[1])
         self._edges -= trace.steps
 
-    def _add_waits(self, trace: Trace, edges: Integers, limits: Array) -> None:
+    def _add_waits_in_order(self, trace: Trace, edges: Integers, limits: Array) -> None:
         if self._edges[0] == 0:
-            self._waiting = int(trace.level[0, 0] - (trace.event[0] >> STARTS))
+            self._waiting = int(trace.level[0, 0] - (trace.event[0] >> STARTS_SHIFT))
         if (missing := self._waiting + trace.steps + 1 - self._times.shape[1]) > 0:
             self._times = np.pad(self._times, ((0, 0), (0, missing + self._waiting)))
         self._waiting = _wait(trace, edges, limits, self._times, self._waiting, self._counts)
 
+    def _add_waits_by_customer(self, trace: Trace, edges: Integers, limits: Array) -> None:
+        assert trace.served is not None
+        served = iter(trace.served.tolist())
+        if self._edges[0] == 0:
+            self._admitted = int(trace.level[0, 0])
+            self._came = dict.fromkeys(range(self._admitted), 0.0)
+        segments = np.maximum(np.searchsorted(edges, np.arange(trace.steps + 1)) - 1, 0)
+        for segment, clock, event in zip(segments, trace.clock.tolist(), trace.event.tolist(), strict=False):
+            if event & ADMITTED:
+                self._came[self._admitted] = clock
+                self._admitted += 1
+            for customer in islice(served, event >> STARTS_SHIFT):
+                wait = clock - self._came.pop(customer)
+                self._counts[segment, SERVED:] += [1, wait, *(wait <= limits)]
+        self._came = {customer: came - trace.clock[trace.steps] for customer, came in self._came.items()}
+
     def counts(self) -> Array:
+        """For each segment, the sums from `TIME` on."""
         self._counts[:, TIME] = self._features[0, :, :, 0].sum(axis=1)
         return self._counts
 
@@ -122,7 +159,7 @@ def _wait(
         first = served
         for record in range(np.uint64(edges[segment] + 1), np.uint64(edges[segment + 1] + 1)):
             # Write first and count after: a branch on the event would be mispredicted half the time.
-            clock, starts = trace.clock[record], np.uint64(trace.event[record] >> STARTS)
+            clock, starts = trace.clock[record], np.uint64(trace.event[record] >> STARTS_SHIFT)
             came[admitted] = began[served] = clock
             admitted += np.uint64((trace.event[record] & ADMITTED) != 0)
             if rarely(starts > 1):

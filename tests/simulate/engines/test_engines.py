@@ -10,10 +10,10 @@ from qbdlab.compare import Settings
 from qbdlab.compare.estimation.simulation import Simulation
 from qbdlab.compare.judging.verdicts import judge
 from qbdlab.scenarios import Queue, Scenario, load
-from qbdlab.simulate.engines.choice import walker_for
 from qbdlab.simulate.engines.engine import BUFFER, PathTooLongError
 from qbdlab.simulate.engines.trace import Stop
 from qbdlab.simulate.experiments.long_run import LongRun
+from qbdlab.simulate.experiments.preparation import engine_for
 
 from support.cases import case
 from support.models import random_map, random_ph, random_qbd
@@ -130,10 +130,10 @@ def test_simpy_draws_the_same_paths_as_the_compiled_engine(name):
     """Compared before any estimator, so that a short SimPy run has power."""
     model, horizon = ZOO[name](), 6.0
     figures = []
-    for engine, paths in (("compiled", 100_000), ("simpy", 3000)):
-        walker, found = walker_for(model, engine), []
-        stop = Stop(np.full(paths, horizon), np.zeros(paths, np.int64), walker.hit(0))
-        for trace in walker.paths(model.starts[0], stop, np.random.default_rng(1), True, BUFFER):
+    for choice, paths in (("compiled", 100_000), ("simpy", 3000)):
+        engine, found = engine_for(model, choice), []
+        stop = Stop(np.full(paths, horizon), np.zeros(paths, np.int64), engine.hit(0))
+        for trace in engine.paths(model.starts[0], stop, np.random.default_rng(1), True, BUFFER):
             size, firsts = trace.bounds[-1], trace.bounds[:-1]
             early = trace.clock[:size] <= horizon
             last = firsts + np.add.reduceat(early, firsts) - 1
@@ -141,7 +141,7 @@ def test_simpy_draws_the_same_paths_as_the_compiled_engine(name):
             counts = [
                 np.add.reduceat(part, firsts) for part in (event & 4, event & 8, event & 16, event >> 8)
             ]
-            state = [*trace.level[:, last], walker.phase_of[trace.state[last]] * (not model.model.signed)]
+            state = [*trace.level[:, last], engine.phase_of[trace.state[last]] * (not model.model.signed)]
             found.append(np.array([*counts, *state], float))
         figures.append(np.hstack(found))
     compiled, simpy = figures
@@ -167,11 +167,11 @@ def test_simpy_agrees_with_the_exact_solvers(build):
 @pytest.mark.parametrize("name", ["several servers", "rap service", "shared orbit", "faces"])
 def test_a_path_that_outgrows_its_buffer_is_drawn_again_unchanged(name, monkeypatch):
     model = ZOO[name]()
-    walker = walker_for(model, "compiled")
-    stop = Stop(np.full(20, 50.0), np.zeros(20, np.int64), walker.hit(0))
+    engine = engine_for(model, "compiled")
+    stop = Stop(np.full(20, 50.0), np.zeros(20, np.int64), engine.hit(0))
 
     def ends(longest):
-        traces = walker.paths(model.starts[0], stop, np.random.default_rng(1), True, longest)
+        traces = engine.paths(model.starts[0], stop, np.random.default_rng(1), True, longest)
         return [end for trace in traces for end in trace.clock[trace.bounds[1:] - 1]]
 
     roomy = ends(BUFFER)
@@ -183,11 +183,11 @@ def test_a_path_that_outgrows_its_buffer_is_drawn_again_unchanged(name, monkeypa
 
 def test_memory_does_not_grow_with_the_length_of_a_run():
     model = case("mm1")
-    walker, experiment = walker_for(model, "compiled"), LongRun(model)
+    engine, experiment = engine_for(model, "compiled"), LongRun(model)
 
     def peak(length):
         tracemalloc.start()
-        experiment.run(walker, range(1), length, None, np.random.default_rng(0))
+        experiment.run(engine, range(1), length, None, np.random.default_rng(0))
         size = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return size

@@ -1,0 +1,240 @@
+"""The compiled engine of Markov models with one level: their rules, turned into tables.
+
+A *zone* is a range of levels with the same rules, and a *state* is a configuration within a zone. The tables
+have a row for each state, so they do not grow with a zone's length.
+"""
+
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...scenarios import Array, Feature, Model, Serves, Start
+from ...scenarios.spec.features import BOTH_TIMES, MATRIX_QUEUES
+from ..kernels import Integers
+from ..kernels.jit import inline, kernel, rarely
+from ..kernels.jumps import Jumps, check_size, choose, jump, tabulate
+from ..kernels.random_bits import Bits, Words, load, seed_words, store
+from ..kernels.rare_jumps import SteeredJumps, fork, set_apart
+from .engine import BUFFER, CompiledEngine, Fill
+from .particles import (
+    EVENT,
+    FORK_BOOST,
+    LEVEL,
+    STATE,
+    fire,
+    new_particles,
+    schedule,
+    schedule_memoryless,
+    split_off,
+)
+from .rules import Outcome, rules_of
+from .trace import BEGUN, STEP, Stop, Trace, count_record, has_room, initial_progress, write
+
+_MOVE = np.dtype(
+    [("change", "i4"), ("length", "u4"), ("edge", "i8"), ("inside", "u4"), ("event", "i4"), ("exit", "u8")]
+)
+
+
+class Moves(NamedTuple):
+    """What each cell of the jump tables does. A state is named here by its first cell.
+
+    A jump leads to `inside`, unless it starts less than `length` from the `edge` of its zone.
+    """
+
+    cells: np.ndarray
+    landings: Integers
+    """Where a jump out of a zone ends: from `exit` on, one state for each distance from the edge."""
+
+
+class Tables(NamedTuple):
+    """All that a steered path needs."""
+
+    jumps: SteeredJumps
+    moves: Moves
+
+
+class _Initial(NamedTuple):
+    level: int
+    event: int
+    states: Integers
+    chances: Array
+    cumulative: Array
+
+
+class TabulatedEngine(CompiledEngine):
+    """Walks the states that the model's rules can reach from `starts`."""
+
+    serves = Serves(BOTH_TIMES | MATRIX_QUEUES | {Feature.BLOCKS, Feature.MARKS})
+    nominal_speed = 1e8
+    markovian = True
+
+    def __init__(self, model: Model, starts: Iterable[Start]) -> None:
+        self.rules = rules_of(model)
+        self.states: list[tuple[int, Hashable]] = []
+        """The zone and configuration of each state."""
+        self.weights: list[list[float]] = []
+        """For each state, the rate of each jump, or its probability in a slot."""
+        self._numbers: dict[tuple[int, Hashable], int] = {}
+        self._landings: list[int] = []
+        self._initial = {start: self._initial_states(start) for start in starts}
+
+        moves, widest = [], 1
+        for zone, configuration in self.states:  # grows as jumps reach new states
+            outcomes = self._distinct_outcomes(zone, configuration)
+            self.weights.append(list(outcomes.values()))
+            moves.append([self._move(zone, outcome) for outcome in outcomes])
+            widest = max(widest, len(outcomes))
+            check_size(len(self.states) * widest)
+
+        self.jumps = tabulate(self.weights, self.rules.discrete)
+        shift = self.jumps.shift
+        cells = np.zeros(len(self.jumps.cells), _MOVE)
+        for state, row in enumerate(moves):
+            cells[state << shift :][: len(row)] = row
+        cells["inside"] <<= shift
+        self.moves = Moves(cells, np.array(self._landings, np.int64) << shift)
+        self.phase_of = np.array([self.rules.phase(configuration) for _, configuration in self.states])
+
+    def launch(self, start: Start, rng: np.random.Generator, sampled: bool) -> Fill:
+        bound = self.jumps, self.moves, self._initial[start], seed_words(rng), sampled
+        return lambda stop, trace, _: _write_paths(*bound, stop, trace)
+
+    def run(self, start: Start, steps: int, rng: np.random.Generator, sampled: bool) -> Iterator[Trace]:
+        trace, at_once = self._one_path(steps)
+        self.launch(start, rng, sampled)(at_once, trace, False)
+        words = seed_words(rng)
+        for done in range(0, steps, BUFFER):
+            last = min(BUFFER, steps - done)
+            _go_on(self.jumps, self.moves, words, sampled, last, trace)
+            yield trace
+            trace.level[0, 0], trace.state[0] = trace.level[0, last], trace.state[last]
+            trace.event[0] = BEGUN
+
+    @cached_property
+    def _tables(self) -> Tables:
+        return Tables(set_apart(self.weights, self.jumps), self.moves)
+
+    @property
+    def dynamics(self) -> Tables:
+        return self._tables
+
+    def particles(self, start: Start) -> Array:
+        initial = self._initial[start]
+        return new_particles(initial.chances, initial.level, initial.states, initial.event)
+
+    @property
+    def kind_of(self) -> Integers:
+        numbers: dict[Hashable, int] = {}
+        kinds = (self.rules.phases_under_way(configuration) for _, configuration in self.states)
+        return np.array([numbers.setdefault(kind, len(numbers)) for kind in kinds])
+
+    def _state(self, level: int, configuration: Hashable) -> int:
+        key = bisect_right(self.rules.cuts, level) - 1, configuration
+        if key not in self._numbers:
+            self._numbers[key] = len(self.states)
+            self.states.append(key)
+        return self._numbers[key]
+
+    def _initial_states(self, start: Start) -> _Initial:
+        assert isinstance(start.level, int)
+        chances, outcomes = zip(*self.rules.initial(start), strict=True)
+        states = np.array([self._state(start.level, outcome.configuration) for outcome in outcomes])
+        return _Initial(start.level, BEGUN | outcomes[0].event, states, np.array(chances), np.cumsum(chances))
+
+    def _distinct_outcomes(self, zone: int, configuration: Hashable) -> dict[Outcome, float]:
+        outcomes: dict[Outcome, float] = defaultdict(float)
+        for weight, outcome in self.rules.outcomes(self.rules.cuts[zone], configuration):
+            outcomes[outcome] += weight
+        nothing = Outcome(0, configuration, 0)
+        outcomes.pop(nothing, None)
+        return outcomes or {nothing: 1.0}  # an absorbing state must still let time pass
+
+    def _move(self, zone: int, outcome: Outcome) -> tuple[int, ...]:
+        """The fields of `_MOVE`."""
+        change, configuration, event = outcome
+        low, *higher = self.rules.cuts[zone : zone + 2]
+        high = higher[0] - 1 if higher else None
+        inside = self._state(low + change if low == high else low, configuration)
+        edge, first_exit = high if change > 0 else low, len(self._landings)
+        if low == high or edge is None:
+            return change, 0, 0, inside, event | STEP, 0
+        # Several departures in a slot can leave the zone from above its edge, and pass over the next.
+        self._landings += [self._state(edge + above + change, configuration) for above in range(abs(change))]
+        return change, abs(change), edge, inside, event | STEP, first_exit
+
+
+@inline
+def follow(moves: Moves, cell: np.uint64, level: int) -> tuple[np.uint64, int, int]:
+    """The first cell of the state after the jump in `cell`, the level after it, and its event."""
+    move = moves.cells[cell]
+    state, distance = np.uint64(move.inside), np.uint64(level - move.edge)
+    if rarely(distance < move.length):
+        state = np.uint64(moves.landings[move.exit + distance])
+    return state, level + move.change, move.event
+
+
+@kernel
+def _write_paths(
+    jumps: Jumps, moves: Moves, initial: _Initial, words: Words, sampled: bool, stop: Stop, trace: Trace
+) -> int:
+    bits, path, shift = load(words), 0, np.uint64(jumps.shift)
+    while has_room(trace, path, stop):
+        bits, index = choose(initial.cumulative, bits)
+        state, level, event = np.uint64(initial.states[index]) << shift, initial.level, initial.event
+        record, clock, progress = trace.bounds[path], 0.0, initial_progress(stop, path, level)
+        while True:
+            write(trace, record, clock, level, state >> shift, event)
+            progress, over = count_record(stop, progress, trace, record)
+            record += 1
+            if rarely(over):
+                break
+            if rarely(record == len(trace.clock)):
+                return path
+            bits, cell, holding = jump(jumps, state, sampled, bits)
+            state, level, event = follow(moves, cell, level)
+            clock += holding
+        path += 1
+        trace.bounds[path] = record
+        store(bits, words)
+    return path
+
+
+@kernel
+def _go_on(jumps: Jumps, moves: Moves, words: Words, sampled: bool, steps: int, trace: Trace) -> None:
+    """Take `steps` steps from the first record. With no rule to stop by, the loop fits in the registers."""
+    bits, shift = load(words), np.uint64(jumps.shift)
+    state, level, clock = np.uint64(trace.state[0]) << shift, trace.level[0, 0], 0.0
+    for record in range(1, steps + 1):
+        bits, cell, holding = jump(jumps, state, sampled, bits)
+        state, level, event = follow(moves, cell, level)
+        clock += holding
+        write(trace, record, clock, level, state >> shift, event)
+    trace.bounds[1] = steps + 1
+    store(bits, words)
+
+
+@schedule.implemented_for(Tables)
+def _schedule(dynamics: Tables, particle: Array, copy: Array, barrier: float, bits: Bits) -> Bits:
+    return schedule_memoryless(dynamics.jumps.common, int(particle[STATE]), particle, copy, barrier, bits)
+
+
+@fire.implemented_for(Tables)
+def _fire(dynamics: Tables, particle: Array, copy: Array, bits: Bits) -> Bits:
+    state, common = int(particle[STATE]), dynamics.jumps.common
+    bits, cell, share = fork(dynamics.jumps, state, FORK_BOOST, bits)
+    if share > 0:
+        split_off(particle, copy, share)
+        _move_particle(dynamics, copy, cell)
+    bits, cell, _ = jump(common, np.uint64(state << common.shift), False, bits)
+    _move_particle(dynamics, particle, cell)
+    return bits
+
+
+@inline
+def _move_particle(tables: Tables, particle: Array, cell: np.uint64) -> None:
+    first_cell, particle[LEVEL], particle[EVENT] = follow(tables.moves, cell, int(particle[LEVEL]))
+    particle[STATE] = np.int64(first_cell) >> tables.jumps.common.shift

@@ -1,0 +1,164 @@
+"""What a long run must respect: the slow clocks of a model, and the places where a path could stay stuck.
+
+Nothing here enters an estimate. It only decides where runs begin and how long they must be.
+"""
+
+from collections.abc import Callable
+from itertools import product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...scenarios import (
+    Array,
+    BlockModel,
+    Feature,
+    InputError,
+    Levels,
+    Model,
+    MultiQBD,
+    Queue,
+    Scenario,
+    Start,
+)
+
+_MOST_STARTS = 64
+_ZERO_RATE = 1e-13
+"""An eigenvalue this small beside the largest rate is the zero of a generator, moved by rounding."""
+
+Fields = dict[str, Any]
+
+
+def slowest_time(model: Model) -> float:
+    """The longest time scale of the model's phases: of leaving one, or of forgetting where they began."""
+    matrices = [np.atleast_2d(matrix) for matrix in _kind_of(model).phase_matrices(model)]
+    generators = [matrix - model.discrete * np.eye(len(matrix)) for matrix in matrices]
+    rates = -np.concatenate([np.linalg.eigvals(generator).real for generator in generators])
+    rates = rates[rates > _ZERO_RATE * max(np.abs(generator).max() for generator in generators)]
+    return max(float(model.discrete), float(1 / rates.min())) if len(rates) else 1.0
+
+
+def long_run_starts(scenario: Scenario) -> list[Start]:
+    """States to begin long runs from, spread out so that a chain that does not mix gives itself away."""
+    fields = _kind_of(scenario.model).starts(scenario.model, scenario.starts)
+    chosen = np.unique(np.linspace(0, len(fields) - 1, _MOST_STARTS).round().astype(int))
+    return [Start.model_validate({"name": f"long run {index}"} | fields[index]) for index in chosen]
+
+
+def rule_changes(model: Model) -> list[int]:
+    """The levels, from 0 on, at which the model begins to behave in another way."""
+    return sorted(_kind_of(model).rule_changes(model))
+
+
+def wells(model: Model) -> list[int]:
+    """Level 0, and each level at which a drift upward ends. A path can stay near one for very long."""
+    return _block_wells(model) if isinstance(model, BlockModel) else [0]
+
+
+def _spread(phases: int) -> Array:
+    """Unit vectors of all phases, or of evenly spaced ones if there are many."""
+    return np.eye(phases)[:: -(-phases // _MOST_STARTS)]
+
+
+def _queue_matrices(queue: Queue) -> list[Array]:
+    pairs = (law.matrices(queue.discrete) for law in queue.laws.values())
+    return [matrix for quiet, event in pairs for matrix in (quiet, quiet + event)]
+
+
+def _queue_starts(queue: Queue, _: Any) -> list[Fields]:
+    if queue.signed:  # a unit vector need not lie on the orbit
+        return [{"level": 0}]
+    arrival, service = (_spread(law.phase_count(queue.discrete)) for law in (queue.arrival, queue.service))
+    return [{"level": 0, "arrival_phase": a, "service_phase": s} for a, s in product(arrival, service)]
+
+
+def _queue_changes(queue: Queue) -> set[int]:
+    return {0, min(queue.servers, queue.capacity or queue.servers), queue.n_policy, queue.capacity or 0}
+
+
+def _lattice_matrices(model: MultiQBD) -> list[Any]:
+    faces = [model.steps, *(face.steps for face in model.faces)]
+    still = [sum(step.block for step in steps if not any(step.move)) for steps in faces]
+    return still + [sum(step.block for step in steps) for steps in faces]
+
+
+def _lattice_starts(model: MultiQBD, _: Any) -> list[Fields]:
+    return [{"level": (0,) * model.dimensions, "phase": phase} for phase in _spread(model.phases())]
+
+
+def _block_matrices(model: BlockModel) -> list[Array]:
+    matrices = (matrix for entry in model.levels for matrix in (entry.local, _phase_process(entry)))
+    return [matrix for matrix in matrices if matrix is not None]
+
+
+def _block_starts(model: BlockModel, starts: tuple[Start, ...]) -> list[Fields]:
+    if model.signed:
+        return [{"level": starts[0].level, "phase": starts[0].phase} if starts else _on_orbit(model)]
+    return [
+        {"level": level, "phase": phase} for level in wells(model) for phase in _spread(model.phases(level))
+    ]
+
+
+def _block_changes(model: BlockModel) -> set[int]:
+    return {entry.first for entry in model.levels}
+
+
+def _phase_process(entry: Levels) -> Array | None:
+    """The sum of an entry's blocks, if they are square."""
+    blocks = [block for block in (entry.down, entry.local, entry.up) if block is not None]
+    return np.sum(blocks, axis=0) if all(block.shape == entry.local.shape for block in blocks) else None
+
+
+def _settled_phase(model: BlockModel, entry: Levels) -> Array | None:
+    """Where the phases would settle if the level stayed within `entry`."""
+    if (matrix := _phase_process(entry)) is None:
+        return None
+    size = len(matrix)
+    generator = (matrix - model.discrete * np.eye(size)) / (np.abs(matrix).max() or 1)
+    balance_and_total = np.hstack([generator, np.ones((size, 1))])
+    return np.linalg.lstsq(balance_and_total.T, np.eye(size + 1)[-1])[0]
+
+
+def _block_wells(model: BlockModel) -> list[int]:
+    levels, rising = [0], False
+    for entry in model.levels[1:]:
+        if (phase := _settled_phase(model, entry)) is None and entry.up is not None:
+            continue
+        up, down = (
+            0 if block is None or phase is None else (phase @ block).sum() for block in (entry.up, entry.down)
+        )
+        if rising and up <= down:
+            levels.append(entry.first)
+        rising = up > down
+    return levels
+
+
+def _on_orbit(model: BlockModel) -> Fields:
+    """A state of a signed model that is sure to be valid. An arbitrary phase vector need not be."""
+    for entry in model.levels:
+        for change, block in (-1, entry.down), (1, entry.up):
+            if block is not None and np.linalg.matrix_rank(block, rtol=1e-12) == 1:
+                row = block[np.abs(block.sum(axis=1)).argmax()]  # every such jump lands on this point
+                return {"level": entry.first + change, "phase": row / row.sum()}
+    for entry in sorted(model.levels, key=lambda entry: entry.down is None or entry.up is None):
+        if (phase := _settled_phase(model, entry)) is not None:
+            return {"level": entry.first, "phase": phase}
+    raise InputError("the simulator knows no point on this model's orbit: give the scenario a start")
+
+
+class _Kind(NamedTuple):
+    phase_matrices: Callable[[Any], list[Array]]
+    starts: Callable[[Any, tuple[Start, ...]], list[Fields]]
+    rule_changes: Callable[[Any], set[int]]
+
+
+_KINDS = {
+    Feature.QUEUE: _Kind(_queue_matrices, _queue_starts, _queue_changes),
+    Feature.BLOCKS: _Kind(_block_matrices, _block_starts, _block_changes),
+    Feature.VECTOR_LEVEL: _Kind(_lattice_matrices, _lattice_starts, lambda _: {0}),
+}
+
+
+def _kind_of(model: Model) -> _Kind:
+    (feature,) = model.features & _KINDS.keys()
+    return _KINDS[feature]

@@ -1,0 +1,145 @@
+"""How each measure from a start is read off independent paths."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...scenarios import (
+    Deviation,
+    FirstPassage,
+    Question,
+    Queue,
+    Reward,
+    Scenario,
+    Start,
+    StateMeasure,
+    WaitMeasure,
+    questions,
+)
+from ..engines.engine import Engine
+from ..engines.trace import ANY, ARRIVAL, BEGUN, MARKED, STEP
+from ..kernels import Integers
+from ..observers.path_readers import Duration, PathReader, StateChances, StateMeans, Totals, Waits
+from ..observers.state_cells import CellTable, Terms, constant_term, largest_step, measure_terms
+from .mixing import slowest_time
+from .ratios import largest_lump_sum, point_numbers, reward_terms
+from .regeneration import Regeneration
+from .replications import PATH_LENGTH, Reading, Replications, Until
+
+Readings = Iterator[tuple[Until, Reading]]
+
+
+def replications(scenario: Scenario, regeneration: Regeneration | None) -> list[Replications]:
+    """The experiments for all measures from starts. Measures whose paths end alike share their paths.
+
+    Deviations to infinity need a `regeneration`, and are left out without one.
+    """
+    groups: dict[tuple[int, Until], list[Reading]] = defaultdict(list)
+    planner = _Planner(scenario, regeneration)
+    for measure, grid in zip(scenario.measures, point_numbers(scenario), strict=True):
+        for index, start in enumerate(scenario.starts if measure.from_starts else ()):
+            for until, reading in _READINGS[measure.question](planner, measure, start, grid[index]):
+                groups[index, until].append(reading)
+    return [
+        Replications(scenario.starts[index], until, tuple(found)) for (index, until), found in groups.items()
+    ]
+
+
+def _checkpoints(measure: Any) -> tuple[float, ...]:
+    return tuple(float(at) for at in measure.ats if at is not None)
+
+
+def _sharing_paths(measure: Any, points: Integers) -> list[tuple[tuple[float, ...], Integers]]:
+    """The checkpoints that can be read off the same paths, and their points. A random one needs its own."""
+    ats = _checkpoints(measure)
+    return [((at,), points[k : k + 1]) for k, at in enumerate(ats)] if measure.stages else [(ats, points)]
+
+
+class _Planner:
+    """Each method takes a measure, a start, and its points in the shape (ats, xs)."""
+
+    def __init__(self, scenario: Scenario, regeneration: Regeneration | None) -> None:
+        self.model, self.regeneration = scenario.model, regeneration
+        self.slowest = slowest_time(scenario.model)
+
+    def states(self, measure: StateMeasure, start: Start, grid: Integers) -> Readings:
+        columns, marked = measure_terms(self.model, measure), measure.markings is not None
+        for ats, points in _sharing_paths(measure, grid):
+            until = Until(hits=int(max(ats)), mask=MARKED) if marked else Until(max(ats))
+            random = [measure.question != questions.MEAN_LEVEL or at > 0 for at in ats]
+            unseen = np.outer(random, [largest_step(terms) for terms in columns]).ravel()
+            kind = StateChances if measure.probability else StateMeans
+            reader = partial(self._reader, kind, columns, (len(ats), marked))
+            reading = Reading(points.ravel(), reader, ats, unseen, measure.probability)
+            yield until._replace(stages=measure.stages), reading
+
+    def waits(self, measure: WaitMeasure, start: Start, grid: Integers) -> Readings:
+        queue = self.model
+        assert isinstance(queue, Queue)
+        assert isinstance(start.level, int)
+        limits, room = measure.xs if measure.probability else None, queue.capacity or np.inf
+        for ats, points in _sharing_paths(measure, grid):
+            # A wait is surely 0 if the customer cannot find the servers all busy, or off.
+            most_present = np.minimum(start.level + np.array(ats), room)
+            if measure.stages:
+                most_present = np.where(np.array(ats) > measure.stages, room, most_present)
+            can_wait = (most_present > queue.servers) | (queue.n_policy > 1)
+            unseen = np.repeat(can_wait * self.slowest, points.shape[1])
+            until = Until(hits=int(max(ats)), mask=ARRIVAL, drain=True, stages=measure.stages)
+            reader = partial(_wait_reader, len(ats), limits)
+            yield until, Reading(points.ravel(), reader, ats, unseen, measure.probability)
+
+    def reward(self, reward: Reward, start: Start, points: Integers) -> Readings:
+        ats, terms = _checkpoints(reward), reward_terms(reward)
+        reader = partial(self._reader, Totals, [terms], (len(ats), reward.per_arrival, reward.per_loss))
+        unseen = largest_step(terms) * np.array(ats)
+        per_step = largest_lump_sum(self.model, reward) * (np.array(ats) > 0)
+        yield Until(max(ats)), Reading(points.ravel(), reader, ats, unseen, unseen_effect_per_step=per_step)
+
+    def passage(self, measure: FirstPassage, start: Start, points: Integers) -> Readings:
+        phase = ANY if measure.phase is None else measure.phase - 1
+        for level, point in zip(measure.levels, points.T, strict=True):
+            there = level == start.level and (phase == ANY or self._surely_in(start, phase))
+            until = Until(hits=1, mask=BEGUN | STEP, level=level, phase=phase)
+            yield until, Reading(point, lambda _: Duration(), (0,), 0.0 if there else self.slowest)
+
+    def deviation(self, measure: Deviation, start: Start, points: Integers) -> Readings:
+        """The paths' part of it. The long run takes off the rest."""
+        ats, columns = _checkpoints(measure), measure_terms(self.model, measure)
+        if ats:
+            reader = partial(self._reader, Totals, columns, (len(ats),))
+            yield Until(max(ats)), Reading(points.ravel(), reader, ats, np.repeat(ats, len(columns)))
+        elif end := self.regeneration:
+            # Less the pilot's rough π, the time at x hardly depends on the length of the path.
+            offsets = [constant_term(-end.rough_shares[point]) for point in points.ravel()]
+            centred = [[*terms, offset] for terms, offset in zip(columns, offsets, strict=True)]
+            until = Until(hits=end.hits, mask=end.mask, level=end.level, state=end.state)
+            reader = partial(self._reader, Totals, centred, (1,))
+            yield until, Reading(points.ravel(), reader, (np.inf,), end.mixing_time)
+            yield until, Reading(np.array([PATH_LENGTH]), lambda _: Duration(), (0,), 0.0)
+
+    def _surely_in(self, start: Start, phase: int) -> bool:
+        vector = start.queue_phases(self.model)[0] if isinstance(self.model, Queue) else start.block_phase()
+        return bool(vector[phase] == 1)
+
+    def _reader(
+        self, kind: Any, columns: list[Terms], arguments: tuple[Any, ...], engine: Engine
+    ) -> PathReader:
+        return kind(CellTable(self.model, engine.phase_of, columns), *arguments)
+
+
+def _wait_reader(checkpoints: int, limits: Any, _: Engine) -> PathReader:
+    return Waits(checkpoints, limits)
+
+
+_READINGS: dict[Question | None, Callable[[_Planner, Any, Start, Integers], Readings]] = {
+    **dict.fromkeys(questions.OF_THE_STATE, _Planner.states),
+    **dict.fromkeys(questions.OF_THE_WAIT, _Planner.waits),
+    questions.MEAN_REWARD: _Planner.reward,
+    questions.MEAN_PASSAGE_TIME: _Planner.passage,
+    questions.LEVEL_DEVIATION: _Planner.deviation,
+}
+FROM_START_QUESTIONS = frozenset(_READINGS)
