@@ -7,7 +7,7 @@ import pytest
 
 from qbdlab.analytic import applicable_solvers, solve, solver_names
 from qbdlab.analytic.registry import SOLVERS
-from qbdlab.compare import validate
+from qbdlab.compare import simulate, validate
 from qbdlab.scenarios import (
     DeclinedError,
     Exponential,
@@ -23,6 +23,7 @@ from qbdlab.scenarios import (
     StateMeasure,
     questions,
 )
+from qbdlab.simulate import check_model
 
 from support.outside import BalkingQueue, ForgetfulSojournTime, LevelSkewness, MeanSojournTime, Uniform
 
@@ -70,6 +71,15 @@ def test_every_solver_declines(scenario):
         assert "does not serve" in solution.declined[measure.name]
     with pytest.raises(DeclinedError, match="does not serve"):
         solve(scenario)
+
+
+@each_new_scenario
+@pytest.mark.parametrize("engine", ["compiled", "simpy"])
+def test_every_engine_declines(scenario, engine):
+    with pytest.raises(DeclinedError):
+        check_model(scenario, engine)
+    with pytest.raises(DeclinedError):
+        simulate(scenario, engine=engine, jobs=1, cache=False)
 
 
 class TwoStages(Renewal):
