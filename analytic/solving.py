@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..scenarios import DeclinedError, InputError, Measure, Scenario, SolverError
+from ..scenarios.display import notebook_html
 from .blocks import why_no_chain
 from .registry import SOLVERS
 from .solver import Answer, Solver
@@ -40,6 +41,9 @@ class Solution:
         import pandas as pd
 
         return pd.DataFrame(self.rows)
+
+    def _repr_html_(self) -> str:
+        return notebook_html("solution_html", self)
 
 
 def solver_names(*, automatic: bool = False) -> list[str]:

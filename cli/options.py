@@ -59,6 +59,15 @@ Plain = Annotated[
 Timeout = Annotated[
     float, Option("--timeout", metavar="SECONDS", help="How long your solver may take on one scenario.")
 ]
+Accepts = Annotated[
+    list[str] | None,
+    Option(
+        "--accepts",
+        metavar="MODELS",
+        help='The models that the solver takes: a notation such as "M/G/1" or "M/M/c/K", or features.',
+    ),
+]
+CLAIM_HELP = "What the solver promises: exact, within=0.15, upper or lower."
 NoCache = Annotated[bool, Option("--no-cache", help="Neither read nor store finished work.")]
 Scheduler = Annotated[
     str | None, Option("--scheduler", metavar="tcp://HOST:PORT", help="Run the tasks on this Dask cluster.")

@@ -70,6 +70,8 @@ def qbdlab_check(qbdlab_scenario: Scenario, request: pytest.FixtureRequest) -> C
 
     def check(solver: Any = None, **options: Any) -> Run:
         __tracebackhide__ = True
+        marker = request.node.get_closest_marker("qbdlab")
+        options.setdefault("released_only", marker is not None and not marker.args)
         run = validate(qbdlab_scenario, solver=solver, **options)
         (outcome,) = run.scenarios
         request.node.user_properties.append((_PROPERTY, outcome.status))

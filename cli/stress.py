@@ -1,13 +1,20 @@
 """qbdlab stress."""
 
 import sys
+import time
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
 
-from .options import Plain, Relative, Seed, Timeout
+from .options import CLAIM_HELP, Accepts, Plain, Relative, Seed, Timeout
 from .output import complain, say
+
+if TYPE_CHECKING:
+    from ..compare import Counterexample
+
+_LOG_SECONDS = 5
+"""Where there is no terminal, progress is a line this often."""
 
 
 def stress(
@@ -30,6 +37,10 @@ def stress(
     ] = None,
     relative: Relative = False,
     plain: Plain = False,
+    accepts: Accepts = None,
+    claim: Annotated[str | None, Option("--claim", metavar="CLAIM", help=CLAIM_HELP)] = None,
+    max_time: Annotated[float, Option(metavar="SECONDS", help="The time for the whole search.")] = 50,
+    max_load: Annotated[float | None, Option(metavar="LOAD", help="The highest load to draw.")] = None,
 ) -> None:
     """Search random models for one that a solver gets wrong, and shrink it."""
     from rich.console import Console
@@ -42,7 +53,23 @@ def stress(
     out = out or _unused_path()
     if out.exists() or out.suffix not in (".toml", ".json") or not out.parent.is_dir():
         raise InputError(f"--out must name a new .toml or .json file in a folder that exists, but is {out}")
-    with Status("loading", console=Console(stderr=True, quiet=not sys.stderr.isatty())) as status:
+    status = Status("loading", console=Console(stderr=True, quiet=not sys.stderr.isatty()))
+    next_line = 0.0
+
+    def on_model(count: int) -> None:
+        nonlocal next_line
+        status.update(f"model {count} of {models}")
+        if not sys.stderr.isatty() and time.monotonic() >= next_line:
+            complain(f"model {count} of {models}")
+            next_line = time.monotonic() + _LOG_SECONDS
+
+    def on_found(found: "Counterexample", next_step: str) -> None:
+        save(found.scenario.replace(name=out.stem), out)
+        status.update(f"{next_step} {out}")
+        if next_step == "shrinking" or not found.confirmed:
+            complain(f"A counterexample is in {out}; {next_step} it.")
+
+    with status:
         result = compare.stress(
             solver,
             models=models,
@@ -52,11 +79,17 @@ def stress(
             timeout=timeout,
             relative=relative,
             plain=plain,
-            on_model=lambda count: status.update(f"model {count} of {models}"),
+            accepts=accepts or None,
+            claim=claim,
+            max_time=max_time,
+            max_load=max_load,
+            on_model=on_model,
+            on_found=on_found,
         )
     say(f"Drew {counted(result.models, 'model')}, and checked {result.solver} on {result.checked}.")
+    for note in result.notes:
+        say(note)
     if found := result.counterexample:
-        save(found.scenario.replace(name=out.stem), out)
         say(f"{found.cause}\n{found.evidence}\nWrote {out}.")
         raise Exit(1)
     if not result.checked:

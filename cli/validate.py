@@ -19,10 +19,11 @@ def validate(
     sources: options.SourcesOrCatalogue = None,
     out: Annotated[Path, Option(metavar="DIR", help="Where to write the reports.")] = Path("qbdlab-report"),
     solver: Annotated[
-        str | None,
+        list[str] | None,
         Option(
             metavar="NAME|FILE.py:FUNCTION",
-            help="Judge this solver alone: a built-in one, or yours. Default: all built-in ones that apply.",
+            help="Judge this solver alone: a built-in one, or yours. Repeat to rank several. "
+            "Default: all built-in ones that apply.",
         ),
     ] = None,
     values: Annotated[Path | None, Option(metavar="CSV", help="Judge the values in this file alone.")] = None,
@@ -52,6 +53,11 @@ def validate(
     json: options.Json = False,
     relative: options.Relative = False,
     plain: options.Plain = False,
+    accepts: options.Accepts = None,
+    claim: Annotated[
+        list[str] | None,
+        Option("--claim", metavar="CLAIM", help=f"{options.CLAIM_HELP} Give one, or one for each solver."),
+    ] = None,
 ) -> None:
     """Solve, simulate, compare and report."""
     from .. import compare
@@ -63,7 +69,9 @@ def validate(
     with redirect_stdout(sys.stderr):  # a user's SimPy model may print
         run = compare.validate(
             *sources or (),
-            solver=solver,
+            solver=solver or None,
+            accepts=accepts or None,
+            claim=claim or None,
             values=values,
             max_distance=max_distance,
             timeout=timeout,
@@ -98,13 +106,23 @@ def validate(
 
 def _print_summary(run: "Run") -> None:
     from ..compare.rows import unresolved_points
+    from ..reports.accuracy import ranking, worst_miss
     from ..reports.text import counted
 
     unresolved = Counter(point.scenario for point in unresolved_points(run.rows))
-    print_table([_summary_row(scenario, unresolved[scenario.name]) for scenario in run.scenarios])
+    table, accuracy = [_summary_row(one, unresolved[one.name]) for one in run.scenarios], ranking(run)
+    if accuracy and len(accuracy.standings) == 1:
+        for line, rows in zip(table, run.rows_by_scenario().values(), strict=True):
+            miss = worst_miss(rows)
+            line["worst error"] = miss and str(miss.error)
+    print_table(table)
     remarks = [f"{scenario.name}: {remark}" for scenario in run.scenarios for remark in _remarks(scenario)]
     if remarks or run.notes:
         say("\n".join(["", *remarks, *run.notes]))
+    if accuracy:
+        say()
+        print_table(accuracy.table)
+        say(accuracy.caption)
     counts = Counter(scenario.status for scenario in run.scenarios)
     tally = ", ".join(f"{count} {status}" for status, count in counts.most_common())
     say(f"\nScenarios: {tally}. {counted(len(run.rows), 'value')} checked in {run.seconds:.1f} s.")

@@ -1,6 +1,7 @@
 """Intervals, verdicts, the parallel runner, baselines and calibration."""
 
 from .counterexamples import Counterexample, StressResult, stress
+from .external.declarations import declare
 from .external.outside import OutsideSolver, outside_solver
 from .external.problem import Problem
 from .judging.baseline import Change, Diff, diff
@@ -26,6 +27,7 @@ __all__ = [
     "StressResult",
     "calibrate",
     "catch_faults",
+    "declare",
     "diff",
     "outside_solver",
     "simulate",

@@ -9,9 +9,12 @@ from ..scenarios import InputError, QbdlabError, Scenario
 from .digests import code_digest, digest
 from .execution.cache import Cache
 from .execution.runner import Job, Plan
+from .external.candidates import Candidate
 from .external.outside import OutsideSolver
 from .external.values import Values
+from .judging.claims import EXACT
 from .judging.conclusion import Attempt, Checked, conclude
+from .judging.difference import SharedTolerance, is_estimate
 from .settings import Settings
 
 if TYPE_CHECKING:
@@ -43,38 +46,51 @@ def simulating(scenario: Scenario, settings: Settings, cache: Cache | None) -> P
 
 @dataclass(frozen=True)
 class Comparison:
-    """How to check each scenario of a run. Without a `solver`, all that apply are checked."""
+    """How to check each scenario of a run. Without `candidates`, the built-in solvers are checked."""
 
     settings: Settings
     cache: Cache | None
-    solver: str | OutsideSolver | None
+    candidates: tuple[Candidate, ...]
     timeout: float | None
     max_distance: float | None
 
     def plan(self, scenario: Scenario) -> Plan[Checked]:
         """Solve, simulate and judge one scenario."""
-        simulation = self._simulating(scenario)
         references = []
-        if self.solver is None:
+        if not self.candidates:
             names = dict.fromkeys([*applicable_solvers(scenario), *scenario.expect])
+            simulation = self._simulating(scenario, self.settings)
             result, *attempts = yield [simulation, *(_built_in(scenario, name) for name in names)]
         else:
-            # The solver goes first, since a scenario that it does not answer needs no simulation.
-            attempt = yield from self._chosen(self.solver, scenario)
-            attempts, result = [replace(attempt, exact=False)], (None, False)
-            if attempt.solution.rows:
-                result, *references = yield [simulation, *self._references(attempt, scenario)]
+            # The solvers go first, since a scenario that none answers needs no simulation.
+            chosen = yield [self._shown(candidate, scenario) for candidate in self.candidates]
+            attempts, result = [replace(attempt, exact=False) for attempt in chosen], (None, False)
+            if answers := [row for attempt in attempts for row in attempt.solution.rows]:
+                shared = any(map(is_estimate, answers))
+                settings = SharedTolerance(**vars(self.settings)) if shared else self.settings
+                simulation = self._simulating(scenario, settings)
+                result, *references = yield [simulation, *self._references(chosen, scenario)]
         simulated, cached = result
         return conclude(
             scenario,
             self.settings,
             attempts,
             simulated,
-            complete=self.solver is None,
+            complete=not self.candidates,
             references=references,
             max_distance=self.max_distance,
             cached=cached,
         )
+
+    def _shown(self, candidate: Candidate, scenario: Scenario) -> Plan[Attempt]:
+        """A candidate's attempt at the part of `scenario` that its declaration covers."""
+        part, declined = candidate.declaration.shown(scenario)
+        attempt = Attempt(candidate.name, Solution([]))
+        if part is not None:
+            attempt = yield from self._chosen(candidate.solver, part)
+        solution = replace(attempt.solution, declined=attempt.solution.declined | declined)
+        claim = candidate.declaration.claim
+        return replace(attempt, solution=solution, claim=claim, exact=attempt.exact and claim == EXACT)
 
     def _chosen(self, solver: str | OutsideSolver, scenario: Scenario) -> Plan[Attempt]:
         if isinstance(solver, str):
@@ -85,17 +101,20 @@ class Comparison:
             solver.name, scenario, Job(partial(_outside_answer, solver, scenario, self.timeout))
         )
 
-    def _references(self, attempt: Attempt, scenario: Scenario) -> list[Plan[Attempt]]:
+    def _references(self, attempts: list[Attempt], scenario: Scenario) -> list[Plan[Attempt]]:
         """The solvers to measure the distance from. An exact solver is never its own reference."""
-        if not attempt.exact:
+        if not all(attempt.exact for attempt in attempts):
             return [_built_in(scenario, None)]
         others = applicable_solvers(scenario) if self.max_distance else []
-        return [_built_in(scenario, name) for name in others if name != attempt.name]
+        judged = {attempt.name for attempt in attempts}
+        return [_built_in(scenario, name) for name in others if name not in judged]
 
-    def _simulating(self, scenario: Scenario) -> Plan[tuple["Simulated | QbdlabError", bool]]:
+    def _simulating(
+        self, scenario: Scenario, settings: Settings
+    ) -> Plan[tuple["Simulated | QbdlabError", bool]]:
         """A failure becomes the result, so that the run goes on. Bad input still ends it."""
         try:
-            return (yield from simulating(scenario, self.settings, self.cache))
+            return (yield from simulating(scenario, settings, self.cache))
         except InputError:
             raise
         except QbdlabError as error:
@@ -126,7 +145,9 @@ def _attempting(name: str, scenario: Scenario, job: Job) -> Plan[Attempt]:
         (answer,) = yield [job]
     except QbdlabError as error:
         return Attempt(name, Solution([]), failure=str(error) or type(error).__name__)
-    return Attempt(name, Solution(**_renamed(answer, scenario)))
+    fields = _renamed(answer, scenario)
+    notes = tuple(fields.pop("notes", ()))
+    return Attempt(name, Solution(**fields), notes=notes)
 
 
 def _built_in_answer(scenario: Scenario, name: str | None) -> dict[str, Any]:

@@ -19,6 +19,8 @@ FIRST_COLUMNS = (*POINT_COLUMNS, *SOLVER_COLUMNS, *SIMULATION_COLUMNS, "toleranc
 ESTIMATOR_COLUMNS = ("resolved", "estimator")
 """How the simulation got its interval. In stored results that lack them, they read as None."""
 COLUMNS = (*FIRST_COLUMNS, *ESTIMATOR_COLUMNS)
+STUDY_COLUMNS = ("stderr", "replications")
+"""Only the rows of another simulator's estimates have these."""
 TEXT_COLUMNS = ("scenario", "measure", "start", "solver", "engine", "verdict", "estimator", "caveat")
 
 

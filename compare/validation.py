@@ -2,8 +2,10 @@
 
 import math
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
@@ -11,17 +13,18 @@ from typing import TYPE_CHECKING, Any
 
 from ..analytic import solver_names
 from ..scenarios import InputError, Scenario
-from ..scenarios.fields.text import suggestion
 from .digests import versions
 from .execution.cache import Cache
 from .execution.runner import Runner
 from .execution.selection import Source, refuse_bad, select
-from .execution.user_functions import entry_point_names, load_function
-from .external.outside import TIMEOUT, OutsideSolver, outside_solver
-from .external.values import Values, read_values
-from .judging.results import Run
+from .execution.user_functions import load_function
+from .external.candidates import Candidate, SolverChoice, check_solver_name, load_candidates
+from .external.declarations import HOW_TO_ASK
+from .external.outside import TIMEOUT
+from .external.values import read_values
+from .judging.results import Run, ScenarioOutcome
 from .plans import Comparison, simulating
-from .settings import Settings
+from .settings import RTOL, Settings
 
 if TYPE_CHECKING:
     from .estimation.simulation import Simulated
@@ -29,7 +32,7 @@ if TYPE_CHECKING:
 
 def validate(
     *sources: Source,
-    solver: str | Callable[..., Any] | OutsideSolver | None = None,
+    solver: SolverChoice | Sequence[SolverChoice] | None = None,
     values: str | Path | None = None,
     max_distance: float | None = None,
     timeout: float | None = TIMEOUT,
@@ -38,6 +41,9 @@ def validate(
     scheduler: str | None = None,
     cache: bool | str | Path = True,
     progress: bool = False,
+    accepts: str | Iterable[str] | None = None,
+    claim: str | Sequence[str] | None = None,
+    released_only: bool | None = None,
     **settings: Any,
 ) -> Run:
     """Compare solvers with simulation on scenarios, files, folders or catalogue names; with none, on all.
@@ -47,6 +53,7 @@ def validate(
     Args:
         sources: What to check.
         solver: Judge this one alone: a built-in solver's name, or anything that `outside_solver` takes.
+            Several in a list are judged on one simulation.
         values: Judge the values in this CSV file alone.
         max_distance: How far their values may lie from those of the exact solvers. It is relative above 1,
             and with `relative` below 1 too.
@@ -56,6 +63,10 @@ def validate(
         scheduler: The address of a Dask scheduler, whose workers then do the work.
         cache: Whether to keep finished work, or the folder to keep it in.
         progress: Whether to show a progress bar on standard error.
+        accepts: The models that the solvers take, such as "M/G/1", in place of what they `declare`.
+        claim: What they promise, likewise: "exact", "within=0.15", "upper" or "lower"; or one for each.
+        released_only: Whether a solver that declares nothing is shown only the models and measures of
+            release 0.1.0. By default it is so when there are no `sources`.
         settings: The fields of `Settings`, such as `seed`, `rtol`, `budget` and `relative`.
 
     Returns:
@@ -76,27 +87,38 @@ def validate(
     for name, limit in (("max_distance", max_distance), ("timeout", timeout)):
         if limit is not None and not 0 < limit < math.inf:
             raise InputError(f"{name} must be a positive number, but is {limit}")
-    if solver is not None and values is not None:
+    several = isinstance(solver, Sequence) and not isinstance(solver, str)
+    choices: list[Any] = list(solver) if several else [] if solver is None else [solver]  # pyright: ignore
+    if several and not choices:
+        raise InputError("the list of solvers is empty")
+    if choices and values is not None:
         raise InputError("give either a solver or a file of values, not both")
-    if max_distance is not None and solver is None and values is None:
-        raise InputError("max_distance needs a solver or a file of values to measure")
+    for name, option in (("max_distance", max_distance), ("accepts", accepts), ("claim", claim)):
+        if option is not None and not choices and values is None:
+            raise InputError(f"{name} needs a solver or a file of values to measure")
     scenarios = select(sources, tags)
-    judged = _solver(solver) if values is None else read_values(values, scenarios)
-    checks = [_check_expectations] if judged is None else []
-    refuse_bad(scenarios, *checks, partial(_check_model, chosen, store))
+    table = None if values is None else read_values(values, scenarios)
+    released_only = not sources if released_only is None else released_only
+    judged = load_candidates([table] if table else choices, accepts, claim, released_only=released_only)
+    chosen = _sharp_enough(chosen, judged)
+    checks = [] if judged else [_check_expectations]
+    asked = [one for one in scenarios if not judged or any(c.declaration.shown(one)[0] for c in judged)]
+    refuse_bad(asked, *checks, partial(_check_model, chosen, store))
 
     comparison = Comparison(chosen, store, judged, timeout, max_distance)
     with _progress_bar(len(scenarios), shown=progress) as advance:
         checked = runner.run(map(comparison.plan, scenarios), advance)
+    outcomes = tuple(one.outcome for one in checked)
+    names = ", ".join(candidate.name for candidate in judged) or None
     return Run(
         rows=[row for one in checked for row in one.rows],
-        scenarios=tuple(one.outcome for one in checked),
+        scenarios=outcomes,
         settings=vars(chosen)
-        | {"engine": _name(chosen.engine), "solver": _name(judged), "max_distance": max_distance},
+        | {"engine": _name(chosen.engine), "solver": names, "max_distance": max_distance},
         versions=dict(versions()),
         started=started.isoformat(timespec="seconds"),
         seconds=time.perf_counter() - began,
-        notes=tuple(judged.notes) if isinstance(judged, Values) else (),
+        notes=(*(table.notes if table else ()), *_withheld(outcomes)),
     )
 
 
@@ -165,27 +187,30 @@ def _cache(choice: bool | str | Path) -> Cache | None:
     return Cache(None if choice is True else choice) if choice else None
 
 
-def _solver(choice: str | Callable[..., Any] | OutsideSolver | None) -> str | OutsideSolver | None:
-    if choice is None or (isinstance(choice, str) and choice in solver_names()):
-        return choice
-    if isinstance(choice, str) and not (":" in choice or choice.endswith(".py")):
-        _check_name(choice, [*solver_names(), *entry_point_names()])
-    return outside_solver(choice)
+def _sharp_enough(settings: Settings, candidates: Iterable[Candidate]) -> Settings:
+    """A claim that is finer than the default tolerance needs a simulation to match."""
+    finest = min((candidate.declaration.claim.share or RTOL for candidate in candidates), default=RTOL)
+    return replace(settings, rtol=finest) if settings.rtol is None and finest < RTOL else settings
+
+
+def _withheld(outcomes: Iterable[ScenarioOutcome]) -> list[str]:
+    """A note for each solver that was not shown something for want of a declaration."""
+    counts = Counter(
+        solver.name for one in outcomes for solver in one.solvers if HOW_TO_ASK in (solver.message or "")
+    )
+    return [
+        f"{name} was not shown what is newer than release 0.1.0, in {count} of the scenarios; {HOW_TO_ASK}."
+        for name, count in counts.items()
+    ]
 
 
 def _name(thing: Any) -> str | None:
     return getattr(thing, "name", thing)
 
 
-def _check_name(name: str, known: list[str]) -> None:
-    if name not in known:
-        hint = suggestion(name, known) or f"; choose from {', '.join(known)}"
-        raise InputError(f"no solver is named {name!r}{hint}")
-
-
 def _check_expectations(scenario: Scenario) -> None:
     for name in scenario.expect:
-        _check_name(name, solver_names())
+        check_solver_name(name, solver_names())
 
 
 def _check_model(settings: Settings, cache: Cache | None, scenario: Scenario) -> None:

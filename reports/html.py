@@ -1,18 +1,21 @@
 """The report as one HTML file that needs nothing else."""
 
 from functools import cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ..compare.judging.baseline import Diff
+from ..compare.judging.claims import relative_error
 from ..compare.judging.results import Run
 from . import text
+from .accuracy import worst_miss
 from .definitions import model_parts, start_details
+from .drawing.errors import error_figures
 from .drawing.figures import scenario_figures, sweep_figures
 from .outline import Outline
 from .views import ScenarioView, grouped
 
 if TYPE_CHECKING:
-    from jinja2 import Template
+    from jinja2 import Environment
 
 IN_FULL = 150
 """How many scenarios get figures and a model. The rest keep their verdicts and numbers."""
@@ -29,7 +32,8 @@ def to_html(run: Run, diff: Diff | None = None) -> str:
     """
     outline = Outline(run, diff)
     sweeps = grouped((one for one in outline.scenarios if one.sweep[0]), lambda one: one.sweep[0])
-    page = _template().render(
+    return render(
+        "report.html",
         outline=outline,
         run=run,
         diff=diff,
@@ -37,7 +41,11 @@ def to_html(run: Run, diff: Diff | None = None) -> str:
         in_full=_in_full(outline.scenarios, sweeps),
         row_limit=outline.row_limit(ROWS),
     )
-    return text.printable(page)
+
+
+def render(template: str, **parts: Any) -> str:
+    """A file of templates/, filled in."""
+    return text.printable(_environment().get_template(template).render(**parts))
 
 
 def _in_full(scenarios: list[ScenarioView], sweeps: dict[str, list[ScenarioView]]) -> set[str]:
@@ -51,7 +59,7 @@ def _in_full(scenarios: list[ScenarioView], sweeps: dict[str, list[ScenarioView]
 
 
 @cache
-def _template() -> "Template":
+def _environment() -> "Environment":
     from jinja2 import Environment, PackageLoader, StrictUndefined
 
     environment = Environment(
@@ -63,6 +71,6 @@ def _template() -> "Template":
     )
     for function in text.abbreviated, text.counted, text.duration, text.signed:
         environment.filters[function.__name__] = function
-    for function in model_parts, scenario_figures, start_details:
+    for function in model_parts, scenario_figures, start_details, error_figures, relative_error, worst_miss:
         environment.filters[function.__name__] = function
-    return environment.get_template("report.html")
+    return environment

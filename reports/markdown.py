@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 from ..compare.judging.baseline import Diff
+from ..compare.judging.claims import relative_error
 from ..compare.judging.results import Run
 from .outline import Outline
 from .text import duration, number
@@ -37,6 +38,13 @@ def to_markdown(run: Run, diff: Diff | None = None) -> str:
         *map(escaped, run.notes),
         _table(("Verdict", "Scenario", "Points", "Remarks"), overview),
     ]
+    if ranking := outline.ranking:
+        header = [column.capitalize() for column in ranking.table[0]]
+        blocks += [
+            "## Accuracy",
+            _table(header, (list(row.values()) for row in ranking.table)),
+            ranking.caption,
+        ]
     if diff is not None:
         changes = [
             ("yes" if one.regression else "", one.kind, one.scenario, str(one)) for one in diff.digest()
@@ -78,6 +86,7 @@ def _section(scenario: ScenarioView, limit: int) -> Iterator[str]:
             number(row["value"], 8),
             number(row["estimate"]),
             f"{number(row['low']) or '−∞'} to {number(row['high']) or '∞'}",
+            str(relative_error(row) or "") if scenario.claims else "",
             number(row["tolerance"], 3),
             verdict_text(row),
         )
@@ -92,6 +101,7 @@ def _section(scenario: ScenarioView, limit: int) -> Iterator[str]:
         "Value",
         "Simulation",
         "Interval",
+        "Relative error",
         "Tolerance",
         "Verdict",
     )

@@ -6,6 +6,7 @@ from functools import cached_property
 
 from ..compare.judging.baseline import Diff
 from ..compare.judging.results import Run, Status, rank
+from .accuracy import Ranking, ranking
 from .text import counted
 from .views import ScenarioView
 
@@ -29,6 +30,11 @@ class Outline:
         """How many scenarios have each status, worst first."""
         return Counter(scenario.outcome.status for scenario in self.scenarios)
 
+    @cached_property
+    def ranking(self) -> Ranking | None:
+        """The judged solvers by their errors, where those are of interest."""
+        return ranking(self.run)
+
     @property
     def status(self) -> str:
         """The run's status, or "regression" if that is the worst of it."""
@@ -50,6 +56,8 @@ class Outline:
             "inconclusive": ("is inconclusive", "are inconclusive"),
             "error": ("ended in an error", "ended in an error"),
         }[self.run.status]
+        if self.run.status == "agree" and any(scenario.claims for scenario in self.scenarios):
+            one, several = "bears out the claim", "bear out the claim"
         whole = "The scenario" if total == 1 else f"All {total:,} scenarios"
         subject = whole if count == total else f"{count:,} of {total:,} scenarios"
         return f"{subject} {one if count == 1 else several}"

@@ -163,6 +163,11 @@ class ScenarioView:
         """The solvers that are expected to disagree."""
         return {solver.name for solver in self.outcome.solvers if solver.expected == "disagree"}
 
+    @cached_property
+    def claims(self) -> dict[str, str]:
+        """The claim of each solver that answered here and does not claim to be exact."""
+        return {one.name: one.claim for one in self.outcome.solvers if one.answered and one.claim != "exact"}
+
     def counting(self, rows: list[Row]) -> list[Row]:
         """Those of the rows that are meant to agree."""
         return [row for row in rows if row["solver"] not in self.refuted]
@@ -206,6 +211,7 @@ class ScenarioView:
             "wider tolerance": self.widenings,
             "expects a disagreement": self.refuted,
             "inexact solver": self.outcome.caveats and not self.refuted,
+            f"claims {', '.join(dict.fromkeys(self.claims.values()))}": self.claims,
             "points unanswered": self.unanswered,
             f"{self.unresolved:,} unresolved": self.unresolved,
         }

@@ -11,6 +11,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 from pydantic import BeforeValidator, Field
 
 from . import limits
+from .display import notebook_html
 from .errors import ScenarioError
 from .fields.arrays import Name, Number, Positive, between, form
 from .fields.messages import within
@@ -184,6 +185,9 @@ class Scenario(Record):
             exclude={"measures": {"__all__": {"atol", "rtol"}}},
         )
         return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+    def _repr_html_(self) -> str:
+        return notebook_html("scenario_html", self)
 
 
 @contextmanager

@@ -14,15 +14,15 @@ ROOT = Path(__file__).parents[1]
 # are joined by "|" stand side by side and never import each other.
 ORDER = {
     "qbdlab": "scenarios analytic|simulate compare reports cli",
-    "qbdlab.scenarios": "errors limits kernel_cache fields checks spec scenario tabulation io",
+    "qbdlab.scenarios": "errors display limits kernel_cache fields checks spec scenario tabulation io",
     "qbdlab.scenarios.spec": "features questions functions laws models starts measures serving",
     "qbdlab.analytic": "scope chain servers blocks phase_process load solver fundamental stationary "
     "transient discrete multi truncation registry stability solving",
     "qbdlab.simulate": "kernels engines observers experiments",
     "qbdlab.compare": "files digests settings rows estimation judging execution external plans validation "
     "counterexamples selftest",
-    "qbdlab.reports": "text vocabulary definitions views outline drawing csv|html|junit|latex|markdown "
-    "folder exporting",
+    "qbdlab.reports": "text vocabulary definitions views accuracy outline drawing "
+    "csv|html|junit|latex|markdown folder exporting notebook",
 }
 MOST_MODULES = 16
 

@@ -1,5 +1,6 @@
 """Find a small model that a solver gets wrong."""
 
-from .search import Counterexample, StressResult, stress
+from .confirmation import Counterexample
+from .search import StressResult, stress
 
 __all__ = ["Counterexample", "StressResult", "stress"]

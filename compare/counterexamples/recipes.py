@@ -7,68 +7,120 @@ own, and the model keeps its row sums and its load.
 
 from collections.abc import Iterator
 from itertools import product
-from typing import Any, get_args
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...scenarios import Array, Measure
-
-Recipe = dict[str, Any]
-
-MEASURE_KINDS = [kind.model_fields["kind"].default for kind in get_args(get_args(Measure)[0])]
+from ...scenarios import Array, Feature
+from ..external.accepts import Letter
+from .forms import Form
+from .laws import LAWS
+from .weights import Recipe
 
 _MOST_PHASES = 4
-_MAY_BE_ZERO = ("stiffness", "capacity", "level", "levels", "x", "per_level", "per_arrival", "per_loss")
-_LOADS = (0.3, 0.5, 0.8, 0.9, 0.95, 0.99, 0.999)
+_MAY_BE_ZERO = ("stiffness", "waiting_room", "level", "levels", "x", "per_level", "per_arrival", "per_loss")
+_FEW_SERVERS = 3
+_LARGE = 30
+"""Beyond this many servers or places, a queue has few phases and only long-run measures. That keeps a dense
+solver within its time."""
+
+
+class Difficulty(NamedTuple):
+    """What may be drawn. To name a value twice makes it twice as likely."""
+
+    loads: tuple[float, ...]
+    finite_loads: tuple[float, ...]
+    """Further loads, for a model with a top level."""
+    phases: tuple[int, ...]
+    servers: tuple[int, ...]
+    waiting_rooms: tuple[int, ...]
+    stiffness: tuple[int, ...]
+    units: tuple[float, ...]
+
+
+EASY = Difficulty((0.5, 0.3, 0.8), (), (2,), (2, 3), (1, 0, 3), (0,), (1.0,))
+MODERATE = Difficulty(
+    (0.5, 0.8, 0.9, 0.95), (1, 1, 2), (2, 3), (2, 3, 5, 20), (0, 2, 5, 20), (0,), (1.0, 1.0, 60.0)
+)
+HARD = Difficulty(
+    loads=(0.3, 0.5, 0.8, 0.9, 0.95, 0.99, 0.999),
+    finite_loads=(1, 1, 2),
+    phases=(2, 2, 3, _MOST_PHASES),
+    servers=(2, 2, 3, 3, 8, 20, 60, 200, 500),
+    waiting_rooms=(0, 1, 3, 5, 20, 20, 200, 1000, 3000, -1),
+    stiffness=(0, 0, 0, 0, 2, 4),
+    units=(1.0, 1.0, 1.0, 1e-6, 1e-3, 60.0, 3600.0),  # from microseconds to hours, counted in seconds
+)
 
 
 class _Dice:
     """The random choices of one model."""
 
-    def __init__(self, rng: np.random.Generator) -> None:
-        self.rng = rng
-        # Some models lean towards each first choice, the plainest, so that narrow solvers are tried too.
-        self.plainness = rng.choice([0, 0, 0.4, 0.8])
-        self.kind = self.pick(*["queue"] * 4, *["qbd"] * 3, "multi-qbd")
-        self.density = self.pick(1, 1, 0.6)
-        self.discrete = self.pick(False, False, True)
-        self.finite = self.pick(False, False, True)
+    def __init__(self, rng: np.random.Generator, form: Form, difficulty: Difficulty) -> None:
+        self.rng, self.form, self.difficulty = rng, form, difficulty
+        self.density = 1 if difficulty is EASY else self.pick(1, 1, 0.6)
 
     def pick(self, *choices: Any) -> Any:
         """One of the choices. To name one twice makes it twice as likely."""
-        return choices[0 if self.rng.random() < self.plainness else self.rng.integers(len(choices))]
+        return choices[self.rng.integers(len(choices))]
 
-    def weights(self) -> Array:
+    def weights(self, size: int = _MOST_PHASES) -> Array:
         """Raw rates for a block of the largest size, of which about the share `density` are positive."""
-        shape = (_MOST_PHASES, _MOST_PHASES)
-        return self.rng.lognormal(size=shape) * (self.rng.random(shape) < self.density)
+        return self.rng.lognormal(size=(size, size)) * (self.rng.random((size, size)) < self.density)
 
     def phases(self) -> int:
-        return self.pick(1, 2, 2, 3, _MOST_PHASES)
+        """The phases of a block model's level."""
+        return self.pick(1, *self.difficulty.phases) if self.form.several_phases else 1
 
 
-def draw(rng: np.random.Generator) -> Recipe:
-    """A random model with every kind of measure that it can be asked. It may turn out invalid."""
-    dice = _Dice(rng)
-    loads = (*_LOADS, 1, 2) if dice.finite else _LOADS
-    recipe: Recipe = {"kind": dice.kind, "discrete": dice.discrete, "load": float(rng.choice(loads))}
-    may_be_signed = not dice.discrete and dice.kind != "multi-qbd"
-    recipe["signed"] = may_be_signed and dice.pick(False, False, False, True)
-    recipe["stiffness"] = dice.pick(0, 0, 0, 0, 2, 4)
-    recipe |= _PARTS[dice.kind](dice)
+def draw(rng: np.random.Generator, form: Form, difficulty: Difficulty, max_load: float | None) -> Recipe:
+    """A random model of this form, with every kind of measure that it can be asked. It may prove invalid."""
+    dice = _Dice(rng, form, difficulty)
+    loads = difficulty.loads + (difficulty.finite_loads if form.finite else ())
+    recipe: Recipe = {"kind": form.kind, "discrete": form.discrete, "signed": form.signed}
+    recipe |= {"load": dice.pick(*loads), "unit": dice.pick(*difficulty.units)}
+    recipe |= {"stiffness": dice.pick(*difficulty.stiffness)} | _PARTS[form.kind](dice)
+    recipe["load"] = float(min(recipe["load"], max_load or np.inf))
     start_levels = (0, dice.pick(1, 2, 6))
     recipe["starts"] = [{"level": level, "spread": dice.pick(False, True)} for level in start_levels]
-    return recipe | {"measures": _measures(recipe, dice.pick(1, 3), dice.pick(5, 20, 50)), "digits": 6}
+    measures = _measures(recipe, dice.pick(1, 3), dice.pick(5, 20, 50))
+    if max(recipe.get("servers", 1), recipe.get("waiting_room", 0)) > _LARGE:
+        measures = [
+            one for one in measures if not {"at", "customers"} & set(one) and one["kind"] != "deviation"
+        ]
+    return recipe | {"measures": measures, "digits": 6}
 
 
 def _queue(dice: _Dice) -> Recipe:
-    def process() -> Recipe:
-        shape = {"correlated": dice.pick(False, True), "oscillating": dice.pick(False, True)}
-        return shape | {"phases": dice.phases(), "hidden": dice.weights(), "event": dice.weights()}
+    form, kendall = dice.form, dice.form.pattern.kendall
+    has_phases = [kind in LAWS and LAWS[kind].has_phases for kind in (form.arrival, form.service)]
+    # The phases of all busy servers together soon outgrow any solver.
+    counts = [count for count in dice.difficulty.servers if count <= _LARGE or not has_phases[1]]
+    servers = dice.pick(*counts) if form.several_servers else 1
+    rooms = [room for room in dice.difficulty.waiting_rooms if room <= _LARGE or not all(has_phases)]
+    room = dice.pick(*rooms) if form.finite and (servers <= _FEW_SERVERS or not has_phases[1]) else 1
+    if kendall and isinstance(kendall.servers, int):
+        servers = kendall.servers
+    if kendall and isinstance(kendall.capacity, int):
+        servers = servers if isinstance(kendall.servers, int) else min(servers, kendall.capacity)
+        room = kendall.capacity - servers
+    elif kendall and kendall.capacity == kendall.servers:
+        room = 0
 
-    parts = {"arrival": process(), "service": process(), "servers": dice.pick(1, 1, 1, 2, 3)}
-    n_policy, capacity = dice.pick(1, 1, 1, 3), dice.pick(1, 3, 5, 20)
-    return parts | {"n_policy": n_policy, "capacity": capacity if dice.finite else 0}
+    def shape(kind: str, letter: Letter | None) -> Recipe:
+        phases = 2 if servers > _FEW_SERVERS or room > _LARGE else dice.pick(*dice.difficulty.phases)
+        phases = (letter and letter.phases) or phases
+        weights = {key: dice.weights(max(phases, _MOST_PHASES)) for key in ("hidden", "event")}
+        return {"law": kind, "phases": phases, "oscillating": dice.pick(False, True)} | weights
+
+    return {
+        "arrival": shape(form.arrival, kendall and kendall.arrival),
+        "service": shape(form.service, kendall and kendall.service),
+        "servers": servers,
+        "finite": form.finite,
+        "waiting_room": room,
+        "n_policy": 3 if form.n_policy else 1,
+    }
 
 
 def _qbd(dice: _Dice) -> Recipe:
@@ -78,7 +130,7 @@ def _qbd(dice: _Dice) -> Recipe:
         return shape | {block: dice.weights() for block in ("down", "local", "up")}
 
     regimes = [regime() for _ in range(dice.pick(1, 2, 3))]
-    return {"regimes": regimes, "finite": dice.finite, "marked": dice.discrete and dice.pick(False, True)}
+    return {"regimes": regimes, "finite": dice.form.finite, "marked": dice.form.marked}
 
 
 def _multi(dice: _Dice) -> Recipe:
@@ -86,7 +138,7 @@ def _multi(dice: _Dice) -> Recipe:
     moves = [move for move in product((-1, 0, 1), repeat=2) if not all(move) or dice.rng.random() < 0.25]
     parts = {
         "load": dice.pick(0.3, 0.5, 0.7),
-        "phases": dice.pick(1, 2, 3),
+        "phases": min(dice.phases(), 3),
         "coupled": dice.pick(False, True),
     }
     return parts | {"steps": [{"move": move, "block": dice.weights()} for move in moves]}
@@ -102,7 +154,8 @@ def _measures(recipe: Recipe, early: int, late: int) -> list[Recipe]:
     state: list[Recipe] = [{"kind": "level_distribution"} | levels, {"kind": "mean_level"}]
     others: list[Recipe] = []
     if kind != "multi-qbd":
-        if not recipe["signed"]:
+        laws = [LAWS.get(recipe[key]["law"]) for key in ("arrival", "service") if key in recipe]
+        if not (recipe["signed"] or any(law and Feature.SIGNED in law.features for law in laws)):
             state.append({"kind": "phase_distribution", "phases": (1,)})
         state.append({"kind": "expectation", "function": ({"from": 2, "constant": 1, "quadratic": 1},)})
         reward = {"kind": "reward", "per_level": 1, "per_arrival": 2, "per_loss": 3 if kind == "queue" else 0}
@@ -123,7 +176,8 @@ def simpler(part: Any, key: str = "") -> Iterator[Any]:
         if weights and part.get("phases", 1) > 1:  # a smaller count drops the last phase; this, the first
             shifted = {name: np.roll(item, -1, axis=(0, 1)) for name, item in weights.items()}
             yield part | shifted | {"phases": part["phases"] - 1}
-        for name, item in part.items():
+        has_weights = "law" not in part or (part["law"] in LAWS and LAWS[part["law"]].has_phases)
+        for name, item in part.items() if has_weights else [("law", part["law"])]:
             yield from (part | {name: other} for other in simpler(item, name))
     elif isinstance(part, list):
         if len(part) > 1:
@@ -132,13 +186,19 @@ def simpler(part: Any, key: str = "") -> Iterator[Any]:
             yield from ([*part[:index], other, *part[index + 1 :]] for other in simpler(item, key))
     elif isinstance(part, np.ndarray):
         yield from _plainer_weights(part)
+    elif key == "law":
+        yield from list(LAWS)[: list(LAWS).index(part)] if part in LAWS else ()
+    elif key == "unit":
+        yield from [1.0] if part != 1 else []
     elif key == "load":
         yield from (load for load in (0.5, 0.8, 0.9, 0.95, 0.99, 1.0) if load < part)
     elif isinstance(part, bool) or key == "rank_one":
         yield from [type(part)()] if part else []
     elif isinstance(part, int):
         least = int(key not in _MAY_BE_ZERO)
-        yield from sorted({size for size in (least, 2, part // 2, part - 1) if least <= size < part})
+        yield from sorted(
+            {size for size in (least, 2, part // 2, part * 9 // 10, part - 1) if least <= size < part}
+        )
 
 
 def _plainer_weights(weights: Array) -> Iterator[Array]:

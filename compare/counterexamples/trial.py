@@ -1,5 +1,6 @@
 """Hold a solver against the exact solvers on one scenario."""
 
+import time
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -7,14 +8,17 @@ from typing import NamedTuple
 
 from ...analytic import Solution, applicable_solvers, check_stability, solve
 from ...analytic.solving import GOOD_ENOUGH
-from ...scenarios import Point, QbdlabError, Scenario, SolverError
+from ...scenarios import Point, QbdlabError, Scenario, SolverError, questions
 from ..execution.isolation import isolated
+from ..external.declarations import Declaration
 from ..external.outside import OutsideSolver
 from ..rows import Row, point_of
 from ..settings import Settings
 
-REFERENCE_SECONDS = 10.0
-"""A model that takes an exact solver longer than this is passed over."""
+REFERENCE_SECONDS = 5.0
+"""A model that takes the exact solvers longer than this is passed over."""
+_TIMES = (questions.MEAN_WAIT, questions.MEAN_PASSAGE_TIME)
+"""The questions whose answers are in the model's unit of time."""
 
 
 @dataclass(frozen=True)
@@ -33,7 +37,7 @@ class Miss(NamedTuple):
     row: Row
     exact: Row
     tolerances: float
-    """Their distance, in the tolerances of a simulation."""
+    """Their distance beyond the claim, in the tolerances of a simulation."""
 
 
 class Trial(NamedTuple):
@@ -42,36 +46,74 @@ class Trial(NamedTuple):
     compared: int = 0
     miss: Miss | None = None
     failure: str | None = None
+    answered: bool = False
+    notes: tuple[str, ...] = ()
 
 
-def try_on(
-    solver: OutsideSolver, scenario: Scenario, settings: Settings, max_distance: float, timeout: float | None
-) -> Trial:
-    """A value misses if it is further from the exact one than `max_distance` and both errors together.
+@dataclass(frozen=True)
+class Examiner:
+    """Holds `solver` to its declaration. No exact solver is waited for past `deadline`, a monotonic time."""
 
-    The error that a user's solver claims counts for one tolerance at most, or it could excuse anything.
-    """
-    try:
-        check_stability(scenario)
-    except QbdlabError:
-        return Trial()
-    try:
-        solution = solver.solve(scenario, timeout)
-    except SolverError as failure:
-        return Trial(failure=str(failure))
-    exact = _exact_rows(scenario, settings, solution.rows, solver.name)
-    pairs = [(row, exact[point_of(row)]) for row in solution.rows if point_of(row) in exact]
-    misses = []
-    for row, other in pairs:
-        distance = abs(row["value"] - other["value"])
-        allowed = other["error"] + max_distance * settings.distance_unit(other["value"])
+    solver: OutsideSolver
+    declaration: Declaration
+    settings: Settings
+    max_distance: float
+    timeout: float | None
+    deadline: float
+
+    def try_on(self, scenario: Scenario, time_unit: float = 1.0) -> Trial:
+        """Compare the solver with the exact ones, on a model whose times are of the order of `time_unit`."""
+        try:
+            check_stability(scenario)
+        except QbdlabError:
+            return Trial()
+        try:
+            solution = self.solver.solve(scenario, self.timeout)
+        except SolverError as failure:
+            return Trial(failure=str(failure))
+        exact = self._exact_rows(scenario, solution.rows)
+        compared = [row for row in solution.rows if point_of(row) in exact]
+        misses = filter(None, (self._miss(scenario, row, exact, time_unit) for row in compared))
+        worst = max(misses, key=lambda miss: miss.tolerances, default=None)
+        return Trial(len(compared), worst, answered=bool(solution.rows), notes=getattr(solution, "notes", ()))
+
+    def _miss(self, scenario: Scenario, row: Row, exact: dict[Point, Row], time_unit: float) -> Miss | None:
+        """A value misses if it is further from the exact one than its claim, `max_distance` and both errors.
+
+        The error that a user's solver states counts for one tolerance at most, or it could excuse anything.
+        """
+        other = exact[point_of(row)]
+        measure = next(one for one in scenario.measures if one.name == row["measure"])
+        # A wait of microseconds is not right merely for being small.
+        unit = time_unit if measure.question in _TIMES else 1.0
+        allowed = other["error"] + self.max_distance * unit * self.settings.distance_unit(
+            other["value"] / unit
+        )
+        distance = self.declaration.claim.excess(row["value"], other["value"])
         if distance <= allowed:
-            continue
-        tolerance = _tolerance(scenario, settings, other, exact.values())
-        excuse = row["error"] if isinstance(solver, BuiltIn) else min(row["error"], tolerance - allowed)
-        if distance > allowed + excuse:
-            misses.append(Miss(row, other, distance / tolerance))
-    return Trial(len(pairs), max(misses, key=lambda miss: miss.tolerances, default=None))
+            return None
+        tolerance = _tolerance(scenario, self.settings, other, exact.values())
+        is_ours = isinstance(self.solver, BuiltIn)
+        excuse = row["error"] if is_ours else min(row["error"], tolerance - allowed)
+        return Miss(row, other, distance / tolerance) if distance > allowed + excuse else None
+
+    def _exact_rows(self, scenario: Scenario, asked: list[Row]) -> dict[Point, Row]:
+        """The most accurate answers of the exact solvers, but for the one under test."""
+        best: dict[Point, Row] = {}
+        give_up = min(time.monotonic() + REFERENCE_SECONDS, self.deadline)
+        for name in applicable_solvers(scenario) if asked else ():
+            unsettled = {
+                row["measure"] for row in asked if not _is_settled(best.get(point_of(row)), self.settings)
+            }
+            seconds = give_up - time.monotonic()
+            if name == self.solver.name or not unsettled or seconds <= 0:
+                continue
+            part = scenario.replace(measures=[one for one in scenario.measures if one.name in unsettled])
+            with suppress(QbdlabError):
+                for row in BuiltIn(name).solve(part, seconds).rows:
+                    if row["error"] <= best.get(point_of(row), row)["error"]:
+                        best[point_of(row)] = row
+        return best
 
 
 def _tolerance(scenario: Scenario, settings: Settings, row: Row, exact: Iterable[Row]) -> float:
@@ -80,21 +122,6 @@ def _tolerance(scenario: Scenario, settings: Settings, row: Row, exact: Iterable
     magnitude = max(abs(one["value"]) for one in ([row] if settings.relative else alike))
     measure = next(one for one in scenario.measures if one.name == row["measure"])
     return settings.tolerance(scenario, measure, magnitude or 1)
-
-
-def _exact_rows(scenario: Scenario, settings: Settings, asked: list[Row], suspect: str) -> dict[Point, Row]:
-    """The most accurate answers of the exact solvers, but for the one under test."""
-    best: dict[Point, Row] = {}
-    for name in applicable_solvers(scenario):
-        unsettled = {row["measure"] for row in asked if not _is_settled(best.get(point_of(row)), settings)}
-        if name == suspect or not unsettled:
-            continue
-        part = scenario.replace(measures=[one for one in scenario.measures if one.name in unsettled])
-        with suppress(QbdlabError):
-            for row in BuiltIn(name).solve(part, REFERENCE_SECONDS).rows:
-                if row["error"] <= best.get(point_of(row), row)["error"]:
-                    best[point_of(row)] = row
-    return best
 
 
 def _is_settled(row: Row | None, settings: Settings) -> bool:

@@ -33,8 +33,12 @@ MOST_IDLE = 8
 """How many processes are kept for their next call."""
 LOADING_SECONDS = 120
 """The least time that a new process gets for its imports, however short the timeout of a call."""
-MOST_OUTPUT = 1_000_000
-"""The bytes of printed text at which a call is cut short."""
+MOST_OUTPUT = 50_000_000
+"""The bytes of printed text at which a call is cut short, before it fills the disk."""
+KEPT_OUTPUT = 100_000
+"""Only this many of the last bytes are read back. They hold the stack of a crash."""
+MOST_FRAMES = 12
+"""A longer traceback, as of a recursion, loses its middle."""
 GRACE = 2.0
 """The seconds past its timeout that a process has to say where it is stuck."""
 
@@ -57,11 +61,13 @@ def isolated(
     *args: Any,
     timeout: float | None,
     prepare: Callable[[], Any] | None = None,
+    on_output: Callable[[str], object] = lambda _: None,
 ) -> T:
     """`function(*args)`, in the process kept for `owner`.
 
     A new process first calls `prepare`, which may print, and whose time is not part of `timeout`. qbdlab's
-    own exceptions pass through. Any other failure, and printing, raise `SolverError` with the cause.
+    own exceptions pass through. Any other failure raises `SolverError` with the cause. If the call prints,
+    `on_output` gets an excerpt.
     """
     key = (owner, Path.cwd())
     process = _take(key)
@@ -77,8 +83,8 @@ def isolated(
         _release(process, reusable=False)
         raise
     _release(process, reusable=True)
-    if printed:
-        raise SolverError(f"printed {_excerpt(printed)!r}; a solver must return its results in silence")
+    if printed.strip():
+        on_output(_excerpt(printed))
     return result
 
 
@@ -91,6 +97,16 @@ def describe(error: BaseException) -> str:
     frames = [(frame.filename, frame.lineno) for frame in raised.stack]
     text = f"{type(error).__name__}: {_excerpt(str(error))}".removesuffix(": ")
     return text + _place(reversed(frames))
+
+
+def traceback_of(error: BaseException) -> str:
+    """Indented lines for each call below the function that caught `error`, down to the line that raised."""
+    frames = traceback.extract_tb(error.__traceback__)[1:]
+    frames = [frame for frame in frames if Path(frame.filename).parent != Path(__file__).parent]
+    calls = [f"  {one.filename}, line {one.lineno}, in {one.name}\n    {one.line}".rstrip() for one in frames]
+    if len(calls) > MOST_FRAMES:
+        calls[MOST_FRAMES // 2 : -MOST_FRAMES // 2] = [f"  ... {len(calls) - MOST_FRAMES} more calls"]
+    return "\n".join(calls)
 
 
 def _place(frames: Iterable[tuple[str, Any]]) -> str:
@@ -163,8 +179,8 @@ class _Process:
         raise SolverError(f"crashed its process: {cause}{last_words}")
 
     def _printed(self) -> str:
-        self.output.seek(0)
-        return self.output.read(MOST_OUTPUT).decode(errors="replace")
+        self.output.seek(max(os.fstat(self.output.fileno()).st_size - KEPT_OUTPUT, 0))
+        return self.output.read(KEPT_OUTPUT).decode(errors="replace")
 
     def _kill(self) -> None:
         if self.child.poll() is None:

@@ -4,7 +4,7 @@ import inspect
 import time
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Protocol, runtime_checkable
 
@@ -12,8 +12,9 @@ import numpy as np
 
 from ...analytic import Answer, Solution
 from ...scenarios import Array, DeclinedError, InputError, Measure, Scenario, SolverError
-from ..execution.isolation import describe, isolated
+from ..execution.isolation import describe, isolated, traceback_of
 from ..execution.user_functions import UserFunction, load_function
+from .declarations import Declaration, declaration_of
 from .problem import Problem
 
 TIMEOUT = 60.0
@@ -45,24 +46,37 @@ class OutsideSolver(Protocol):
 
 
 @dataclass(frozen=True)
+class NotedSolution(Solution):
+    """A solution with remarks that do not bear on its values."""
+
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
 class PythonSolver:
     """A user's `function(problem, measure)`, called for each measure in a process of its own."""
 
     name: str
     function: UserFunction
+    qbdlab_declaration: Declaration = field(default_factory=Declaration)
 
     def solve(self, scenario: Scenario, timeout: float | None = TIMEOUT) -> Solution:
         """The points that it answers. Raises `SolverError` with the cause if it fails."""
+        printed: list[str] = []
         try:
-            return self._isolated(collect_answers, self.name, self.function, scenario, timeout=timeout)
+            solution = self._isolated(
+                collect_answers, self.name, self.function, scenario, timeout=timeout, on_output=printed.append
+            )
         except SolverError as fault:
             # Code that was pickled by value has lost the name of its file.
             file = f"{self.function.module}.py" if self.function.module else self.name
             raise SolverError(str(fault).replace("<dynamic-code>", file)) from None
+        notes = tuple(f"{self.name} printed {text!r}" for text in printed)
+        return NotedSolution(**vars(solution), notes=notes)
 
-    def _isolated(self, function: Callable[..., Any], *args: Any, timeout: float | None) -> Any:
+    def _isolated(self, function: Callable[..., Any], *args: Any, **options: Any) -> Any:
         prepare = partial(_check_signature, self.function)
-        return isolated(self.function.digest, function, *args, timeout=timeout, prepare=prepare)
+        return isolated(self.function.digest, function, *args, prepare=prepare, **options)
 
 
 def outside_solver(
@@ -90,10 +104,14 @@ def outside_solver(
     function = load_function(solver)
     loaded = PythonSolver(name or function.name, function)
     try:
-        loaded._isolated(int, timeout=TIMEOUT)
+        declaration = loaded._isolated(_read_declaration, function, timeout=TIMEOUT)
     except SolverError as error:
         raise InputError(f"{loaded.name} cannot be loaded: it {error}") from None
-    return loaded
+    return replace(loaded, qbdlab_declaration=declaration)
+
+
+def _read_declaration(function: UserFunction) -> Declaration:
+    return declaration_of(function.resolve())
 
 
 def _check_signature(function: UserFunction) -> None:
@@ -142,7 +160,8 @@ def _ask(function: Callable[..., Any], problem: Problem, measure: Measure) -> tu
     except BaseException as error:
         writing = "destination is read-only" in str(error) or "output array is read-only" in str(error)
         verb = "tried to change its input:" if writing or "frozen" in str(error) else "raised"
-        raise SolverError(f"{verb} {describe(error)}, for measure {measure.name!r}") from None
+        cause = f"{verb} {describe(error)}, for measure {measure.name!r}"
+        raise SolverError(f"{cause}\n{traceback_of(error)}".rstrip()) from None
 
 
 def _read_answer(returned: Any, shape: tuple[int, int, int]) -> Answer:

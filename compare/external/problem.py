@@ -6,16 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...analytic import Blocks, Chain, chain_of, start_vector
+from ...analytic import Blocks, Chain, chain_of, drift_of, start_vector
 from ...scenarios import Array, DeclinedError, Law, Measure, MultiQBD, Point, PointProcess, Queue, Scenario
-
-
-class Matrices(NamedTuple):
-    """A process as a MAP or RAP: `D0` without an event, `D1` with one, and its default phase vector."""
-
-    D0: Array
-    D1: Array
-    initial: Array
+from .laws import GeneralLaw, MatrixLaw
 
 
 class InitialState(NamedTuple):
@@ -27,7 +20,7 @@ class InitialState(NamedTuple):
 
 
 class Problem:
-    """A scenario with its matrices worked out. All arrays are read-only.
+    """A scenario with its rates, moments and matrices worked out. All arrays are read-only.
 
     Blocks hold rates in continuous time and probabilities in discrete time; `local` includes the diagonal.
     A queue's phases are ordered as arrival ⊗ service. Asking for something that the model lacks, such as
@@ -40,6 +33,8 @@ class Problem:
     >>> problem = Problem(load("mm3"))
     >>> problem.repeats_from, problem.down.shape
     (3, (1, 1))
+    >>> problem.servers, round(problem.service.scv, 9)
+    (3, 1.0)
     """
 
     def __init__(self, scenario: Scenario) -> None:
@@ -58,14 +53,38 @@ class Problem:
         return self.scenario.points(measure)
 
     @cached_property
-    def arrival(self) -> Matrices:
-        """A queue's arrival process."""
-        return self._matrices(self._queue.arrival)
+    def arrival(self) -> MatrixLaw | GeneralLaw:
+        """A queue's arrivals: `mean`, `rate`, `scv`, `moment`, `moments`, `cdf`, `D0`, `D1` and `initial`."""
+        return self._law(self._queue.arrival)
 
     @cached_property
-    def service(self) -> Matrices:
-        """A queue's service process, for one server."""
-        return self._matrices(self._queue.service)
+    def service(self) -> MatrixLaw | GeneralLaw:
+        """The same of a queue's service, for one server."""
+        return self._law(self._queue.service)
+
+    @property
+    def servers(self) -> int:
+        """A queue's number of servers."""
+        return self._queue.servers
+
+    @property
+    def capacity(self) -> int | None:
+        """The most customers in a queue, those in service included, or None if there is no limit."""
+        return self._queue.capacity
+
+    @property
+    def arrival_rate(self) -> float:
+        """The long-run rate of a queue's arrivals, the lost ones included."""
+        return self.arrival.rate
+
+    @cached_property
+    def load(self) -> float:
+        """The offered load on each server. For an endless block model, the rate up over the rate down."""
+        if isinstance(self.model, Queue):
+            return self.service.mean / self.arrival.mean / self.servers
+        if self.top is not None:
+            raise DeclinedError("a block model with a top level has no load")
+        return drift_of(self.model).load
 
     @cached_property
     def starts(self) -> tuple[InitialState, ...]:
@@ -143,10 +162,13 @@ class Problem:
         here, below = self.blocks(level), self.blocks(level - 1)
         return all(np.array_equal(block, vars(below)[name]) for name, block in vars(here).items())
 
-    def _matrices(self, process: Law) -> Matrices:
-        if not isinstance(process, PointProcess):
-            raise DeclinedError("the law has no matrix form")
-        return Matrices(*map(self._lend, (*process.matrices(self.discrete), process.initial(self.discrete))))
+    def _law(self, law: Law) -> MatrixLaw | GeneralLaw:
+        if isinstance(law, PointProcess):
+            seen = MatrixLaw(*map(self._lend, (*law.matrices(self.discrete), law.initial(self.discrete))))
+        else:
+            seen = GeneralLaw()
+        seen.law, seen.discrete = law, self.discrete
+        return seen
 
     def _lend(self, array: Array) -> Array:
         array = np.array(array, dtype=float)

@@ -4,7 +4,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,6 +16,7 @@ from ...scenarios.fields.readers.files import read_table_file
 from ...scenarios.fields.remarks import collecting, remark
 from ...scenarios.fields.text import plain_key, quoted, suggestion
 from ..rows import point_label
+from .studies import LABELS, Replications, Study, stated_study
 
 _BLANK = {"", "na", "<na>", "n/a", "#n/a", "null", "none", "missing", "[]", "-", "–", "—"}
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)|#(num!|div/0!|value!)", re.IGNORECASE)
@@ -24,7 +25,7 @@ _PROGRAM_DIGITS = 9
 """A file with a number this long was written by a program, which drops trailing zeros."""
 _SHOWN = 5
 _POINT = ("scenario", "measure", "start", "at", "x")
-_NUMBERS = ("at", "x", "value", "error")
+_NUMBERS = ("at", "x", "value", "error", "stderr")
 _PLAUSIBLE_ERROR = 0.02
 """An error up to this share of its value, the default rtol, may be meant: 1200 ± 5, not 7 ± 9."""
 
@@ -33,6 +34,7 @@ class _Entry(NamedTuple):
     line: int
     printed: Printed
     error: float | None
+    study: Study | None
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,8 @@ class Values:
     """A sentence for each row that repeats an earlier one."""
     doubts: Sequence[str] = ()
     """A sentence for each line that could be read in another way."""
+    studies: dict[Point, Study] = field(default_factory=dict)
+    """For each value that is another simulator's estimate, how sure it is."""
 
     @property
     def unknown(self) -> list[str]:
@@ -85,6 +89,7 @@ class Values:
             if point in answers:
                 value, error = answers[point]
                 rows.append(point._asdict() | {"solver": self.name, "value": value, "error": error})
+                rows[-1] |= self.studies[point]._asdict() if point in self.studies else {}
             else:
                 declined[point.measure] = f"missing from {self.name}"
         return Solution(rows, declined)
@@ -94,6 +99,7 @@ def read_values(path: str | Path, scenarios: Iterable[Scenario]) -> Values:
     """Read a table with the columns `scenario, measure, start, at, x, value` and optionally `error`.
 
     A column that no point needs may be left out. Without an `error`, a value is allowed its rounding.
+    Another simulator's estimates have `stderr` and `replications`, or a row for each `replication`.
 
     Args:
         path: Delimited text, or an .xlsx workbook.
@@ -123,7 +129,7 @@ def _match(name: str, table: Table, scenarios: dict[str, Scenario]) -> Values:
         raise InputError("needs the column scenario, since the run has several")
     entries: dict[Point, _Entry] = {}
     faults, strays, repeats = {}, defaultdict(list), []
-    finder = _Finder(table, scenarios)
+    finder, replications = _Finder(table, scenarios), Replications(table)
     for line, cells in table.records():
         if cells["value"].casefold() in _BLANK:
             continue
@@ -137,25 +143,36 @@ def _match(name: str, table: Table, scenarios: dict[str, Scenario]) -> Values:
                 )
                 continue
             _check_for_decimal_comma(table, line, cells)
-            entry = _Entry(line, table.number(cells["value"]), _stated_error(table, cells.get("error", "")))
+            study = stated_study(table, _filled(cells, "stderr"), _filled(cells, "replications"))
+            entry = _Entry(line, table.number(cells["value"]), _stated_error(table, cells), study)
+            if replications.add(point, cells, entry.printed.value):
+                continue
         except _NoMatchError as cause:
             strays[scenario and scenario.name].append(f"line {line}: {cause}")
             continue
         except InputError as error:
             raise InputError(f"line {line}: {error}") from None
         first = entries.setdefault(point, entry)
-        if (first.printed.value, first.error) != (entry.printed.value, entry.error):
-            raise InputError(f"lines {first.line} and {line} give different values for {_label(point)}")
+        differs = (first.printed.value, first.error, first.study) != (entry.printed.value, entry.error, study)
+        if differs and not replications.columns:
+            raise InputError(
+                f"lines {first.line} and {line} give different values for {_label(point)}; "
+                "if they are replications, number them in a column replication"
+            )
         if first is not entry:
             repeats.append(f"line {line} repeats line {first.line}")
     missing = [point for one in scenarios.values() for point in one.points() if point not in entries]
-    return Values(name, _with_errors(entries), faults, missing, dict(strays), repeats)
+    answers = _with_errors(entries)
+    studies = {point: entry.study for point, entry in entries.items() if entry.study}
+    for point, (mean, study) in replications.pooled().items():
+        answers[point.scenario][point], studies[point] = (mean, entries[point].error or 0.0), study
+    return Values(name, answers, faults, missing, dict(strays), repeats, studies=studies)
 
 
 def _check_for_decimal_comma(table: Table, line: int, cells: dict[str, str]) -> None:
     """`7,9` fills the column after `value` with the 9, where a row has room for it."""
     following = table.header[table.header.index("value") + 1 :]
-    if table.delimiter != "," or not following or following[0] in _POINT:
+    if table.delimiter != "," or not following or following[0] in (*_POINT, *LABELS):
         return
     column, whole, decimals = following[0], cells["value"], cells[following[0]]
     if not re.fullmatch(r"[-+−]?\d+,\d*[1-9]\d*([eE]\+?\d+|\s*%)?", f"{whole},{decimals}"):
@@ -169,8 +186,14 @@ def _check_for_decimal_comma(table: Table, line: int, cells: dict[str, str]) -> 
     remark(f"line {line}: {written} was read as {as_two}; for {whole}.{decimals}, write a decimal point")
 
 
-def _stated_error(table: Table, cell: str) -> float | None:
-    if bare_number(cell).casefold() in _BLANK | {"nan"}:
+def _filled(cells: dict[str, str], column: str) -> str:
+    """A cell of an optional column, or nothing if it is blank."""
+    cell = cells.get(column, "")
+    return "" if bare_number(cell).casefold() in _BLANK | {"nan"} else cell
+
+
+def _stated_error(table: Table, cells: dict[str, str]) -> float | None:
+    if not (cell := _filled(cells, "error")):
         return None
     if (error := table.number(cell).value) < 0:
         raise InputError(f"the error {cell} is negative")

@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from ...analytic import Solution
 from ...scenarios import Point, QbdlabError, Scenario
-from ..rows import Row, interval_of, point_label
+from ..rows import STUDY_COLUMNS, Row, interval_of, point_label
 from ..settings import Settings
+from .claims import EXACT, Claim, relative_error
+from .difference import advice, is_estimate, with_both_uncertainties
 from .distances import (
     Finding,
     beyond_max_distance,
@@ -36,6 +38,7 @@ class Attempt:
     exact: bool = False
     """Whether it is one of the built-in solvers that must match one another."""
     notes: tuple[str, ...] = ()
+    claim: Claim = EXACT
 
 
 class Checked(NamedTuple):
@@ -85,11 +88,11 @@ def conclude(
     rows, solvers = [], []
     for attempt in attempts:
         answered = attempt.solution.rows
-        judged = judge(scenario, settings, answered, simulated.rows) if simulated and answered else []
-        own, gaps = [_against_simulation(attempt, judged)], []
+        judged, remedy = _judged(scenario, settings, attempt, simulated.rows) if simulated else ([], "")
+        own, gaps = [_against_simulation(attempt, judged, remedy)], []
         if not attempt.exact:
-            gaps = gaps_between(answered, best)
-            own += withhold_agreement(attempt.name, judged, best)
+            gaps = gaps_between(answered, best, attempt.claim)
+            own += withhold_agreement(attempt.name, judged, best, attempt.claim)
             if max_distance is not None:
                 own += beyond_max_distance(attempt.name, len(answered), gaps, max_distance, settings)
         status = worst(finding.status for finding in own)
@@ -107,6 +110,7 @@ def conclude(
                 distance=max((gap.size for gap in gaps), default=None),
                 caveat=" ".join(attempt.solution.caveats.values()) or None,
                 message=attempt.failure or _reasons(attempt),
+                claim=str(attempt.claim),
             )
         )
 
@@ -128,7 +132,30 @@ def conclude(
     return Checked(outcome, rows)
 
 
-def _against_simulation(attempt: Attempt, judged: list[Row]) -> Finding:
+def _judged(
+    scenario: Scenario, settings: Settings, attempt: Attempt, simulated: list[Row]
+) -> tuple[list[Row], str]:
+    """An attempt's rows with their verdicts, and what would decide those that are inconclusive."""
+    answered = attempt.solution.rows
+    rows = judge(scenario, settings, answered, simulated) if answered else []
+    estimates = sum(map(is_estimate, answered))
+    if attempt.claim == EXACT and not estimates:
+        return rows, ""
+    alpha, undecided = settings.alpha / max(estimates, 1), []
+    for index, answer in enumerate(answered):
+        row = plain = rows[index]
+        if is_estimate(answer):
+            plain = row | {column: answer[column] for column in STUDY_COLUMNS}
+            row = with_both_uncertainties(plain, alpha)
+        rows[index] = row | {"verdict": attempt.claim.verdict(row)}
+        if is_estimate(row) and rows[index]["verdict"] == "inconclusive":
+            undecided.append(plain)
+    if attempt.claim.kind == "within":
+        return rows, "A smaller rtol narrows the interval; with --relative, that of a probability too."
+    return rows, advice(undecided, alpha) if undecided else ""
+
+
+def _against_simulation(attempt: Attempt, judged: list[Row], remedy: str) -> Finding:
     """How a solver fared against the simulation."""
     if attempt.failure:
         return Finding("error", f"{attempt.name} failed: {attempt.failure}")
@@ -145,10 +172,17 @@ def _against_simulation(attempt: Attempt, judged: list[Row]) -> Finding:
         f"at {len(rows)} of {len(judged)} points. For {point_label(row)} it gives {row['value']:.6g}, "
         f"and the interval is [{low:.6g}, {high:.6g}]."
     )
+    if is_estimate(row):
+        problem += " That interval allows for the uncertainty of both simulations."
+    if attempt.claim != EXACT:
+        error = relative_error(row)
+        problem += f" Its claim is {attempt.claim}" + (f", and its error {error}." if error else ".")
     if status == "inconclusive" and row["tolerance"] <= sys.float_info.epsilon * (row["high"] or 0):
         problem += " No run can meet a tolerance relative to 0: give the measure an atol."
     elif status == "inconclusive" and row["error"] > row["tolerance"]:
         problem += f" It claims an error of {row['error']:.2g}, which is more than the tolerance."
+    elif status == "inconclusive" and remedy:
+        problem += f" {remedy}"
     return Finding(status, problem)
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from ...scenarios import Point
 from ..rows import Row, point_label, point_of
 from ..settings import Settings
+from .claims import EXACT, Claim
 from .results import Status
 
 ROUNDING = 8 * sys.float_info.epsilon
@@ -27,6 +28,7 @@ class Gap(NamedTuple):
 
     row: Row
     exact: Row
+    claim: Claim = EXACT
 
     @property
     def size(self) -> float:
@@ -34,8 +36,9 @@ class Gap(NamedTuple):
         return abs(self.row["value"] - self.exact["value"])
 
     def exceeds(self, allowance: float) -> bool:
-        """Whether it is wider than `allowance` and the exact solver's error together. A NaN is."""
-        return not self.size <= allowance + self.exact["error"] + ROUNDING * abs(self.exact["value"])
+        """Whether it is wider than the claim, `allowance` and the exact solver's error allow. A NaN is."""
+        excess = self.claim.excess(self.row["value"], self.exact["value"])
+        return not excess <= allowance + self.exact["error"] + ROUNDING * abs(self.exact["value"])
 
     def __str__(self) -> str:
         return (
@@ -49,9 +52,9 @@ def most_accurate(rows: Iterable[Row]) -> dict[Point, Row]:
     return {point_of(row): row for row in sorted(rows, key=lambda row: -(row["error"] or 0))}
 
 
-def gaps_between(rows: list[Row], exact: dict[Point, Row]) -> list[Gap]:
+def gaps_between(rows: list[Row], exact: dict[Point, Row], claim: Claim = EXACT) -> list[Gap]:
     """The gap of each row whose point has an exact value."""
-    return [Gap(row, exact[point_of(row)]) for row in rows if point_of(row) in exact]
+    return [Gap(row, exact[point_of(row)], claim) for row in rows if point_of(row) in exact]
 
 
 def mismatches(first: str, second: str, gaps: list[Gap]) -> Iterator[Finding]:
@@ -80,13 +83,15 @@ def beyond_max_distance(
         )
 
 
-def withhold_agreement(solver: str, judged: list[Row], exact: dict[Point, Row]) -> Iterator[Finding]:
+def withhold_agreement(
+    solver: str, judged: list[Row], exact: dict[Point, Row], claim: Claim = EXACT
+) -> Iterator[Finding]:
     """Turn each `agree` that lies more than its tolerance from the exact value into `inconclusive`.
 
     The simulation's interval then misses the exact value, so one of the two is wrong. A solver and a
     simulation can overlook the same rare behaviour, and that must not pass for a confirmation.
     """
-    agreeing = gaps_between([row for row in judged if row["verdict"] == "agree"], exact)
+    agreeing = gaps_between([row for row in judged if row["verdict"] == "agree"], exact, claim)
     if contradicted := [gap for gap in agreeing if gap.exceeds(gap.row["tolerance"] or NEAR_ZERO)]:
         for gap in contradicted:
             gap.row["verdict"] = "inconclusive"

@@ -11,8 +11,9 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from ...scenarios import InputError
+from ...scenarios.display import notebook_html
 from ..files import write_atomically
-from ..rows import COLUMNS, ESTIMATOR_COLUMNS, TEXT_COLUMNS, Row, rows_to_table
+from ..rows import COLUMNS, ESTIMATOR_COLUMNS, STUDY_COLUMNS, TEXT_COLUMNS, Row, rows_to_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -61,6 +62,8 @@ class SolverOutcome:
     """What must stand beside its numbers, such as that the method is inexact."""
     message: str | None = None
     """Why it failed or declined."""
+    claim: str = "exact"
+    """What it promises, and so what its verdicts are about: "exact", "within=0.15", "upper" or "lower"."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -142,7 +145,9 @@ class Run:
     @property
     def columns(self) -> tuple[str, ...]:
         """The columns of `table`."""
-        return (*COLUMNS, "caveat") if any(scenario.caveats for scenario in self.scenarios) else COLUMNS
+        study = STUDY_COLUMNS if any("stderr" in row for row in self.rows) else ()
+        caveat = ("caveat",) if any(scenario.caveats for scenario in self.scenarios) else ()
+        return (*COLUMNS, *study, *caveat)
 
     def rows_with_caveats(self) -> list[Row]:
         """The rows, where those of an inexact solver also have the key `caveat`."""
@@ -203,6 +208,9 @@ class Run:
             cause = f"is damaged, or is not the results.json of a run: {error}"
         raise InputError(f"{path}: {cause}")
 
+    def _repr_html_(self) -> str:
+        return notebook_html("run_html", self)
+
     def __repr__(self) -> str:
         return f"<Run: {self.status}, {len(self.scenarios)} scenarios, {len(self.rows)} rows>"
 
@@ -249,7 +257,7 @@ def _restored(data: Any) -> Run:
         row.pop("caveat", None)
         for column in ESTIMATOR_COLUMNS:
             row.setdefault(column, None)
-        for column in COLUMNS:
+        for column in (*COLUMNS, *(STUDY_COLUMNS if "stderr" in row else ())):
             if column not in row or not _fits(column, row[column]):
                 raise InputError(f"the results are damaged: row {number} has no valid {column!r}")
         if row["scenario"] not in names:

@@ -115,7 +115,7 @@ def test_users_text_stays_text_in_markdown(awkward_run, awkward):
     tokens = MarkdownIt("commonmark").enable(["table", "strikethrough"]).parse(to_markdown(awkward_run))
     inline = [child for token in tokens for child in token.children or ()]
     assert {child.type for child in inline} == {"text"}
-    assert [token.tag for token in tokens if token.type == "heading_open"] == ["h1", "h2", "h2"]
+    assert [token.tag for token in tokens if token.type == "heading_open"] == ["h1", "h2", "h2", "h2"]
     assert awkward.replace("\x00\x1b\n", "\ufffd\ufffd ") in {child.content for child in inline}
 
 

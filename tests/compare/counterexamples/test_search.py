@@ -1,15 +1,14 @@
-from collections import Counter
-from contextlib import suppress
+from itertools import islice
 
-import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from qbdlab.analytic import drift_of
 from qbdlab.cli import app
-from qbdlab.compare import stress, validate
-from qbdlab.compare.counterexamples.building import build
-from qbdlab.compare.counterexamples.recipes import MEASURE_KINDS, draw
+from qbdlab.compare import Problem, stress, validate
+from qbdlab.compare.counterexamples.forms import Forms
+from qbdlab.compare.counterexamples.laws import LAWS
+from qbdlab.compare.counterexamples.search import _random_scenarios
+from qbdlab.compare.external.declarations import RELEASED_LAWS, RELEASED_MEASURES, Declaration
 from qbdlab.scenarios import InputError, load
 
 SOLVERS = """
@@ -31,6 +30,25 @@ def nearly(problem, measure):
 def fragile(problem, measure):
     assert len(problem.local) < 2
 
+def erlang_loss(problem, measure):
+    queue = problem.model
+    if problem.capacity and queue.servers == queue.n_policy == 1:
+        if (queue.arrival.kind, queue.service.kind) == ("poisson", "exponential"):
+            loss = 1
+            for _ in range(queue.capacity):
+                loss = problem.load * loss / (1 + problem.load * loss)
+            return loss
+
+def kingman(problem, measure):
+    if measure.long_run:
+        variances = sum(law.scv * law.mean**2 for law in (problem.arrival, problem.service))
+        return problem.arrival_rate * variances / (2 * (1 - problem.load))
+
+def wrong_when_fast(problem, measure):
+    if measure.long_run:
+        wait = problem.load / (1 - problem.load) * problem.service.mean
+        return 1.1 * wait if wait < 1e-5 else wait
+
 def idle(problem, measure):
     return None
 """
@@ -42,20 +60,71 @@ def solvers(tmp_path, monkeypatch):
     (tmp_path / "mine.py").write_text(SOLVERS)
 
 
+def drawn(count, accepts=None, max_load=None, measures=()):
+    declaration = Declaration(released_only=True).overridden(accepts, None)
+    scenarios = _random_scenarios(0, Forms(declaration), declaration, frozenset(measures), max_load)
+    return [(recipe, scenario) for _, recipe, scenario in islice(scenarios, count)]
+
+
 def test_drawn_models_cover_the_format_and_have_their_load():
-    kinds, measures = Counter(), set()
-    for seed in range(60):
-        recipe = draw(np.random.default_rng(seed))
-        with suppress(ValueError):
-            scenario = build(recipe, "drawn")
-            model = scenario.model
-            kinds[model.kind] += 1
-            kinds["signed queue"] += model.kind == "queue" and model.signed
-            measures |= {measure.kind for measure in scenario.measures}
-            if model.top is None and model.kind != "multi-qbd" and getattr(model, "servers", 1) == 1:
-                assert drift_of(model).load == pytest.approx(recipe["load"], rel=1e-3)
-    assert all(kinds[kind] for kind in ("queue", "signed queue", "qbd", "rap-qbd", "marked-qbd", "multi-qbd"))
-    assert measures == set(MEASURE_KINDS)
+    cases = drawn(200)
+    models = [scenario.model for _, scenario in cases]
+    laws = {law.kind for model in models if model.kind == "queue" for law in model.laws.values()}
+    assert laws == set(LAWS) == RELEASED_LAWS
+    assert {model.kind for model in models} == {"queue", "qbd", "rap-qbd", "marked-qbd", "multi-qbd"}
+    assert {measure.kind for _, scenario in cases for measure in scenario.measures} == RELEASED_MEASURES
+    for recipe, scenario in cases:
+        if scenario.model.kind == "queue" or (scenario.model.top is None and recipe["kind"] == "qbd"):
+            assert Problem(scenario).load == pytest.approx(recipe["load"], rel=1e-3)
+
+
+def test_draws_begin_easy_and_reach_the_extremes_of_what_is_accepted():
+    problems = [Problem(scenario) for _, scenario in drawn(150, "M/M/c/K", measures=["mean_level"])]
+    assert all(one.load < 0.81 and one.capacity <= 6 and one.service.mean == 1 for one in problems[:10])
+    assert all(one.capacity >= one.servers for one in problems)
+    assert max(one.servers for one in problems) >= 500
+    assert max(one.capacity for one in problems) >= 3000
+    assert any(one.model.arrival.rate == one.servers * one.model.service.rate for one in problems)
+    means = [one.service.mean for one in problems]
+    assert (min(means), max(means)) == pytest.approx((1e-6, 3600))
+
+
+def test_numbers_in_the_notation_and_the_highest_load_are_kept():
+    for _, scenario in drawn(35, "E5/H2/7/9", max_load=0.6, measures=["mean_level"]):
+        queue = scenario.model
+        assert (queue.arrival.phases, len(queue.service.rates), queue.servers, queue.capacity) == (5, 2, 7, 9)
+        assert Problem(scenario).load < 0.6001
+
+
+@pytest.mark.usefixtures("solvers")
+def test_the_search_steers_toward_what_was_answered():
+    result = stress("mine.py:erlang_loss", models=60, measures="loss_probability")
+    assert result.counterexample is None
+    assert result.checked >= 20
+
+
+@pytest.mark.usefixtures("solvers")
+def test_a_bound_fails_only_on_its_wrong_side():
+    options = {"accepts": "G/G/1", "measures": "mean_waiting_time", "models": 15}
+    valid = stress("mine.py:kingman", claim="upper", **options)
+    assert (valid.checked, valid.counterexample) == (15, None)
+    steps = []
+    wrong = stress("mine.py:kingman", claim="lower", on_found=lambda *step: steps.append(step), **options)
+    assert wrong.counterexample.confirmed
+    assert [(found.confirmed, step) for found, step in steps] == [(False, "shrinking"), (False, "simulating")]
+
+
+@pytest.mark.usefixtures("solvers")
+def test_a_wait_of_microseconds_is_not_excused_for_being_small():
+    found = stress("mine.py:wrong_when_fast", accepts="M/M/1", measures="mean_waiting_time").counterexample
+    assert found.scenario.model.service.rate == 1e6
+
+
+@pytest.mark.usefixtures("solvers")
+def test_the_time_limit_ends_the_search_and_says_so():
+    result = stress("mine.py:idle", models=10**6, max_time=0.01)
+    assert result.models < 10
+    assert "time limit" in result.notes[0]
 
 
 @pytest.mark.usefixtures("solvers")
@@ -86,6 +155,7 @@ def test_a_failure_is_a_counterexample_and_the_search_is_repeatable():
     first, second = (stress("mine.py:fragile", seed=3, measures=["mean_level"]) for _ in range(2))
     assert first == second
     assert "AssertionError (mine.py, line" in first.counterexample.cause
+    assert first.counterexample.cause.endswith("assert len(problem.local) < 2")
 
 
 @pytest.mark.usefixtures("solvers")

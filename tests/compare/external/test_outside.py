@@ -6,9 +6,18 @@ import psutil
 import pytest
 
 from qbdlab.analytic import Answer
-from qbdlab.compare import Problem, outside_solver
+from qbdlab.compare import Problem, outside_solver, validate
 from qbdlab.compare.external.outside import collect_answers
-from qbdlab.scenarios import DeclinedError, Geometric, InputError, Law, Queue, SolverError
+from qbdlab.scenarios import (
+    DeclinedError,
+    Erlang,
+    Exponential,
+    Geometric,
+    InputError,
+    Law,
+    Queue,
+    SolverError,
+)
 
 from support.cases import case
 from support.running import alive, mm1, started, wait_for
@@ -53,8 +62,6 @@ def moody(moody_file):
     [
         ("raises", r"raised ZeroDivisionError: division by zero \(moody.py, line 5\), for measure 'length'"),
         ("exits", r"raised SystemExit.*line 6"),
-        ("prints", "printed 'iteration 1"),
-        ("prints-below-python", "printed 'from Fortran"),
         ("asks", "raised EOFError"),
         ("writes", "tried to change its input.*line 10"),
         ("forces", "changed its input"),
@@ -72,6 +79,29 @@ def test_a_failure_names_its_cause_and_spares_the_next_scenario(moody, mood, cau
         ("mean", "moody.py:solve", 1)
     ]
     assert list(solution.declined) == ["length"]
+
+
+@pytest.mark.parametrize(
+    ("mood", "text"), [("prints", "iteration 1"), ("prints-below-python", "from Fortran")]
+)
+def test_printing_earns_a_note_and_no_failure(moody, mood, text):
+    run = validate(mm1(name=mood), solver=moody, jobs=1)
+    assert run.status == "agree"
+    assert any(f"moody.py:solve printed '{text}" in note for note in run.scenarios[0].notes)
+    assert not run.scenarios[0].caveats
+
+
+def test_an_exception_shows_every_call_down_to_the_library():
+    def averages(problem, measure):
+        return np.linalg.inv(np.zeros((2, 2)))
+
+    with pytest.raises(SolverError) as raised:
+        collect_answers("mine", averages, mm1())
+    cause, *calls = str(raised.value).splitlines()
+    assert "LinAlgError" in cause
+    assert calls[0].endswith("in averages")
+    assert "_linalg.py, line" in calls[-2]
+    assert calls[-1].strip().startswith("raise LinAlgError")
 
 
 def test_a_warning_stands_beside_the_values(moody):
@@ -187,6 +217,17 @@ def test_a_law_without_matrices_is_declined():
 
     problem = Problem(mm1(model=mm1().model.replace(service=Fixed())))
     assert problem.arrival.D1 == 0.5
-    for part in ("service", "down"):
+    assert (problem.service.mean, problem.service.scv, problem.load) == (1, 0, 0.5)
+    for ask in (lambda: problem.service.D0, lambda: tuple(problem.service), lambda: problem.down):
         with pytest.raises(DeclinedError):
-            getattr(problem, part)
+            ask()
+
+
+def test_rates_and_moments_are_worked_out():
+    queue = Queue(arrival=Erlang(phases=4, mean=0.5), service=Exponential(rate=1), servers=5, capacity=9)
+    problem = Problem(mm1(model=queue))
+    assert (problem.arrival_rate, problem.load, problem.arrival.scv) == pytest.approx((2, 0.4, 0.25))
+    assert problem.service.moments(3) == pytest.approx([1, 2, 6])
+    assert (problem.servers, problem.capacity, len(problem.arrival)) == (5, 9, 3)
+    slotted = Problem(mm1(model=Queue(time="discrete", arrival=Geometric(p=0.25), service=Geometric(p=0.5))))
+    assert (slotted.load, slotted.arrival.scv) == pytest.approx((0.5, 0.75))
