@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ..scenarios import Array, BlockModel, DeclinedError, Marked, Model, MultiQBD, Queue, Scenario, Start
+from ..scenarios import Array, BlockModel, DeclinedError, Feature, Marked, Model, Queue, Scenario, Start
 from .chain import Blocks, Chain, Regime
-from .scope import MATRIX_MODELS
+from .scope import CLASSIC, MATRIX_MODELS
 from .servers import Servers
 
 MOST_ENTRIES = 3e7
-"""The most entries that a queue's local blocks may have in all. Solvers hold some thirty times as many."""
+"""The most entries that a queue's local blocks may have in all. Its other blocks bring that to 2 GB."""
 
 _UNMARKED = Marked()
 
@@ -17,27 +17,63 @@ def why_no_chain(model: Model) -> str | None:
     """Why `model` is not a QBD of one dimension with blocks that fit in memory, or None if it is."""
     if undeclared := sorted(model.features - MATRIX_MODELS):
         return f"a model with {' and '.join(undeclared)} has no QBD blocks of one dimension"
-    if isinstance(model, Queue) and model.discrete and model.servers > 1:
+    if {Feature.SLOTS, Feature.SEVERAL_SERVERS} <= model.features:
         return "several customers can leave in one slot, so the queue is not a QBD"
     if isinstance(model, Queue):
-        servers = Servers(model)
-        phases = [model.phases(0) * servers.phases(level) for level in _queue_cuts(model)]
+        phases = regime_phases(model)
         if sum(count**2 for count in phases) > MOST_ENTRIES:
             return f"the queue has up to {max(phases):,} phases a level, too many for dense blocks"
     return None
 
 
+def regime_phases(model: Model) -> list[int]:
+    """The number of phases in each regime of a queue or block model, without building a block."""
+    if isinstance(model, Queue):
+        servers, arrival_phases = Servers(model), model.phases(0)
+        return [arrival_phases * servers.phases(level) for level in _queue_cuts(model)]
+    assert isinstance(model, BlockModel)
+    return [len(entry.local) for entry in model.levels]
+
+
 def chain_of(model: Model) -> Chain:
-    """The blocks of `model`. A queue's phases are ordered as arrival ⊗ service: see `Servers`."""
+    """The blocks of a model.
+
+    >>> from qbdlab.scenarios import Exponential, Poisson
+    >>> chain = chain_of(Queue(arrival=Poisson(rate=3), service=Exponential(rate=4)))
+    >>> {move: block.item() for move, block in chain.blocks(5).items()}
+    {-1: 4.0, 0: -7.0, 1: 3.0}
+
+    Args:
+        model: A queue, or a block model of one dimension.
+
+    Returns:
+        Its chain. A queue's phases are ordered as arrival ⊗ service: see `Servers`.
+
+    Raises:
+        DeclinedError: The model is no QBD, or its blocks would not fit in memory.
+    """
     if reason := why_no_chain(model):
         raise DeclinedError(reason)
-    assert not isinstance(model, MultiQBD)
+    assert isinstance(model, Queue | BlockModel)
     regimes = _queue_regimes(model) if isinstance(model, Queue) else _block_regimes(model)
     return Chain(tuple(regimes), model.discrete, model.signed)
 
 
 def start_vector(model: Model, start: Start) -> Array:
-    """The phase vector of `start`, on its level of `chain_of(model)`."""
+    """Where a start lies on the model's chain.
+
+    Args:
+        model: A queue, or a block model.
+        start: One of its starts.
+
+    Returns:
+        The probability of each phase of `chain_of(model)` at the start's level.
+
+    Raises:
+        DeclinedError: The model has a law with no matrix form, or another feature that a chain lacks.
+    """
+    if reason := CLASSIC.why_not_model(model):
+        raise DeclinedError(f"a chain {reason}")
     if not isinstance(model, Queue):
         return start.block_phase()
     assert isinstance(start.level, int)
@@ -103,6 +139,8 @@ def _queue_regime(queue: Queue, servers: Servers, level: int) -> Regime:
     departure = servers.departure(level) if level else nowhere
     admission = nowhere if full else servers.arrival(level)
 
+    # Three kinds of transition keep the level: a lost arrival, an arrival in the slot of a departure (a
+    # swap), and a quiet change of phase.
     if queue.discrete:
         exchange = servers.exchange(level) if level else np.zeros((size, size))
         down, up = np.kron(D0, departure), np.kron(D1, progress @ admission)

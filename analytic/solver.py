@@ -7,7 +7,13 @@ from typing import ClassVar, NamedTuple
 from ..scenarios import Array, Measure, Scenario, Serves
 from .blocks import chain_of, chain_starts
 from .chain import Chain
+from .cost import SHORT, Cost, dense_cost
 from .scope import CLASSIC
+
+LONG_RUN_PRODUCTS = 100
+"""About how many matrix products a regime costs in the long run, with the trials that find the error."""
+TRANSIENT_PRODUCTS = 8000
+"""The same for a transform, which is needed at some hundred complex points."""
 
 
 class Answer(NamedTuple):
@@ -36,8 +42,9 @@ class Solver(ABC):
     that declares nothing is shown the models and measures of the first release."""
     automatic: ClassVar[bool] = True
     """Whether it runs without being named. All automatic solvers are exact, and must match one another."""
-    last_resort: bool = True
-    """False while another solver could answer the measure in hand. A long job is then better declined."""
+    allowance: float = SHORT
+    """The nominal seconds that the measure in hand may take. A solver that learns the size of a job only as
+    it goes raises `AllowanceError` beyond them."""
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
@@ -63,6 +70,18 @@ class Solver(ABC):
             Why the method does not apply, or None if it does.
         """
         return None
+
+    def cost(self, measure: Measure) -> Cost:
+        """Estimate the work without starting on it. The default tries cheap solvers first.
+
+        Args:
+            measure: A measure that `serves` covers, of a model that it covers.
+
+        Returns:
+            Seconds and bytes. Unless overridden, they are those of a method on the dense blocks of `chain`.
+        """
+        timed = measure.ats != (None,)
+        return dense_cost(self.scenario.model, TRANSIENT_PRODUCTS if timed else LONG_RUN_PRODUCTS)
 
     @abstractmethod
     def evaluate(self, measure: Measure) -> Answer:

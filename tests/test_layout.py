@@ -16,8 +16,8 @@ ORDER = {
     "qbdlab": "scenarios analytic|simulate compare reports cli",
     "qbdlab.scenarios": "errors display limits kernel_cache fields checks spec scenario tabulation io",
     "qbdlab.scenarios.spec": "features questions functions laws models starts measures serving",
-    "qbdlab.analytic": "scope chain servers blocks phase_process load solver fundamental stationary "
-    "transient discrete multi truncation registry stability solving",
+    "qbdlab.analytic": "scope chain servers blocks phase_process load cost solver fundamental stationary "
+    "transient discrete multi truncation registry stability invariants input_rounding choice solving",
     "qbdlab.simulate": "kernels engines observers experiments",
     "qbdlab.compare": "files digests settings rows estimation judging execution external plans validation "
     "counterexamples selftest",

@@ -15,7 +15,7 @@ from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from ...scenarios import Array, DeclinedError, MultiQBD, Scenario, UnstableModelError
+from ...scenarios import Array, DeclinedError, MultiQBD, UnstableModelError
 from ..phase_process import phase_classes
 from .growth import Trial, stationary_occupancy
 from .survey import SeveralClassesError, survey
@@ -188,12 +188,10 @@ def drifts_of(model: MultiQBD) -> Drifts:
     return Drifts(Walk.of(model))
 
 
-def check_multi_stability(scenario: Scenario) -> None:
-    """Raise `UnstableModelError` if a long-run measure is asked of a `multi-qbd` that drifts away.
+def check_multi_stability(model: MultiQBD) -> None:
+    """Raise `UnstableModelError` if the drifts show that `model` is not positive recurrent.
 
     Passing does not prove stability: where the drifts do not decide, the solvers watch the edge of the box.
     """
-    model = scenario.model
-    if isinstance(model, MultiQBD) and any(measure.long_run for measure in scenario.measures):
-        with suppress(DeclinedError):  # the solvers say why
-            drifts_of(model).check()
+    with suppress(DeclinedError):  # the solvers say why
+        drifts_of(model).check()

@@ -5,8 +5,10 @@ it can check the other solvers in `multi`. Only the verdict on stability is shar
 """
 
 import math
+from collections.abc import Callable
 from functools import reduce
 from itertools import product
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -20,41 +22,45 @@ from ...scenarios import (
     Measure,
     MultiQBD,
     PhaseDistribution,
-    Scenario,
     Start,
+    questions,
 )
 from ..multi.growth import Trial
 from ..multi.stability import drifts_of, per_model
 from ..solver import Answer
-from .evolution import over_time
-from .work import ROUNDING, Budget, Sparse, diagonal, identity, kron
+from .budget import Budget
+from .evolution import through_time
+from .matrices import ROUNDING, Sparse, diagonal, identity, kron, off_diagonal, with_sinks
+from .refinement import Estimate, refined
+from .regeneration import Truncations
 
 MOST_DIMENSIONS = 5
 MOST_STATES = 3e5
 WIDEST_CUT = 800
 """The most states in a cut across the longest side. The LU factors are dense on such a cut."""
-OPERATIONS = 3e9
+FIRST_SIDE = 8
+LEAK = 1e4
+"""What may leave through a side, over the floor. Boxes grow too fast to be held to the floor itself."""
 NEGLIGIBLE = 1e-12
 """The probability that the edge of the box may hold."""
 CLOSE = 1e-9
 """The distance between the distributions on the last two boxes."""
 
 
-def truncated_answer(scenario: Scenario, measure: Measure) -> Answer:
+def box_answer(truncations: Truncations, measure: Measure) -> Answer:
     """`measure` from one sparse matrix on a box. Raises `DeclinedError` if the box would be too large."""
+    scenario, budget = truncations.scenario, truncations.budget
     model = scenario.model
     assert isinstance(model, MultiQBD)
     if model.dimensions > MOST_DIMENSIONS:
         raise DeclinedError(f"a box in {model.dimensions} dimensions is too large for a truncation")
     if measure.from_starts:
-        budget = Budget(OPERATIONS)
-        values, errors = zip(
-            *(_transient(model, one, measure, budget) for one in scenario.starts), strict=True
-        )
+        transients = (_Transient(model, start, measure, budget) for start in scenario.starts)
+        values, errors = zip(*(refined(one.estimate, relative=True) for one in transients), strict=True)
         return Answer(np.array(values), np.array(errors))
     probabilities, error = _stationary(model)
     levels = [range(side) for side in probabilities.shape[:-1]]
-    scale = np.array(probabilities.shape[:-1]) if isinstance(measure, MeanLevel) else np.ones(1)
+    scale = np.ones(1) if measure.probability else np.array(probabilities.shape[:-1])
     return Answer(_read(probabilities, levels, measure), error * scale)
 
 
@@ -63,7 +69,7 @@ def _stationary(model: MultiQBD) -> tuple[Array, float]:
     """The distribution on a box that hardly differs from that on a smaller one, and their distance."""
     drifts = drifts_of(model)
     drifts.check()
-    sides, trials, before = [8] * model.dimensions, [], None
+    sides, trials, before = [FIRST_SIDE] * model.dimensions, [], None
     while True:
         _refuse_if_too_large(model, sides)
         probabilities, rounding, trial = _settle(model, sides)
@@ -88,7 +94,9 @@ def _settle(model: MultiQBD, sides: list[int]) -> tuple[Array, float, Trial]:
 
     Two steps of inverse iteration find that. A third shows what rounding in the rates could change.
     """
-    generator = _generator(model, [range(side) for side in sides])
+    transitions, exits = _transitions(model, [range(side) for side in sides])
+    moves = off_diagonal(transitions)
+    generator = moves - diagonal(moves.sum(axis=1) + exits.sum(axis=1))
     rate, states = abs(generator).max() or 1.0, math.prod(sides) * model.phases()
     shifted = ROUNDING * rate * identity(states) - generator
     # Minimum degree fills in less, but on large boxes it can take minutes to find its order.
@@ -123,47 +131,67 @@ def _refuse_if_too_large(model: MultiQBD, sides: list[int]) -> None:
         raise DeclinedError(f"a box of {' x '.join(map(str, sides))} levels is too large for a truncation")
 
 
-def _transient(model: MultiQBD, start: Start, measure: Measure, budget: Budget) -> Answer:
-    origin, times = np.atleast_1d(start.level), [float(time or 0) for time in measure.ats]
-    margins = np.full((model.dimensions, 2), 8)
-    while True:
-        levels = [range(max(0, at - down), at + up) for at, (down, up) in zip(origin, margins, strict=True)]
-        shape = (*map(len, levels), model.phases())
-        budget.allocate(math.prod(shape) * len(model.steps))
-        generator, initial = _generator(model, levels), np.zeros(shape)
-        initial[tuple(at - span[0] for at, span in zip(origin, levels, strict=True))] = start.block_phase()
-        end, spent = over_time(Sparse(generator.T), initial.reshape(-1, 1), times, model.discrete, budget)
-        # Mass leaves only from the edge, and no faster than at the highest rate.
-        rate = abs(generator).max()
-        edges = zip(levels, _marginals(spent[np.argmax(times)].reshape(shape)), strict=True)
-        leaks = rate * np.array([(marginal[0] * (span[0] > 0), marginal[-1]) for span, marginal in edges])
-        if leaks.max() <= NEGLIGIBLE:
-            break
-        margins = np.where(leaks > NEGLIGIBLE, margins * 7 // 4, margins)
-    values = np.array([_read(one.reshape(shape), levels, measure) for one in end])
-    steps = 20 + rate * np.array(times)[:, None]
-    reach = steps + max(span.stop for span in levels) if isinstance(measure, MeanLevel) else 1
-    return Answer(values, leaks.sum() * reach + ROUNDING * (1 + steps * values))
+class _Transient:
+    """One start, on a box around it. The box keeps its size from one floor to the next."""
+
+    def __init__(self, model: MultiQBD, start: Start, measure: Measure, budget: Budget) -> None:
+        self.model, self.start, self.measure, self.budget = model, start, measure, budget
+        self.origin, self.times = np.atleast_1d(start.level), [float(time or 0) for time in measure.ats]
+        self.margins = np.full((model.dimensions, 2), FIRST_SIDE)
+
+    def estimate(self, floor: float) -> Estimate:
+        model, sinks = self.model, 2 * self.model.dimensions
+        while True:
+            sides = zip(self.origin, self.margins, strict=True)
+            levels = [range(max(0, at - down), at + up) for at, (down, up) in sides]
+            shape = (*map(len, levels), model.phases())
+            self.budget.allocate(math.prod(shape) * len(model.steps))
+            transitions, exits = _transitions(model, levels)
+            initial = np.zeros(shape)
+            initial[tuple(self.origin - [span.start for span in levels])] = self.start.block_phase()
+            chain = with_sinks(transitions, exits, model.discrete)
+            evolution = through_time(chain, model.discrete, self.budget, floor, forward=True)
+            end, _, roundings, neglected = evolution.over(
+                np.append(initial, [0] * sinks)[:, None], self.times
+            )
+            leaking = end[:, -sinks:, 0].max(axis=0).reshape(-1, 2) > LEAK * floor
+            if not leaking.any():
+                break
+            self.margins[leaking] += self.margins[leaking] * 3 // 4
+
+        values = np.array([_read(one[:-sinks].reshape(shape), levels, self.measure) for one in end])
+        lost = (end[:, -sinks:, 0].sum(axis=1) + neglected)[:, None]
+        if not self.measure.probability:  # a path that has left can climb a level with each step
+            steps = 2 * exits.sum(axis=1).max() * np.array(self.times)[:, None] + FIRST_SIDE
+            lost = lost * (steps + max(span.stop for span in levels))
+        return Estimate(values, ROUNDING * (4 + np.reshape(roundings, (-1, 1))) * values, lost)
 
 
-def _generator(model: MultiQBD, levels: list[range]) -> Sparse:
-    """The rates between the states with these `levels`, or P - I. A step out of them is lost."""
+def _transitions(model: MultiQBD, levels: list[range]) -> tuple[Sparse, Array]:
+    """The transitions among the states with these `levels`, and those out through each side of the box.
+
+    The sides are the bottom and the top of each coordinate in turn. A step through a corner takes the first.
+    """
     listed = {frozenset(face.empty): face.steps for face in model.faces}
     states = math.prod(map(len, levels)) * model.phases()
-    moving, leaving = Sparse((states, states)), np.zeros(states)
+    inside, exits = Sparse((states, states)), np.zeros((states, 2 * len(levels)))
     for zeros in product([False, True], repeat=len(levels)):
         masks = [1.0 * ((np.array(span) == 0) == zero) for span, zero in zip(levels, zeros, strict=True)]
         for step in listed.get(frozenset(m + 1 for m, zero in enumerate(zeros) if zero), model.steps):
-            if -1 in np.compress(zeros, step.move):
+            rates = step.block.sum(axis=1)
+            if -1 in np.compress(zeros, step.move):  # it would go below 0, so nothing changes
+                inside += diagonal(reduce(np.kron, [*masks, rates]))
                 continue
-            block = step.block if any(step.move) else step.block - np.diag(np.diag(step.block))
             shifts = [
                 diagonal(mask) @ sparse.eye_array(len(mask), k=change)
                 for mask, change in zip(masks, step.move, strict=True)
             ]
-            moving += reduce(kron, [*shifts, block])
-            leaving += reduce(np.kron, [*masks, block.sum(axis=1)])
-    return moving - diagonal(leaving)
+            inside += reduce(kron, [*shifts, step.block])
+            staying = [shift.sum(axis=1) for shift in shifts]
+            for m in np.flatnonzero(step.move):
+                leaving = [*staying[:m], masks[m] - staying[m], *masks[m + 1 :], rates]
+                exits[:, 2 * m + (step.move[m] > 0)] += reduce(np.kron, leaving)
+    return inside, exits
 
 
 def _marginals(mass: Array) -> list[Array]:
@@ -172,10 +200,25 @@ def _marginals(mass: Array) -> list[Array]:
 
 def _read(mass: Array, levels: list[range], measure: Measure) -> Array:
     """The value at each x, from a distribution with one axis for each coordinate and one for the phase."""
-    if isinstance(measure, PhaseDistribution):
-        return np.array([mass[..., phase - 1].sum() for phase in measure.phases])
-    if not isinstance(measure, LevelDistribution):
-        return np.array([one @ np.array(span) for one, span in zip(_marginals(mass), levels, strict=True)])
+    return _READERS[measure.question](mass, levels, measure)
+
+
+def _phase_masses(mass: Array, levels: list[range], measure: PhaseDistribution) -> Array:
+    return np.array([mass[..., phase - 1].sum() for phase in measure.phases])
+
+
+def _mean_levels(mass: Array, levels: list[range], measure: MeanLevel) -> Array:
+    return np.array([one @ np.array(span) for one, span in zip(_marginals(mass), levels, strict=True)])
+
+
+def _level_masses(mass: Array, levels: list[range], measure: LevelDistribution) -> Array:
     joint = mass.sum(axis=-1) if measure.phase is None else mass[..., measure.phase - 1]
     places = np.reshape(measure.levels, (-1, len(levels))) - [span.start for span in levels]
     return np.array([joint[tuple(at)] if ((at >= 0) & (at < joint.shape)).all() else 0.0 for at in places])
+
+
+_READERS: dict[object, Callable[[Array, list[range], Any], Array]] = {
+    questions.PHASE_MASS: _phase_masses,
+    questions.MEAN_LEVEL: _mean_levels,
+    questions.LEVEL_MASS: _level_masses,
+}

@@ -4,10 +4,15 @@ from functools import cached_property, lru_cache, reduce
 from math import comb
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import block_diag
 
 from ...scenarios import Array, Queue, Renewal, Start
-from .work import Budget, Indices, Mask, Sparse, banded
+from .budget import CALL, Budget
+from .matrices import Block, Indices, Mask, Sparse, banded, identity
+
+LARGEST_DENSE = 64
+"""Up to this many rows, a dense block is quicker to handle than a sparse one."""
 
 
 class Crew:
@@ -32,15 +37,15 @@ class Crew:
                 [Sparse((grown[to, i], (to, rows)), shape[::-1]) for i, to in enumerate(targets)]
             )
             counts = grown
-        self._steps: list[dict[int, Array]] = [{0: np.ones((1, 1))}]
+        self._steps: list[dict[int, Block]] = [{0: np.ones((1, 1))}]
         for others in range(servers):
             self._steps.append(self._slot(others) if discrete else self._rates(others))
 
-    def step(self, busy: int) -> dict[int, Array]:
+    def step(self, busy: int) -> dict[int, Block]:
         """For each number of the `busy` servers that are still at work afterwards, the transitions."""
         return self._steps[busy]
 
-    def seat(self, matrix: Array, busy: int, after: int, phase: Array) -> Array:
+    def seat(self, matrix: Block, busy: int, after: int, phase: Array) -> Block:
         """`matrix`, followed by customers who start in `phase` until `after` servers are busy."""
         return reduce(lambda seated, others: seated @ self._join(others, phase), range(busy, after), matrix)
 
@@ -49,13 +54,13 @@ class Crew:
             self._joined[key] = _combine(phase, self._joining[others])
         return self._joined[key]
 
-    def _rates(self, others: int) -> dict[int, Array]:
+    def _rates(self, others: int) -> dict[int, Block]:
         leaving = self._leaving[others]
         moves = [Sparse(leave @ self._join(others, row)) for leave, row in zip(leaving, self.T, strict=True)]
         staying = _combine(np.ones(len(moves)), moves)
-        return {others + 1: staying.toarray(), others: _combine(self.exit, leaving).toarray()}
+        return {others + 1: _compact(staying), others: _compact(_combine(self.exit, leaving))}
 
-    def _slot(self, others: int) -> dict[int, Array]:
+    def _slot(self, others: int) -> dict[int, Block]:
         # Single out a server at random. It moves on or finishes, whatever the others do.
         step = {}
         for phase, leave in enumerate(self._leaving[others]):
@@ -73,8 +78,30 @@ def _crew(service: Renewal, servers: int, discrete: bool) -> Crew:
 
 
 def _combine(weights: Array, matrices: list[Sparse]) -> Sparse:
-    terms = (weight * matrix for weight, matrix in zip(weights, matrices, strict=True) if weight)
-    return sum(terms, Sparse(matrices[0].shape))
+    terms = [weight * matrix for weight, matrix in zip(weights, matrices, strict=True) if weight]
+    return sum(terms[1:], terms[0]) if terms else Sparse(matrices[0].shape)
+
+
+def _compact(block: Sparse) -> Block:
+    return block.toarray() if len(block.indptr) <= LARGEST_DENSE else block
+
+
+def _unit(size: int) -> Block:
+    return np.eye(size) if size < LARGEST_DENSE else identity(size)
+
+
+def _below(upper: Block, lower: Block) -> Block:
+    if isinstance(upper, np.ndarray) and isinstance(lower, np.ndarray):
+        return np.vstack([upper, lower])
+    return Sparse(sparse.vstack([Sparse(upper), Sparse(lower)]))
+
+
+def _diagonally(first: Block, second: Array) -> Block:
+    if not second.size:
+        return first
+    if isinstance(first, np.ndarray):
+        return np.asarray(block_diag(first, second))
+    return Sparse(sparse.block_diag([first, Sparse(second)]))
 
 
 class Service:
@@ -86,14 +113,17 @@ class Service:
     def __init__(self, queue: Queue, top: int, budget: Budget) -> None:
         self.queue, self.top, self.servers = queue, top, min(queue.servers, top)
         self.S0, self.S1 = queue.service.matrices(queue.discrete)
-        phases, renewal = len(self.S0), isinstance(queue.service, Renewal)
+        phases = len(self.S0)
         working = [0] + [comb(busy + phases - 1, busy) for busy in range(1, self.servers + 1)]
-        budget.allocate(top + sum(size**2 for size in working) / 10 + 300 * self.servers * phases)
-        if queue.discrete:
-            budget.spend(100_000 * self.servers**2 * (self.servers + phases**2))
+        budget.allocate(top + phases * sum(working))
+        budget.spend(50 * CALL * self.servers * phases)  # each count of busy servers has matrices of its own
+        if queue.discrete:  # any of the servers can move in a slot, so the blocks are dense
+            budget.allocate(sum(size**2 for size in working) / 10)
+            budget.spend(10 * CALL * self.servers**2 * (self.servers + phases**2))
 
-        self.crew = _crew(queue.service, self.servers, queue.discrete) if renewal else None  # pyright: ignore[reportArgumentType]
-        self.idle_phases = 1 if renewal else phases
+        service = queue.service
+        self.crew = _crew(service, self.servers, queue.discrete) if isinstance(service, Renewal) else None
+        self.idle_phases = 1 if self.crew else phases
         levels = np.arange(top + 1)
         self.working = np.array(working)[np.minimum(levels, self.servers)]
         self.sizes = self.working + self.idle_phases * (levels < queue.n_policy)
@@ -127,9 +157,11 @@ class Service:
     def resume(self) -> Sparse:
         """Where each state stands once the servers are on, for the same customers."""
 
-        def blocks(level: int) -> dict[int, Array]:
-            idle = [self._switch_on(level)] if level < self.queue.n_policy else []
-            return {0: np.vstack([np.eye(self.working[level]), *idle])} if level else {}
+        def blocks(level: int) -> dict[int, Block]:
+            if level == 0:
+                return {}
+            working = _unit(self.working[level])
+            return {0: _below(working, self._switch_on(level)) if level < self.queue.n_policy else working}
 
         return banded(self.sizes, self.cuts, blocks)
 
@@ -138,30 +170,32 @@ class Service:
         phase = start.queue_phases(self.queue)[1]
         if not start.serving:
             return np.concatenate([np.zeros(self.working[level]), [1.0] if self.crew else phase])
-        return self.crew.seat(np.ones(1), 0, min(level, self.servers), phase) if self.crew else phase
+        return np.asarray(
+            self.crew.seat(np.ones(1), 0, min(level, self.servers), phase) if self.crew else phase
+        )
 
-    def serve_blocks(self, level: int) -> dict[int, Array]:
-        """The blocks of `serve` out of `level`, by jump."""
+    def serve_blocks(self, level: int) -> dict[int, Block]:
+        """The blocks of `serve` out of `level`, by move."""
         frozen = np.eye(self.sizes[level] - self.working[level]) * self.queue.discrete
         if level == 0:
             return {0: frozen}
         busy = min(level, self.servers)
         step = self.crew.step(busy) if self.crew else {1: self.S0, 0: self.S1}
         blocks = {left - busy: self._seat(block, left, level - busy + left) for left, block in step.items()}
-        return blocks | {0: np.asarray(block_diag(blocks[0], frozen))}
+        return blocks | {0: _diagonally(blocks[0], frozen)}
 
-    def _admit(self, level: int) -> Array:
-        working = self._seat(np.eye(self.working[level]), level, level + 1) if level else None
+    def _admit(self, level: int) -> Block:
+        working = np.zeros((0, self.working[1]))
+        if level:
+            working = self._seat(_unit(self.working[level]), level, level + 1)
         if level + 1 < self.queue.n_policy:
-            working = np.zeros((0, self.working[1])) if working is None else working
-            return np.asarray(block_diag(working, np.eye(self.idle_phases)))
-        idle = self._switch_on(level + 1) if level < self.queue.n_policy else None
-        return np.vstack([part for part in (working, idle) if part is not None])
+            return _diagonally(working, np.eye(self.idle_phases))
+        return _below(working, self._switch_on(level + 1)) if level < self.queue.n_policy else working
 
-    def _switch_on(self, level: int) -> Array:
+    def _switch_on(self, level: int) -> Block:
         return self._seat(np.eye(self.idle_phases), 0, level)
 
-    def _seat(self, matrix: Array, busy: int, level: int) -> Array:
+    def _seat(self, matrix: Block, busy: int, level: int) -> Block:
         if self.crew is None:
             return matrix
         return self.crew.seat(matrix, busy, min(level, self.servers), self.queue.service.initial())

@@ -1,23 +1,32 @@
 """A model as one sparse matrix, up to a highest level."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from ...scenarios import Array, BlockModel, Function, Levels, Marked, Queue, Scenario
+from .budget import Budget
+from .matrices import Indices, Mask, Sparse, banded, diagonal, generator_of, identity, kron, nonzeros
 from .service import Service
-from .work import Budget, Indices, Sparse, banded, diagonal, height, identity, kron
+
+SIMPLEX_SPARSITY = 40
+FILL = 12
+"""These two were fitted to SuperLU's times and sizes on loss systems with 2 to 4 service phases."""
+MOST_FACTOR_ENTRIES = 6e7
+"""With their indices and the room that SuperLU keeps spare, they take 2 GB."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Space:
-    """Levels 0 to `top`. A step beyond them changes the phase as usual, but not the level."""
+    """The levels from 0 to the cut. A step beyond the cut changes the phase as usual, but not the level."""
 
-    generator: Sparse
-    """Rates, or P - I in slots."""
+    transitions: Sparse
+    """Rates, whose diagonal means nothing, or the probabilities of a slot."""
     marked: Sparse
-    """The marked transitions. A queue marks its arrivals."""
+    """The marked part of them. A queue marks its arrivals."""
+    unmarked: Sparse
     starts: Sparse
     """One row for each start."""
     levels: Indices
@@ -28,7 +37,28 @@ class Space:
     overflow: Array
     """The rate of the steps that the truncation holds back."""
     discrete: bool
+    signed: bool
     service: Service | None = None
+
+    @cached_property
+    def generator(self) -> Sparse:
+        """Q, or P - I in slots."""
+        return generator_of(self.transitions)
+
+    def factorisation_cost(self, states: Mask | None = None) -> float:
+        """About the operations of a sparse LU on `states`, by default all, or infinity if it would not fit.
+
+        With several servers of several phases the states form a simplex, and the factors are all but dense
+        on a level. Other models fill in far less.
+        """
+        widths = np.bincount(self.levels if states is None else self.levels[states])
+        count, widest = float(widths.sum()), float(widths.max())
+        row = self.transitions.nnz / len(self.levels)
+        if self.service and self.service.servers > 1:
+            # Each level of a waiting room adds such a block, the more so the more phases there are.
+            room = min(np.count_nonzero(widths == widest), 2 ** (len(self.service.S0) - 1))
+            row = max(row, room * widest / SIMPLEX_SPARSITY)
+        return count * widest * row if count * min(widest, FILL * row) <= MOST_FACTOR_ENTRIES else np.inf
 
     def tabulate(self, function: Function) -> Array:
         """The value of `function` in each state."""
@@ -63,7 +93,7 @@ def truncate(scenario: Scenario, top: int, budget: Budget) -> Space:
 def _queue_space(scenario: Scenario, queue: Queue, top: int, budget: Budget) -> Space:
     service = Service(queue, top, budget)
     D0, D1 = queue.arrival.matrices(queue.discrete)
-    serving = sum(np.count_nonzero(block) for block in service.serve_blocks(top).values())
+    serving = sum(len(nonzeros(block)[0]) for block in service.serve_blocks(top).values())
     arriving = np.count_nonzero(D0) + np.count_nonzero(D1)
     entries = serving * arriving if queue.discrete else serving * len(D0) + service.sizes[-1] * arriving
     budget.allocate(float(top) * entries)
@@ -72,14 +102,17 @@ def _queue_space(scenario: Scenario, queue: Queue, top: int, budget: Budget) -> 
     before = service.serve if queue.discrete else identity(len(service.levels))
     admitted = kron(before @ service.admit, D1)
     refused = kron(before @ diagonal(service.levels == top), D1)
-    rest = -identity(height(admitted)) if queue.discrete else kron(service.serve, np.eye(len(D0)))
+    quiet = kron(before, D0)
+    if not queue.discrete:
+        quiet += kron(service.serve, np.eye(len(D0)))
     vectors = [
         np.kron(service.start(start, level), start.queue_phases(queue)[0]) if level <= top else None
         for start, level in zip(scenario.starts, start_levels(scenario), strict=True)
     ]
     levels, whole = np.repeat(service.levels, len(D0)), top == queue.capacity
     return Space(
-        generator=kron(before, D0) + admitted + refused + rest,
+        transitions=quiet + admitted + refused,
+        unmarked=quiet,
         marked=admitted + refused,
         starts=_rows(scenario, vectors, levels),
         levels=levels,
@@ -88,6 +121,7 @@ def _queue_space(scenario: Scenario, queue: Queue, top: int, budget: Budget) -> 
         lost=refused.sum(axis=1) * whole,
         overflow=refused.sum(axis=1) * (not whole),
         discrete=queue.discrete,
+        signed=queue.signed,
         service=service,
     )
 
@@ -100,9 +134,9 @@ def _block_space(scenario: Scenario, model: BlockModel, top: int, budget: Budget
 
     def blocks(parts: Levels | Marked, level: int) -> dict[int, Array]:
         found: dict[int, Array] = {}
-        for jump, block in ((-1, parts.down), (0, parts.local), (1, parts.up)):
+        for move, block in ((-1, parts.down), (0, parts.local), (1, parts.up)):
             if block is not None:
-                held = min(jump, top - level)
+                held = min(move, top - level)
                 found[held] = found.get(held, 0) + block
         return found
 
@@ -112,9 +146,11 @@ def _block_space(scenario: Scenario, model: BlockModel, top: int, budget: Budget
     levels = np.repeat(np.arange(top + 1), sizes)
     up = np.concatenate([np.tile(rising(model.entry(f)), n) for f, n in zip(firsts, lengths, strict=True)])
     total = banded(sizes, cuts, lambda level: blocks(model.entry(level), level))
+    marked = banded(sizes, cuts, lambda level: blocks(model.entry(level).marked or Marked(), level))
     return Space(
-        generator=total - model.discrete * identity(len(levels)),
-        marked=banded(sizes, cuts, lambda level: blocks(model.entry(level).marked or Marked(), level)),
+        transitions=total,
+        marked=marked,
+        unmarked=total - marked,
         starts=_rows(scenario, [start.block_phase() for start in scenario.starts], levels),
         levels=levels,
         labels=np.arange(len(levels)) - np.searchsorted(levels, levels),
@@ -122,10 +158,12 @@ def _block_space(scenario: Scenario, model: BlockModel, top: int, budget: Budget
         lost=np.zeros(len(levels)),
         overflow=up * (levels == top),
         discrete=model.discrete,
+        signed=model.signed,
     )
 
 
 def start_levels(scenario: Scenario) -> list[int]:
+    """The level of each start."""
     return [int(np.squeeze(start.level)) for start in scenario.starts]
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ...analytic import Solution, applicable_solvers, check_stability, solve
-from ...analytic.solving import GOOD_ENOUGH
+from ...analytic.choice import GOOD_ENOUGH
 from ...scenarios import Point, QbdlabError, Scenario, SolverError, questions
 from ..execution.isolation import isolated
 from ..external.declarations import Declaration

@@ -1,0 +1,200 @@
+"""The mean time that a chain spends in each state before it exits: the inverse of minus its generator."""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+
+import numpy as np
+from numpy.lib.stride_tricks import as_strided
+from scipy import sparse
+from scipy.linalg.lapack import dtbtrs  # pyright: ignore[reportAttributeAccessIssue]
+from scipy.sparse.linalg import LinearOperator, bicgstab, splu
+
+from ...scenarios import Array, ConvergenceError, DeclinedError
+from .budget import CALL, MOST_ENTRIES, Budget
+from .matrices import ROUNDING, Sparse, diagonal, height, nonzeros, off_diagonal
+
+ACCURACY = 1e-8
+"""The relative rounding beyond which elimination without subtraction is worth its time."""
+WORST_ROUNDING = 1e-3
+"""Beyond this the solution is too wrong for its own error to be estimated from it."""
+MOST_FOR_MINIMUM_DEGREE = 1e5
+"""That order halves the fill, but on more states it can take minutes to find."""
+RESIDUAL = 1e-13
+"""Where an iteration stops, relative to the terms of its equations."""
+MOST_RESTARTS = 10
+ITERATIONS = 60
+"""Of one run of BiCGSTAB. Its own record of the residual drifts, so it restarts from the true one."""
+
+
+class SparseLU:
+    """SuperLU's factors. Each pivot is a difference, so digits are lost if the chain seldom exits."""
+
+    def __init__(self, moves: Sparse, exits: Array) -> None:
+        self._leaving = moves.sum(axis=1) + exits
+        self._matrix = diagonal(self._leaving) - moves
+        try:
+            # The transpose is diagonally dominant by columns, but often by a tie that rounding can break.
+            # Pivots off the diagonal would mix signs, and cost small probabilities their digits.
+            self._factors = splu(
+                sparse.csc_array(self._matrix.T),
+                "MMD_AT_PLUS_A" if len(exits) <= MOST_FOR_MINIMUM_DEGREE else "COLAMD",
+                diag_pivot_thresh=0.5,
+                options={"SymmetricMode": True},
+            )
+        except RuntimeError as error:
+            raise np.linalg.LinAlgError(str(error)) from error
+        self.cost = 4 * self._factors.nnz + 20 * height(moves)
+        """The operations of one solve."""
+
+    @cached_property
+    def rounding(self) -> float:
+        """The relative error of a solve for rates of one sign. Each step before the exit adds to it."""
+        steps = self.times(np.abs(self._leaving))
+        return ROUNDING * (1 + float(np.abs(steps).max(initial=0)))
+
+    def times(self, rates: Array, *, refine: bool = False) -> Array:
+        """What accrues at `rates` before the exit, from each state.
+
+        With `refine`, each equation holds to its own rounding. Elimination alone ensures that only for the
+        largest, once pivots leave the diagonal (Skeel, 1980).
+        """
+        first = self._factors.solve(rates, trans="T")
+        return first + self.times(rates - self._matrix @ first) if refine else first
+
+    def occupancy(self, entering: Array, *, refine: bool = False) -> Array:
+        """The time in each state before the exit, from the distribution `entering`."""
+        first = self._factors.solve(entering)
+        return first + self.occupancy(entering - self._matrix.T @ first) if refine else first
+
+
+class BandedGTH:
+    """Grassmann, Taksar and Heyman's elimination, in which each pivot is a sum of positive rates.
+
+    Every entry keeps its digits, however seldom the chain exits. SciPy has no such factorisation.
+    """
+
+    def __init__(self, moves: Sparse, exits: Array) -> None:
+        size, width = height(moves), bandwidth(moves)
+        rows, columns, rates = nonzeros(moves)
+        # Row i of `band` holds the columns from i - width to i + width. `square` shows it as a full matrix.
+        band = np.zeros((size + width, 2 * width + 1))
+        band[rows, columns - rows + width] = rates
+        square = as_strided(band[0, width:], (size + width,) * 2, (2 * width * band.itemsize, band.itemsize))
+        exits, pivots = np.append(exits, np.zeros(width)), np.empty(size)
+        for state in range(size):
+            later = slice(state + 1, state + 1 + width)
+            onward, entering = square[state, later], square[later, state]
+            pivots[state] = pivot = onward.sum() + exits[state]
+            if not pivot:
+                raise np.linalg.LinAlgError("from some state the chain never exits")
+            entering /= pivot
+            square[later, later] += entering[:, None] * onward
+            exits[later] += entering * exits[state]
+
+        # LAPACK stores a band by columns, so these rows are the transposes of the factors L and U.
+        self._lower = np.asfortranarray(-band[:size, : width + 1].T)
+        self._upper = np.asfortranarray(-band[:size, width:].T)
+        self._upper[0] = pivots
+        self.cost = 2 * band.size
+        self.rounding = ROUNDING * (4 + size)
+
+    def times(self, rates: Array, *, refine: bool = False) -> Array:
+        """As for `SparseLU`. There is nothing to refine."""
+        halfway = dtbtrs(self._lower, rates.reshape(len(rates), -1), uplo="U", trans="T", diag="U")[0]
+        return dtbtrs(self._upper, halfway, uplo="L", trans="T")[0].reshape(rates.shape)
+
+    def occupancy(self, entering: Array, *, refine: bool = False) -> Array:
+        """As for `SparseLU`."""
+        halfway = dtbtrs(self._upper, entering.reshape(len(entering), -1), uplo="L")[0]
+        return dtbtrs(self._lower, halfway, uplo="U", diag="U")[0].reshape(entering.shape)
+
+
+class Iterated:
+    """BiCGSTAB with symmetric Gauss-Seidel sweeps, for many servers of many phases, whose LU would not fit.
+
+    It has only absolute accuracy, which the caller must read from the residual.
+    """
+
+    rounding = np.inf
+
+    def __init__(self, moves: Sparse, exits: Array, budget: Budget) -> None:
+        self._leaving, self._budget = moves.sum(axis=1) + exits, budget
+        self._matrix = diagonal(self._leaving) - moves
+        self._lower, self._upper = (
+            splu(part(self._matrix, format="csc"), "NATURAL", diag_pivot_thresh=0, relax=1, panel_size=1)
+            for part in (sparse.tril, sparse.triu)
+        )
+        self.cost = 10 * self._matrix.nnz + 100 * len(exits)
+        """The operations of one iteration."""
+
+    def times(self, rates: Array, *, refine: bool = False) -> Array:
+        """As for `SparseLU`."""
+
+        def sweeps(x: Array) -> Array:
+            return self._upper.solve(self._leaving * self._lower.solve(x))
+
+        return np.apply_along_axis(partial(self._solve, self._matrix, sweeps), 0, rates)
+
+    def occupancy(self, entering: Array, *, refine: bool = False) -> Array:
+        """As for `SparseLU`."""
+
+        def sweeps(x: Array) -> Array:
+            return self._lower.solve(self._leaving * self._upper.solve(x, trans="T"), trans="T")
+
+        return self._solve(Sparse(self._matrix.T), sweeps, entering)
+
+    def _solve(self, matrix: Sparse, sweeps: Callable[[Array], Array], right: Array) -> Array:
+        x, preconditioner = sweeps(right), LinearOperator(matrix.shape, sweeps, dtype=float)  # pyright: ignore[reportCallIssue]
+        for _ in range(MOST_RESTARTS):
+            residual = right - matrix @ x
+            size, accepted = np.linalg.norm(residual), RESIDUAL * np.linalg.norm(self._leaving * x)
+            if size <= accepted:
+                return x
+            step, _ = bicgstab(
+                matrix,
+                residual / size,  # SciPy's test for a breakdown is absolute
+                rtol=accepted / size / 10,
+                maxiter=ITERATIONS,
+                M=preconditioner,
+                callback=lambda _: self._budget.spend(self.cost),
+            )
+            x = x + size * step
+        raise ConvergenceError("the iteration on the truncated system does not converge")
+
+
+Inverse = SparseLU | BandedGTH
+
+
+def inverse_of(transitions: Sparse, exits: Array, budget: Budget, accuracy: float = ACCURACY) -> Inverse:
+    """The quicker factorisation, unless it misses the relative `accuracy` and the other is within reach.
+
+    Args:
+        transitions: Among the states. The diagonal is ignored.
+        exits: The rate, or the chance in a slot, of leaving them all from each.
+        budget: It pays for the elimination without subtraction.
+        accuracy: What is asked of a solve.
+    """
+    moves = off_diagonal(transitions)
+    try:
+        quick = SparseLU(moves, exits)
+    except np.linalg.LinAlgError:
+        quick = None
+    if quick and quick.rounding <= max(accuracy, ROUNDING * (4 + len(exits))):
+        return quick
+
+    width = bandwidth(moves)
+    operations = len(exits) * (CALL + 3 * width**2)
+    markovian = (moves.data >= 0).all() and (exits >= 0).all()
+    usable = quick is not None and quick.rounding <= WORST_ROUNDING
+    if markovian and len(exits) * width <= MOST_ENTRIES and (operations < budget.left / 2 or not usable):
+        budget.spend(operations)
+        return BandedGTH(moves, exits)
+    if quick is None or not usable:
+        raise DeclinedError("rounding leaves too few digits in the truncated system")
+    return quick
+
+
+def bandwidth(moves: Sparse) -> int:
+    """The greatest distance of an entry from the diagonal, and at least 1."""
+    rows, columns, _ = nonzeros(moves)
+    return int(np.abs(rows - columns).max(initial=1))
