@@ -8,7 +8,7 @@ import numpy as np
 from ..scenarios import DeclinedError, InputError, Model, PointProcess, Queue, Renewal, UnstableModelError
 from .blocks import chain_of
 from .chain import Chain
-from .phase_process import PhaseClass, phase_classes
+from .phase_process import markov_classes, phase_classes
 from .scope import CLASSIC
 
 CRITICAL = 1e-12
@@ -16,7 +16,12 @@ CRITICAL = 1e-12
 
 
 class Drift(NamedTuple):
-    """The long-run rates at which the level rises and falls, far from level 0 and from any capacity."""
+    """The long-run motion of the level, far from level 0 and from any capacity.
+
+    Attributes:
+        rise: The rate of steps up.
+        fall: The rate of steps down.
+    """
 
     rise: float
     fall: float
@@ -37,24 +42,37 @@ class Drift(NamedTuple):
         """The load, and what it makes of a model without a top level."""
         if abs(self.load - 1) <= CRITICAL:
             return "null recurrent, with load 1"
-        digits = 6 if abs(self.load - 1) > 1e-4 else 14
+        digits = 6 if abs(self.load - 1) > 1e-4 else 14  # enough to tell it from 1
         return f"{'stable' if self.stable else 'unstable'}, with load {self.load:.{digits}g}"
 
 
 def drift_of(model: Model) -> Drift:
-    """For a queue, the arrival rate and that of all servers. For a block model, the steps of its last regime.
+    """The drift of a model, from which its load follows.
 
-    If that regime's phases fall into several closed classes, this is the drift of the most loaded.
+    >>> from qbdlab.scenarios import Erlang, Poisson
+    >>> drift_of(Queue(arrival=Poisson(rate=3), service=Erlang(phases=2, mean=1), servers=4)).load
+    0.75
+
+    Args:
+        model: A queue, or a block model without a top level.
+
+    Returns:
+        For a queue, the arrival rate and that of all servers. For a block model, the steps of its last
+        regime, in the most loaded of its closed classes of phases.
+
+    Raises:
+        InputError: The block model has a top level.
+        DeclinedError: The level is a vector, or a law has no matrix form.
     """
     if reason := CLASSIC.why_not_model(model):
         raise DeclinedError(f"the drift is not known: the analytic side {reason}")
     if isinstance(model, Queue):
         arrivals, service = (_rate(process, model.discrete) for process in (model.arrival, model.service))
         return Drift(arrivals, model.servers * service)
-    classes = top_classes(chain_of(model))
-    if not classes:
+    drifts = top_drifts(chain_of(model))
+    if not drifts:
         raise InputError("a block model with a top level has no drift: it is stable at any load")
-    return max((Drift(float(one.rise), float(one.fall)) for one in classes), key=lambda one: one.load)
+    return max(drifts, key=lambda one: one.load)
 
 
 def require_stable(model: Model, subject: str = "the model") -> None:
@@ -63,15 +81,23 @@ def require_stable(model: Model, subject: str = "the model") -> None:
         raise UnstableModelError(f"{subject} is {found.describe()}, so it has no stationary distribution")
 
 
-def top_classes(chain: Chain) -> list[PhaseClass]:
-    """The closed classes of the phases in an endless last regime. A finite chain has none."""
-    return [] if chain.top is not None else phase_classes(**chain.regimes[-1].balanced())
+def top_drifts(chain: Chain) -> list[Drift]:
+    """The drift in each closed class of the phases of an endless last regime. A finite chain has none."""
+    if chain.top is not None:
+        return []
+    last = chain.regimes[-1]
+    if chain.signed:
+        return [Drift(float(one.rise), float(one.fall)) for one in phase_classes(**last.balanced())]
+    vectors = markov_classes(last.down + last.local + last.up)
+    return [Drift(float((vector @ last.up).sum()), float((vector @ last.down).sum())) for vector in vectors]
 
 
 def _rate(process: PointProcess, discrete: bool) -> float:
+    """The long-run rate of events."""
     D0, D1 = process.matrices(discrete)
+    if not process.signed:
+        return max(float((vector @ D1).sum()) for vector in markov_classes(D0 + D1))
     if isinstance(process, Renewal):
-        return float(
-            1 / (process.initial() @ np.linalg.solve(discrete * np.eye(len(D0)) - D0, np.ones(len(D0))))
-        )
+        mean_times = np.linalg.solve(discrete * np.eye(len(D0)) - D0, np.ones(len(D0)))
+        return float(1 / (process.initial() @ mean_times))
     return float((process.initial(discrete) @ D1).sum())

@@ -1,11 +1,13 @@
-"""The long-run motion of the level under one set of blocks."""
+"""The closed classes of a phase process, and the long-run motion of the level in each."""
 
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import get_lapack_funcs
+from scipy.sparse.csgraph import connected_components
 
 from ..scenarios import Array
+from ..scenarios.fields.balance import stationary_vector
 
 SINGULAR = 1e-14
 """The reciprocal condition number below which a phase process counts as reducible."""
@@ -26,8 +28,21 @@ class PhaseClass(NamedTuple):
     """The long-run rate of steps down."""
 
 
+def markov_classes(rates: Array) -> list[Array]:
+    """The stationary vector of each closed class of a Markov chain, however rare its transitions are."""
+    moves = rates != 0
+    count, member = connected_components(moves, connection="strong")
+    left = member[(moves & (member[:, None] != member)).any(axis=1)]
+    vectors = []
+    for closed in np.setdiff1d(np.arange(count), left):
+        vector, inside = np.zeros(len(rates)), member == closed
+        vector[inside] = stationary_vector(rates[inside][:, inside])
+        vectors.append(vector)
+    return vectors
+
+
 def phase_classes(*, down: Array, local: Array, up: Array) -> list[PhaseClass]:
-    """The closed classes of blocks whose rows sum to 0. Classes of equal drift may come mixed."""
+    """The closed classes of blocks of any signs whose rows sum to 0. Those of equal drift may mix."""
     # Each row in its own unit of time, so that slow phases are not taken for closed ones.
     size, scale = len(local), np.abs(local).max(axis=1, initial=1e-300)
     generator = (down + local + up) / scale[:, None]

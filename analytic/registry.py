@@ -3,14 +3,15 @@
 from .discrete import ErlangizationSolver, GeneratingFunctionSolver, LevelRecursionSolver
 from .multi import CorrectedMultiplicative, MatrixMultiplicative, MultiUniformization
 from .solver import Solver
-from .stationary import CensoringSolver, MatrixGeometricSolver
+from .stationary import CensoringSolver, ErlangLossSolver, MatrixGeometricSolver
 from .transient import CMESolver, DifferenceEquationSolver, LaplaceSolver, PerturbationSolver
 from .truncation import TruncationSolver
 
-# In order of preference: by default a measure goes to the first automatic solver that answers it well.
+# In order of preference, which decides among the solvers that are quick: see `choice.py`.
 SOLVERS: tuple[type[Solver], ...] = (
     # stationary
     MatrixGeometricSolver,
+    ErlangLossSolver,
     CensoringSolver,
     # continuous transients
     LaplaceSolver,

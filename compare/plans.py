@@ -125,7 +125,7 @@ def _built_in(scenario: Scenario, name: str | None) -> Plan[Attempt]:
     """The named solver's attempt, or that of the best one for each measure."""
     key = digest("solution", scenario.content_hash(), name, code_digest("scenarios", "analytic"))
     job = Job(partial(_built_in_answer, scenario, name), key=key)
-    attempt = yield from _attempting(name or "default", scenario, job)
+    attempt = yield from _attempting(name or "default", scenario, job, built_in=True)
     expected = scenario.expect.get(attempt.name, "agree")
     exact = expected == "agree" and name in solver_names(automatic=True)
     return replace(attempt, expected=expected, exact=exact)
@@ -140,10 +140,13 @@ def _looked_up(values: Values, scenario: Scenario) -> Plan[Attempt]:
         return Attempt(values.name, Solution([]), failure=str(error), notes=notes)
 
 
-def _attempting(name: str, scenario: Scenario, job: Job) -> Plan[Attempt]:
+def _attempting(name: str, scenario: Scenario, job: Job, *, built_in: bool = False) -> Plan[Attempt]:
     try:
         (answer,) = yield [job]
     except QbdlabError as error:
+        # A built-in solver can find that a question has no answer; what a user's raises is its failure.
+        if built_in and isinstance(error, InputError):
+            raise type(error)(f"{scenario.name}: {error}") from None
         return Attempt(name, Solution([]), failure=str(error) or type(error).__name__)
     fields = _renamed(answer, scenario)
     notes = tuple(fields.pop("notes", ()))

@@ -1,8 +1,9 @@
 """The stationary distribution, from boxes that grow until the error is met.
 
-A cycle starts in the anchor, and ends there at a fixed rate. The time that it spends in each state is
-proportional to the stationary distribution. On a box a cycle also ends when it crosses the edge, so these
-times are lower bounds that rise with the box, and the chance of such an escape shows what is missing.
+A cycle starts in the regeneration state, a recurrent one near the origin, and ends there at a fixed rate. The
+time that it spends in each state is proportional to the stationary distribution. On a box a cycle also ends
+when it crosses the edge, so these times are lower bounds that rise with the box. The chance of such an
+escape, and the time that it would have taken to come back, show what is missing.
 """
 
 import math
@@ -11,11 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...scenarios import Array, MeanLevel, Measure
+from ...scenarios import Array, Measure
+from ..cost import MEMORY
 from ..solver import Answer
-from .box import MEMORY, Box, BoxTooLargeError
+from .box import Box, BoxTooLargeError
 from .survey import survey
 from .systems import EPS, Preconditioned, System, quicker_system
+from .tails import missing_probability, tails
 from .walk import Integers, Walk
 
 ACCURACY = 5e-9
@@ -26,6 +29,14 @@ LEAST_GAIN = 400
 """Each box is chosen to lose at least this many times less than the one before it."""
 FLATTEST = 0.9
 """A tail that falls less than this over a quarter of the box cannot be told from one that does not fall."""
+SLOW_TAIL_SPAN = 2
+"""The next side of a coordinate whose tail is longer than its side, in lengths of that tail."""
+FIRST_SIDE = 4
+"""The fewest levels from which the fall of a tail can be read: see `_shape_for`."""
+FIRST_GOAL = 1e-10
+"""The chance of escape that is aimed for until a box shows what the accuracy needs."""
+FALLING = 1.6
+"""Escapes that fall by this factor from one box to the next are taken to go on falling."""
 MOST_WORK = 6e9
 """The states times the sum of the sides, to which the number of iterations is about proportional."""
 
@@ -51,7 +62,7 @@ class Occupancy(NamedTuple):
 
     def answer(self, measure: Measure) -> Answer:
         values = self.box.readout(measure) @ self.probabilities.ravel()
-        scale = self.box.shape if isinstance(measure, MeanLevel) else np.ones(1)
+        scale = np.ones(1) if measure.probability else self.box.shape
         return Answer(np.maximum(values, 0), self.error * scale)
 
 
@@ -64,13 +75,13 @@ def stationary_occupancy(
     choose: Callable[[Box], type[System]] = quicker_system,
 ) -> Occupancy:
     """Solve on ever larger boxes. `watch` sees the trials after each one that was not enough."""
-    first, anchor, _ = survey(walk)
-    box, trials = Box(walk, np.maximum(first.shape, 4)), []
-    times, goal = np.zeros((*first.shape, walk.phases)), 1e-10
+    first, regeneration, _ = survey(walk)
+    box, trials = Box(walk, np.maximum(first.shape, FIRST_SIDE)), []
+    times, goal = np.zeros((*first.shape, walk.phases)), FIRST_GOAL
     while True:
         _refuse_if_too_large(box, choose(box), memory)
         stretch, before = max(box.shape / times.shape[:-1]), box.embed(times)
-        times, unsolved = cycle_times(box, anchor, choose(box), before, min(1e-8, goal / 10))
+        times, unsolved = cycle_times(box, regeneration, choose(box), before, min(1e-8, goal / 10))
         escapes = np.maximum(box.exits(1) @ times.ravel(), 0)
         trials.append(Trial(times.shape[:-1], float(escapes.sum()), float(times.sum())))
         _, escape, duration = trials[-1]
@@ -87,26 +98,35 @@ def stationary_occupancy(
         else:
             missing, claimed = escape * max(box.shape), math.inf if escape else 0
         if claimed <= max(allowed, unsolved):
-            return Occupancy(box, times / duration, claimed + unsolved)
+            # That was extrapolated from the tail that shows. One that hardly shows may be far longer.
+            beyond = tails(box, times / duration)
+            claimed = max(claimed, missing_probability(box, beyond))
+            if claimed <= max(allowed, unsolved):
+                return Occupancy(box, times / duration, claimed + unsolved)
+            lengths = np.array([tail.length for tail in beyond])
+            if (slow := lengths > box.shape).any():
+                box = Box(walk, np.where(slow, SLOW_TAIL_SPAN * lengths, box.shape).astype(np.intp))
+                continue
+            missing = claimed
 
         watch(trials)
         goal = escape * min(1 / LEAST_GAIN, allowed * TRUST / 5 / missing)
         wanted, flat = _shape_for(goal, escapes, marginals)
         # While as many cycles escape as before, the model may be unstable, and the forecast means little.
-        if len(trials) > 2 and gain > 1.6:
+        if len(trials) > 2 and gain > FALLING:
             forecast = Box(walk, wanted)
             _refuse_if_too_large(forecast, choose(forecast), memory)
         box = Box(walk, np.minimum(wanted, box.shape * np.where(flat, 2, 3)))
-        if (box.shape < wanted).any():
+        if (box.shape < wanted).any():  # this box will not reach the goal, so it need not be solved to it
             goal = max(goal, escape * 1e-8)
 
 
 def cycle_times(
-    box: Box, anchor: tuple[int, ...], method: type[System], guess: Array, tolerance: float
+    box: Box, regeneration: tuple[int, ...], method: type[System], guess: Array, tolerance: float
 ) -> tuple[Array, float]:
     """The time that a cycle spends in each state of `box`, and a bound on its relative error there."""
-    system, start = method(box, anchor), np.zeros(guess.shape)
-    start[anchor] = 1
+    system, start = method(box, regeneration), np.zeros(guess.shape)
+    start[regeneration] = 1
     flows = -np.einsum("fii->fi", box.walk.blocks[:, box.walk.rest])[box.faces]
     rounding = 4 * EPS * float(np.vdot(guess, flows))
     times = guess + system.solve(start - system.times(guess), max(tolerance, rounding))

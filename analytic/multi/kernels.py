@@ -55,10 +55,10 @@ def outflow(stencil: Stencil, x: Array, result: Array) -> None:
 
 
 @_compiled
-def factorise(stencil: Stencil, opposite: Integers, leak: Array, anchor: int, N: Array) -> None:
+def factorise(stencil: Stencil, opposite: Integers, leak: Array, regeneration: int, N: Array) -> None:
     """Equation (13) level by level, from the top: N_k = (-Q_0 - Σ Q_m N_(k+m) Q_-m)⁻¹.
 
-    `leak[0]` is added to every diagonal, and `leak[1]` to that of the cell `anchor`.
+    `leak[0]` is added to every diagonal, and `leak[1]` to that of the cell `regeneration`.
     """
     levels, faces, offsets, blocks, rest = stencil
     phases = N.shape[1]
@@ -67,7 +67,7 @@ def factorise(stencil: Stencil, opposite: Integers, leak: Array, anchor: int, N:
         for i in range(phases):
             for j in range(phases):
                 N[cell, i, j] = -blocks[faces[cell], rest, i, j]
-            N[cell, i, i] += leak[0, i] + (cell == anchor) * leak[1, i]
+            N[cell, i, i] += leak[0, i] + (cell == regeneration) * leak[1, i]
             for move in range(rest + 1, len(offsets)):
                 if opposite[move] < 0:
                     continue

@@ -9,6 +9,7 @@ from ..solver import Answer
 from .matrices import EPS, multiplicative_matrices
 
 LARGEST_BOUNDARY = 2000
+"""The most states below the last threshold. Their dense system is inverted whole."""
 
 
 class Line:

@@ -8,9 +8,10 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, SuperLU, eigs, splu
 
 from ...scenarios import Array, ConvergenceError, Feature, Measure, MultiQBD, Serves, StateMeasure, questions
 from ..blocks import why_no_chain
+from ..cost import MEMORY
 from ..scope import MATRIX_MODELS, VECTOR_MODELS
 from ..solver import Answer, Solver
-from .box import MEMORY, ON_BOXES, Box, BoxTooLargeError
+from .box import ON_BOXES, Box, BoxTooLargeError
 from .corrected import long_run_occupancy
 from .growth import Occupancy
 from .line import Line
@@ -20,8 +21,11 @@ from .walk import Walk
 STRETCHES = (0.85, 1, 1.25, 1.6, 2, 3)
 """The boxes to try, relative to the one that the true distribution needs."""
 ACCURACY = 1e-9
+"""The distance between the distributions on the last two boxes."""
 LARGEST_DENSE = 60
+"""Up to this many boundary states all eigenvectors are found: ARPACK needs more states than vectors."""
 BYTES_PER_ENTRY = 100
+"""While a sparse matrix is assembled."""
 
 
 class MatrixMultiplicative(Solver):

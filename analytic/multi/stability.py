@@ -16,7 +16,7 @@ from typing import NamedTuple, TypeVar, cast
 import numpy as np
 
 from ...scenarios import Array, DeclinedError, MultiQBD, UnstableModelError
-from ..phase_process import phase_classes
+from ..phase_process import markov_classes
 from .growth import Trial, stationary_occupancy
 from .survey import SeveralClassesError, survey
 from .systems import Direct
@@ -28,7 +28,15 @@ ADVICE = "lower the load, or ask only for measures with `at`"
 MOST_FREE = 2
 """Induced chains of more dimensions take too long for a check."""
 INDUCED_MEMORY = 6e7
+"""The bytes for an induced chain. A box of that size takes about a second."""
 INDUCED_ACCURACIES = (1e-4, 1e-11)
+"""A rough solution usually shows the sign of a drift. The fine one is for a drift near 0."""
+PHASE_ROUNDING = 1e-14
+"""The error in the stationary vector of the phases alone."""
+DRIFTLESS_GROWTH = 1.8
+"""Without drift, the length of a cycle grows with the side of the box, which doubles."""
+LONG_SIDE, MANY_LEVELS = 400, 2e5
+"""Only on a box that reaches one of these are escapes taken as a sign of instability."""
 RESOLUTION = 1e-10
 """A velocity is taken for 0 only if it is known to be less than this share of the rate of steps."""
 
@@ -91,7 +99,7 @@ class Drifts:
         # Without any drift the walk may return for certain, and yet take for ever to do so.
         driftless = any(_standing(drift) is not None for drift in self.known)
         growth = [after.duration / before.duration for before, after in pairwise(trials[-3:])]
-        endless = driftless and len(growth) == 2 and min(growth) > 1.8
+        endless = driftless and len(growth) == 2 and min(growth) > DRIFTLESS_GROWTH
         if (levels_off or endless) and not self.prove_stability:
             raise UnstableModelError(
                 "the model appears to be unstable: the drift conditions do not decide, and mass stays at the"
@@ -136,11 +144,10 @@ class Drifts:
         """The stationary probability of each face and phase of an induced chain, and its error."""
         induced = self.walk.induced(free)
         if not free:
-            process = induced.blocks[0, 0]
-            one, *others = phase_classes(down=0 * process, local=process, up=0 * process)
+            vector, *others = markov_classes(induced.blocks[0, 0])
             if others:
                 raise SeveralClassesError
-            return one.stationary[None], 1e-14
+            return vector[None], PHASE_ROUNDING
         Drifts(induced).check()
         box, probabilities, error = stationary_occupancy(
             induced, accuracy=accuracy, memory=INDUCED_MEMORY, choose=lambda box: Direct
@@ -170,11 +177,12 @@ def _levels_off(trials: list[Trial]) -> bool:
     if len(trials) < 3:
         return False
     first, second, last = (trial.escape for trial in trials[-3:])
+    # It is above rounding, has almost stopped falling, and each fall is well below the one before.
     return last > max(0.9 * second, 1e-9) and second - last < 0.6 * (first - second) + 1e-6 * last
 
 
 def _is_large(trial: Trial) -> bool:
-    return max(trial.shape) >= 400 or math.prod(trial.shape) >= 2e5
+    return max(trial.shape) >= LONG_SIDE or math.prod(trial.shape) >= MANY_LEVELS
 
 
 def per_model(function: Callable[[MultiQBD], T]) -> Callable[[MultiQBD], T]:

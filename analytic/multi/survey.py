@@ -12,7 +12,9 @@ from .box import Box
 from .walk import Integers, Walk
 
 LEVELS = 1500
+"""About how many are searched, on a cube with a side from 3 to 8."""
 MOST_DIMENSIONS = 8
+"""Beyond this, even the smallest box that shows a tail is too large."""
 
 
 class SeveralClassesError(InputError):
@@ -23,10 +25,10 @@ class Survey(NamedTuple):
     """The class in which a walk from the empty level ends up."""
 
     box: Box
-    anchor: tuple[int, ...]
+    regeneration: tuple[int, ...]
     """A recurrent state that is visited often: its level, then its phase."""
     levels: Integers
-    """The levels of `box` that the anchor leads to, one in each row."""
+    """The levels of `box` that the regeneration state leads to, one in each row."""
 
     def reaches_far_along(self, large: list[int]) -> bool:
         """Whether the coordinates in `large` can all grow while the others stay small."""
@@ -57,9 +59,10 @@ def survey(walk: Walk) -> Survey:
     ending = walk.rate * (members == members[0])
     visits = splu((sparse.diags_array(ending) - clipped[members][:, members]).T.tocsc()).solve(ending)
     states = np.transpose(np.unravel_index(np.arange(box.states), (*box.shape, walk.phases)))
+    # Prefer a state that is visited often, lies near the origin, and is reached by true steps.
     merit = np.abs(visits) / 2.0 ** states[members, :-1].sum(axis=1)
-    anchor = int(members[np.lexsort((merit, np.isin(members, reachable(true, origin))))[-1]])
-    return Survey(box, tuple(map(int, states[anchor])), states[reachable(true, [anchor]), :-1])
+    regeneration = int(members[np.lexsort((merit, np.isin(members, reachable(true, origin))))[-1]])
+    return Survey(box, tuple(map(int, states[regeneration])), states[reachable(true, [regeneration]), :-1])
 
 
 def reachable(generator: sparse.csr_array, sources: Integers | list[int]) -> Integers:

@@ -1,4 +1,4 @@
-"""Two ways to solve x (K - Q) = b on a box, where K ends the walk at a fixed rate in one state, the anchor.
+"""Two ways to solve x (K - Q) = b on a box, where K ends the walk at a fixed rate in the regeneration state.
 
 K - Q is an M-matrix, and x is the time spent in each state by a walk that starts from b. Vectors have shape
 (*box.shape, phases).
@@ -14,20 +14,25 @@ from scipy.linalg.blas import dasum, daxpy  # pyright: ignore[reportAttributeAcc
 from scipy.sparse.linalg import splu
 
 from ...scenarios import Array, ConvergenceError
-from .box import MEMORY, Box
+from ..cost import MEMORY
+from .box import Box
 from .survey import reachable
 from .walk import Integers
 
 EPS = float(np.finfo(float).eps)
 MOST_ITERATIONS = 3000
 MOST_RESTARTS = 8
+"""BiCGSTAB starts again from the true residual after a breakdown, or when its own has drifted."""
 ITERATION_COST = 4
+"""For each state, phase and level of the longest side, in the operations of `quicker_system`."""
 LOADING_COST = 3e7
 """What it costs to load numba, in the operations of `quicker_system`."""
 
 
 class System(Protocol):
-    def __init__(self, box: Box, anchor: tuple[int, ...]) -> None: ...
+    """The equations on one box."""
+
+    def __init__(self, box: Box, regeneration: tuple[int, ...]) -> None: ...
 
     @staticmethod
     def size(box: Box) -> float:
@@ -46,9 +51,9 @@ class System(Protocol):
 class Direct:
     """A sparse LU factorisation, in the order of nested dissection."""
 
-    def __init__(self, box: Box, anchor: tuple[int, ...]) -> None:
+    def __init__(self, box: Box, regeneration: tuple[int, ...]) -> None:
         generator = box.generator()
-        state = int(np.ravel_multi_index(anchor, (*box.shape, box.walk.phases)))
+        state = int(np.ravel_multi_index(regeneration, (*box.shape, box.walk.phases)))
         ending = sparse.csr_array(([box.walk.rate], ([state], [state])), shape=generator.shape)
         self._matrix = (ending - generator).T
         used = reachable(generator, [state])
@@ -60,6 +65,7 @@ class Direct:
     @staticmethod
     def size(box: Box) -> float:
         *others, _ = sorted(map(float, box.shape))
+        # Nested dissection fills in as the log of the side in two dimensions, and as a power in more.
         fill = 7 * math.log2(max(others, default=1)) * math.prod(others[:-1]) ** 0.75
         return 12.0 * box.states * (30 + box.walk.phases * (3 * len(box.walk.moves) + fill))
 
@@ -95,7 +101,7 @@ class Preconditioned:
     A step in several coordinates counts as up or down by the first one that it changes.
     """
 
-    def __init__(self, box: Box, anchor: tuple[int, ...]) -> None:
+    def __init__(self, box: Box, regeneration: tuple[int, ...]) -> None:
         from . import kernels
 
         walk, self._kernels = box.walk, kernels
@@ -108,15 +114,15 @@ class Preconditioned:
         faces = np.zeros(cells.max() + 1 + margin, dtype=np.int16)
         faces[cells] = box.faces
         self._cells, self._rate, self._shape = cells, walk.rate, (len(faces), walk.phases)
-        self._anchor = int(cells[anchor[:-1]]), anchor[-1]
+        self._regeneration = int(cells[regeneration[:-1]]), regeneration[-1]
         self._stencil = kernels.Stencil(cells.ravel(), faces, walk.moves @ strides, walk.blocks, walk.rest)
 
         mirrored = (walk.moves[:, None] == -walk.moves).all(axis=2)
         opposite = np.where(mirrored.any(axis=1), mirrored.argmax(axis=1), -1)
-        # The small leak keeps N finite in closed classes that the anchor never leads to.
-        leak = walk.rate * np.array([np.full(walk.phases, 1e-13), np.arange(walk.phases) == anchor[-1]])
+        # The small leak keeps N finite in closed classes that the regeneration state never leads to.
+        leak = walk.rate * np.array([np.full(walk.phases, 1e-13), np.arange(walk.phases) == regeneration[-1]])
         self._N = np.zeros((*self._shape, walk.phases))
-        kernels.factorise(self._stencil, opposite, leak, self._anchor[0], self._N)
+        kernels.factorise(self._stencil, opposite, leak, self._regeneration[0], self._N)
         self.iterations = 0
 
     @staticmethod
@@ -137,7 +143,10 @@ class Preconditioned:
         raise ConvergenceError(f"BiCGSTAB did not converge in {self.iterations} iterations")
 
     def _improve(self, x: Array, residual: Array, tolerance: float) -> None:
-        """One run of BiCGSTAB, in place. It ends early at a breakdown."""
+        """One run of BiCGSTAB, in place. It ends early at a breakdown.
+
+        SciPy's cannot be given another shadow residual, nor stop on the absolute sum that bounds the error.
+        """
         direction, (step, image, other) = residual.copy(), np.zeros((3, *self._shape))
         # The usual choice, the first residual, is zero on most of the box and soon breaks down.
         shadow = np.random.default_rng(self.iterations).standard_normal(self._shape)
@@ -168,7 +177,7 @@ class Preconditioned:
 
     def _times(self, x: Array, result: Array) -> Array:
         self._kernels.outflow(self._stencil, x, result)
-        result[self._anchor] += self._rate * x[self._anchor]
+        result[self._regeneration] += self._rate * x[self._regeneration]
         return result
 
     def _spread(self, x: Array) -> Array:

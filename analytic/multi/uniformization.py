@@ -12,14 +12,14 @@ from ...scenarios import (
     Array,
     DeclinedError,
     InputError,
-    MeanLevel,
     Measure,
     MultiQBD,
     SolverError,
     Start,
 )
+from ..cost import MEMORY, SHORT, Cost
 from ..solver import Answer, Solver
-from .box import MEMORY, ON_BOXES, Box, BoxTooLargeError
+from .box import ON_BOXES, Box, BoxTooLargeError
 from .corrected import long_run_occupancy
 from .growth import Occupancy
 from .systems import EPS
@@ -34,7 +34,16 @@ PATIENCE = 3e8
 MOST_WORK = 4e10
 """In entries of the matrix, summed over the steps."""
 STEP_OVERHEAD = 2e4
+"""The calls into numpy for one step, in the same unit."""
+SECONDS_PER_STEP = 3e-5
+MOST_STEPS = 1e7
+"""More than `MOST_WORK` allows."""
+CHECK_EVERY = 256
+"""The steps between two comparisons with the stationary distribution, each of which costs a few."""
+APERIODIC = 1.02
+"""With a rate this much above the highest, every state has a step to itself, so that P converges."""
 BYTES_PER_ENTRY = 100
+"""While a sparse matrix is assembled."""
 DEVIATIONS = 9
 """A Poisson count is followed this many standard deviations from its mean, and `DEVIATIONS`² further."""
 
@@ -52,9 +61,14 @@ class MultiUniformization(Solver):
     def why_not(self, measure: Measure) -> str | None:
         return None if measure.from_starts else "the measure is stationary"
 
+    def cost(self, measure: Measure) -> Cost:
+        """That of the steps on a small box. A long horizon may end early, at the stationary distribution."""
+        rate = max(np.abs(step.block).max() for step in self._model.steps)
+        steps = len(self.scenario.starts) * rate * max(time or 0 for time in measure.ats)
+        return Cost(min(SHORT, steps * SECONDS_PER_STEP))
+
     def evaluate(self, measure: Measure) -> Answer:
-        # With a rate above the highest, P is aperiodic and so converges.
-        rate = 1.0 if self.scenario.model.discrete else 1.02 * self._walk.rate
+        rate = 1.0 if self.scenario.model.discrete else APERIODIC * self._walk.rate
         means = [rate * float(time or 0) for time in measure.ats]
         windows = [_window(mean, self.scenario.model.discrete) for mean in means]
         answers = []
@@ -69,11 +83,11 @@ class MultiUniformization(Solver):
         front, path = _Front(self._walk, start, measure, rate), []
         for step in range(steps + 1):
             # Mass that is lost can rise by one level a step at most.
-            reach = int(front.top.max()) + min(steps, 1e7)
-            values = front.advance(ACCURACY / (reach * (min(steps, 1e7) + 1)))
+            reach = int(front.top.max()) + min(steps, MOST_STEPS)
+            values = front.advance(ACCURACY / (reach * (min(steps, MOST_STEPS) + 1)))
             slip = 4 * EPS * (len(self._walk.moves) + step) * values
-            path.append((values, slip + front.lost * (reach if isinstance(measure, MeanLevel) else 1)))
-            if front.work > PATIENCE and step % 256 == 0 and (limit := self._limit):
+            path.append((values, slip + front.lost * (1 if measure.probability else reach)))
+            if front.work > PATIENCE and step % CHECK_EVERY == 0 and (limit := self._limit):
                 distance = front.distance(limit)
                 if distance <= SETTLED + 4 * (limit.error + EPS * step):
                     # A Markov chain never moves further from its stationary distribution.
@@ -86,16 +100,19 @@ class MultiUniformization(Solver):
                 )
         return np.array(path)
 
+    @property
+    def _model(self) -> MultiQBD:
+        assert isinstance(self.scenario.model, MultiQBD)
+        return self.scenario.model
+
     @cached_property
     def _walk(self) -> Walk:
-        assert isinstance(self.scenario.model, MultiQBD)
-        return Walk.of(self.scenario.model)
+        return Walk.of(self._model)
 
     @cached_property
     def _limit(self) -> Occupancy | None:
-        assert isinstance(self.scenario.model, MultiQBD)
         with suppress(InputError, SolverError):
-            return long_run_occupancy(self.scenario.model)
+            return long_run_occupancy(self._model)
 
 
 class _Front:
@@ -115,7 +132,7 @@ class _Front:
     def advance(self, allowance: float) -> Array:
         """Read the measure, then take a step that loses at most `allowance` through any side."""
         while (losses := (self._exits @ self.mass).reshape(2, -1)).max() > allowance:
-            self._rebuild(losses > allowance / 1e3)
+            self._rebuild(losses > allowance / 1e3)  # also the sides that would soon be next
         values, self.mass = self._readout @ self.mass, self._step @ self.mass
         self.lost += losses.sum()
         self.work += self._step.nnz + self._readout.nnz + STEP_OVERHEAD

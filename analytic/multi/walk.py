@@ -13,6 +13,7 @@ from ...scenarios import Array, DeclinedError, MultiQBD
 Integers = NDArray[np.intp]
 
 MOST_DIMENSIONS = 14
+"""The table has a row for each of the 2^dimensions faces."""
 
 
 @dataclass(frozen=True, eq=False)

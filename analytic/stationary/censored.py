@@ -6,6 +6,7 @@ of transient states, unreachable targets and overflow: every matrix has an inver
 
 import math
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
@@ -13,6 +14,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from ...scenarios import ConvergenceError
 from ..chain import Chain
 from ..fundamental.equation import Stack
 from .occupation import occupation_times
@@ -20,15 +22,32 @@ from .segments import Excursions, HomogeneousLevels, Segment, adjacent
 
 KILLING = 1e-250
 """The default rate of killing, per step."""
+SMALL_IN_G = 1e-5
+"""An entry of G below this has fewer than eleven digits."""
+LONG_TAIL = 1e4
+"""Where the sum of the powers of R exceeds this, the subtraction in I - R costs as many roundings."""
+FEW_PHASES = 48
+"""Up to this size, a tail by doubling takes a few milliseconds."""
 
 
 class KilledChain:
-    """Makes the segments of one chain, and keeps them. With `geometric` the tail comes from G and R.
+    """A chain in which every state is killed at the rate `killing`. It makes segments, and keeps them.
 
     It counts time in steps of length `unit`, about the shortest holding time, so that no rate underflows.
+
+    Args:
+        chain: The chain without killing.
+        killing: The rate per step. It is imaginary for a deviation.
+        geometric: Whether an endless last regime is positive recurrent, so that G and R can give its tail.
+        careful: Whether small probabilities in that tail must have their digits, however many the phases.
     """
 
-    def __init__(self, chain: Chain, killing: complex = KILLING, *, geometric: bool = False) -> None:
+    def __init__(
+        self, chain: Chain, killing: complex = KILLING, *, geometric: bool = False, careful: bool = False
+    ) -> None:
+        self.careful = careful
+        self.rough_tail = False
+        """Whether the tail, once found, has only absolute accuracy."""
         self.unit = unit = 0.5 ** math.frexp(max(np.abs(one.local).max() for one in chain.regimes))[1]
         regimes = (
             replace(one, down=one.down * unit, local=one.local * unit, up=one.up * unit)
@@ -38,7 +57,7 @@ class KilledChain:
         self._runs: dict[int, HomogeneousLevels] = {}
 
     def run(self, level: int) -> HomogeneousLevels:
-        """The run of the regime at `level`, which must have several levels."""
+        """The regime at `level`, which must have several levels."""
         regime = self.chain.regime(level)
         if regime.first not in self._runs:
             self._runs[regime.first] = HomogeneousLevels(regime, self.killing)
@@ -57,7 +76,19 @@ class KilledChain:
         if self.chain.top is not None:
             return adjacent(down=last.up.T, up=last.up).low
         run = self.run(last.first)
-        return run.geometric(self.chain.signed) if self.geometric else run.endless()
+        if not self.geometric:
+            return run.endless()
+        if self.chain.signed:
+            return run.geometric(signed=True)[0]
+        # G and R are ten times as quick as doubling, but they subtract.
+        with suppress(ConvergenceError, np.linalg.LinAlgError):
+            tail, smallest = run.geometric(signed=False)
+            rough, sums = smallest < SMALL_IN_G, tail.moments[0]
+            affordable = self.careful or last.phases <= FEW_PHASES
+            if np.abs(sums).sum(axis=1).max() < LONG_TAIL and not (rough and affordable):
+                self.rough_tail = rough
+                return tail
+        return run.endless()
 
 
 class CensoredChain:
@@ -99,10 +130,10 @@ class CensoredChain:
         rates, sources, centre = list(self.rates), list(sources), self.index[root]
         deaths = [self.killed.killing * weights for weights in self.weights]
         deaths[-1] = deaths[-1] + self.killed.tail.across.sum(axis=1)
-        steps = [(k, k + 1, self.segments[k].low, self.segments[k].high) for k in range(centre)]
-        steps += [
-            (k + 1, k, self.segments[k].high, self.segments[k].low) for k in range(centre, len(self.segments))
-        ][::-1]
+        # Each step eliminates an outer level into its inner neighbour, over the segment between them.
+        pairs = list(enumerate(self.segments))
+        steps = [(k, k + 1, segment.low, segment.high) for k, segment in pairs[:centre]]
+        steps += [(k + 1, k, segment.high, segment.low) for k, segment in reversed(pairs[centre:])]
 
         stays = {}
         for outer, inner, inward, outward in steps:

@@ -11,8 +11,13 @@ from ...scenarios import Array, DeclinedError
 from ..fundamental.equation import EPS
 
 NEGLIGIBLE = 1e-30
+"""The probability of a count that is dropped. Many squarings later it is still below rounding."""
 LONGEST_DIRECT_PRODUCT = 64
-MOST_ENTRIES = 5e7
+"""Longer series are multiplied through the FFT."""
+MOST_ENTRIES = 2e7
+"""Of one series. Its transforms then take over 1 GB."""
+STEPS_PER_PHASE = 10
+"""Up to this many uniformized steps for each phase, stepping vectors beats squaring matrices."""
 
 
 class Counts(NamedTuple):
@@ -45,27 +50,28 @@ class Counter:
         rate = float(np.abs(np.hstack([self.quiet, self.event])).sum(axis=1).max())
         steps = math.floor(time) if self.discrete else rate * time
         markovian = (self.event >= 0).all() and (self.quiet[~np.eye(size, dtype=bool)] >= 0).all()
-        if not self.discrete and (steps <= 1 or (markovian and steps <= 10 * size)):
-            return self._uniformised(time, columns)
+        if not self.discrete and (steps <= 1 or (markovian and steps <= STEPS_PER_PHASE * size)):
+            return self._uniformized(time, columns)
         if self.discrete:
             unit, repeats = Counts(0, np.array([self.quiet, self.event])), int(steps)
         else:
             repeats = 2 ** math.ceil(math.log2(steps))
-            unit = self._uniformised(time / repeats, np.eye(size))
+            unit = self._uniformized(time / repeats, np.eye(size))
         total = Counts(0, np.eye(size)[None])
         for digit in f"{repeats:b}":
-            total = self._chain(total, total)
+            total = self._convolved(total, total)
             if digit == "1":
-                total = self._chain(total, unit)
+                total = self._convolved(total, unit)
         return Counts(total.least, total.terms @ columns)
 
-    def _uniformised(self, time: float, columns: Array) -> Counts:
+    def _uniformized(self, time: float, columns: Array) -> Counts:
         """The Poisson mixture of the powers of I + (quiet + z event) / rate."""
         rate = float(np.abs(self.quiet).max()) or 1.0
         stay, move = np.eye(len(self.quiet)) + self.quiet / rate, self.event / rate
         weights = _poisson_weights(rate * time, growth=np.abs(np.hstack([stay, move])).sum(axis=1).max())
         _check_size(len(weights) * columns.size)
         terms = np.zeros((len(weights) + 1, *columns.shape)).transpose(1, 0, 2).copy()
+        # Horner's rule in the polynomial matrix stay + z move. The axes are (phase, count, column).
         for used, weight in enumerate(reversed(weights)):
             before = terms[:, :used].reshape(len(stay), -1).copy()
             terms[:, :used] = (stay @ before).reshape(len(stay), used, columns.shape[1])
@@ -73,7 +79,7 @@ class Counter:
             terms[:, 0] += weight * columns
         return self._trimmed(0, terms.transpose(1, 0, 2), NEGLIGIBLE)
 
-    def _chain(self, first: Counts, second: Counts) -> Counts:
+    def _convolved(self, first: Counts, second: Counts) -> Counts:
         """One interval after the other."""
         length, noise = len(first.terms) + len(second.terms) - 1, NEGLIGIBLE
         _check_size(length * self.quiet.size)
@@ -91,6 +97,7 @@ class Counter:
         return Counts(least, terms / (terms.sum(axis=0) * self.closed).sum(axis=1, keepdims=True))
 
     def _trimmed(self, least: int, terms: Array, noise: Array | float) -> Counts:
+        """Drop the counts at both ends that are below `noise`, and lump those from `cap` on."""
         kept = np.flatnonzero((np.abs(terms) > noise).any(axis=(1, 2)))
         least = min(least + int(kept[0]), self.cap)
         terms, room = terms[kept[0] : kept[-1] + 1], self.cap - least
@@ -104,6 +111,7 @@ def _poisson_weights(mean: float, growth: float) -> Array:
     if not mean:
         return np.ones(1)
     reach = mean * (growth if mean <= 1 else 1)
+    # Twelve standard deviations, and 25 terms for a small mean, leave less than NEGLIGIBLE.
     counts = np.arange(1, int(reach + 12 * math.sqrt(reach) + 25))
     mode = int(mean)
     below, above = np.cumprod(counts[:mode][::-1] / mean)[::-1], np.cumprod(mean / counts[mode:])

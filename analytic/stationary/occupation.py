@@ -34,6 +34,7 @@ def occupation_times(rates: Stack, exits: Stack) -> Stack:
     except np.linalg.LinAlgError:
         visits = np.full(size, np.inf)
     if not np.isfinite(visits).all():
+        # A slight leak, uneven so that it breaks ties, still shows which states are the busiest.
         visits = np.abs(
             inverse(matrix / scale[:, None] + identity * np.linspace(1e-13, 2e-13, size)).diagonal()
         )

@@ -13,6 +13,7 @@ Starts = list[tuple[int, Array]]
 LONGEST = 1e200
 """A mean of more steps than this cannot be told from an infinite one."""
 COMPLEX_STEP = 1e-100j
+"""So small that the terms of order s vanish, and large enough that its square does not underflow."""
 
 
 def passage_times(chain: Chain, starts: Starts, measure: FirstPassage, blur: float = 1.0) -> Array:

@@ -1,4 +1,8 @@
-"""Censor a run of equal levels into a segment between its two ends, in log(length) steps."""
+"""Censor the levels between two others, in log(length) steps if they all have the same blocks.
+
+A *segment* is what lies strictly between two watched levels, its ends. The censored chain sees of it only the
+excursions from each end: where they come out, and the time that they spend inside.
+"""
 
 from typing import NamedTuple
 
@@ -11,6 +15,7 @@ from ..fundamental.equation import EPS, Stack, inverse
 from .occupation import occupation_times
 
 UNDERFLOW = 1e-300
+"""A smaller rate of crossing a segment counts as 0."""
 FARTHEST = 2**52
 """An excursion that climbs this many levels counts as never coming back."""
 
@@ -94,18 +99,26 @@ class HomogeneousLevels:
             distance *= 2
         return self.segment(distance).low
 
-    def geometric(self, signed: bool) -> Excursions:
-        """All levels above one, if they are positive recurrent: the sums of R^j, j R^j and j² R^j."""
+    def geometric(self, signed: bool) -> tuple[Excursions, float]:
+        """All levels above one, if they are positive recurrent: the sums of R^j, j R^j and j² R^j.
+
+        With them comes the smallest entry of G that could matter. The error of G is absolute.
+        """
         down, local, up = self.blocks.balanced().values()
         G = fundamental_matrices(down=down, local=local, up=up).G
         if not signed:
             G = np.where(G > 4 * EPS, G, 0)  # the shift leaves rounding where G is zero
         back = up @ G
-        R = up @ occupation_times(local + back, down.sum(axis=1))
+        R = self.rate_matrix(back)
         total = inverse(np.eye(len(R)) - R)
         zeroth = R @ total
         first = zeroth @ total
-        return Excursions(np.zeros_like(up), back, np.array([zeroth, first, first @ (total + zeroth)]))
+        tail = Excursions(np.zeros_like(up), back, np.array([zeroth, first, first @ (total + zeroth)]))
+        return tail, float(np.abs(G[:, down.any(axis=0)]).min(initial=1))
+
+    def rate_matrix(self, back: Stack) -> Stack:
+        """R, given the rates at which excursions above a level come `back` to it."""
+        return self.blocks.up @ occupation_times(self.blocks.local + back, self.blocks.down.sum(axis=1))
 
     def _join(self, lower: Segment, upper: Segment, height: float) -> Segment:
         """Censor the level that two segments share, at `height` above the lowest end."""
@@ -117,6 +130,7 @@ class HomogeneousLevels:
         own[0] += np.eye(len(stay))
         moments = downward.moments + shifted_moments(own, height)
 
+        # An excursion now visits the shared level, and goes on from there or returns.
         def extended(
             end: Excursions, visits: Stack, inner: Stack, onward: Excursions, returning: Excursions
         ) -> Excursions:

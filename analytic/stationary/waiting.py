@@ -10,8 +10,15 @@ from ..chain import Polynomial
 from ..servers import Servers
 from .counting import Counter
 from .distribution import StationaryDistribution
+from .phase_type_wait import PhaseTypeWait, phase_type_wait
 
 NO_MASS = 1e-18
+"""A share of the customers that rounding would not show."""
+FEW_STATES = 120
+"""Up to this order, the phase-type form of the wait is as quick as counting departures."""
+MOST_STATES = 1000
+MANY_DEPARTURES = 1e4
+"""Beyond this many during a wait, counting them is slower than a phase-type form of `MOST_STATES`."""
 
 
 class Waiting:
@@ -37,16 +44,33 @@ class Waiting:
             waiting.append((regime.first, coefficients))
         return self.stationary.integrals([waiting])[0, 0] / self._admission_rate
 
-    def survival(self, time: float) -> float:
-        """P(wait > time)."""
-        return (self._late_while_on(time) + self._late_while_off(time)) / self._admission_rate
+    def distribution(self, time: float) -> tuple[float, float]:
+        """P(wait ≤ time), and the size of the terms that it is the sum of."""
+        if not self._suits_phase_type(time):
+            late = self._late_while_on(time)
+        else:
+            served, late = self._phase_type.split(time)
+            if self.queue.n_policy == 1 and late > self._admission_rate / 2:
+                # A small probability is added up, and not left over.
+                share = (self._rate_without_wait + served) / self._admission_rate
+                return share, share
+        return 1 - (late + self._late_while_off(time)) / self._admission_rate, 1.0
+
+    def _suits_phase_type(self, time: float) -> bool:
+        if self.chain.top is not None or self.chain.signed:
+            return False
+        last, (quiet, event) = self.chain.regimes[-1], self._busy_servers
+        order = (last.first - self.queue.servers + last.phases) * len(quiet)
+        if not FEW_STATES < order <= MOST_STATES:
+            return order <= FEW_STATES
+        return min(self._highest, event.sum(axis=1).max() * time) > MANY_DEPARTURES
 
     def _late_while_on(self, time: float) -> float:
         """The rate of customers who join working servers and wait longer than `time`."""
         count = self.queue.servers
         if self._highest <= count:
             return 0.0
-        quiet, event = self.servers.progress(self._saturated), self.servers.departure(self._saturated + 1)
+        quiet, event = self._busy_servers
         counter = Counter(quiet=quiet, event=event, discrete=self.queue.discrete, cap=self._highest - count)
         least, terms = counter.counts(time, np.ones((len(quiet), 1)))
         # Row k: P(wait > time) by service phase, for the customer who is number `first` + k.
@@ -116,14 +140,47 @@ class Waiting:
         by_service = vectors.reshape(len(vectors), len(self.D0), -1).sum(axis=1)
         return by_service[:, self.servers.off_phases(level) :]
 
-    def _joining_from(self, number: int) -> Polynomial:
-        """The rate of admissions that leave the servers on and at least `number` customers in the system."""
+    def _joining_from(self, number: int, *, below: bool = False) -> Polynomial:
+        """The rate of admissions that leave the servers on and at least `number` customers in the system,
+        or with `below`, fewer."""
         pieces = self.chain.polynomial((Piece(first=number - 1), Piece(first=number)))
         for level, coefficients in pieces:
             for step, block in self._admissions(level):
-                if level + step >= number:
+                if (level + step < number) == below:
                     coefficients[0] += self._working(block, level + step).sum(axis=1)
         return pieces
+
+    @cached_property
+    def _busy_servers(self) -> tuple[Array, Array]:
+        """The transitions without a departure and with one, while customers wait."""
+        return self.servers.progress(self._saturated), self.servers.departure(self._saturated + 1)
+
+    @cached_property
+    def _phase_type(self) -> PhaseTypeWait:
+        count, last = self.queue.servers, self.chain.thresholds[-1]
+        (quiet, event), (R, beyond) = self._busy_servers, self.stationary.geometric_tail()
+        head, joining = np.zeros((last - count, len(quiet))), np.zeros((len(R), len(quiet)))
+        for first, vectors in self.stationary.stretches(count, last + 1):
+            for level, vector in enumerate(vectors, first):
+                for step, block in self._admissions(level):
+                    if count < level + step <= last:
+                        head[level + step - count - 1] += self._working(vector[None] @ block, level + step)[0]
+        for step, block in self._admissions(last):
+            joining += self._working(block if step else R @ block, last + 1)
+        return phase_type_wait(
+            head=head,
+            last=self.stationary.level(last),
+            R=R,
+            beyond=beyond,
+            joining=joining,
+            quiet=quiet,
+            event=event,
+            discrete=self.queue.discrete,
+        )
+
+    @cached_property
+    def _rate_without_wait(self) -> float:
+        return self.stationary.integrals([self._joining_from(self.queue.servers + 1, below=True)])[0, 0]
 
     @cached_property
     def _first_to_wait(self) -> Array:
@@ -148,6 +205,7 @@ class Waiting:
     @cached_property
     def _highest(self) -> int:
         """A level that customers never pass, or too seldom for rounding to show."""
+        # A geometric tail has fallen by e^-64 at 64 times its mean, so this guess usually holds.
         level = self._saturated + 64 * int(self.stationary.mean + 1)
         while self.chain.top is None or level < self.chain.top:
             if self.stationary.integrals([self._joining_from(level)])[1, 0] < NO_MASS * self._admission_rate:

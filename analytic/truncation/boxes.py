@@ -1,7 +1,8 @@
 """The part of the solver `truncation` that serves a `multi-qbd`.
 
 It builds its own matrix from the model, as a sum of Kronecker products, and reads its own measures, so that
-it can check the other solvers in `multi`. Only the verdict on stability is shared.
+it can check the other solvers in `multi`. Only the verdict on stability and the bound on the tails are
+shared.
 """
 
 import math
@@ -25,8 +26,10 @@ from ...scenarios import (
     Start,
     questions,
 )
+from ..multi.box import Box
 from ..multi.growth import Trial
 from ..multi.stability import drifts_of, per_model
+from ..multi.tails import missing_probability, tails
 from ..solver import Answer
 from .budget import Budget
 from .evolution import through_time
@@ -79,7 +82,13 @@ def _stationary(model: MultiQBD) -> tuple[Array, float]:
             padding = [(0, new - old) for new, old in zip(probabilities.shape, before.shape, strict=True)]
             change = float(np.abs(probabilities - np.pad(before, padding)).sum())
             if change <= max(CLOSE, rounding):
-                return probabilities, change / 2 + edge * max(sides) + rounding
+                box = Box(drifts.walk, np.array(sides))
+                beyond = tails(box, probabilities)
+                if (missing := missing_probability(box, beyond)) <= max(CLOSE, rounding):
+                    return probabilities, change / 2 + max(edge * max(sides), missing) + rounding
+                # A rare phase carries the walk far beyond this edge.
+                sides, before = [math.ceil(2 * tail.length) for tail in beyond], probabilities
+                continue
         trials.append(trial)
         drifts.check_edge(trials)
         wanted = [_side_for(marginal) for marginal in marginals]

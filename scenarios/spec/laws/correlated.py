@@ -8,6 +8,7 @@ from ...checks.closed_classes import closed_classes
 from ...checks.row_sums import conserving, nonnegative, require_square
 from ...errors import ScenarioError
 from ...fields.arrays import Array, SquareMatrix, size
+from ...fields.balance import stationary_vector
 from .point_process import PointProcess, growth_rate
 
 _IF_NEGATIVE = '; did you mean kind = "rap"?'
@@ -51,17 +52,14 @@ class _GivenMatrices(PointProcess):
 
     def initial(self, discrete: bool = False) -> Array:
         """The stationary vector of `D0 + D1`: see `Law.initial`."""
-        identity = np.eye(len(self.D0))
-        balance = self.D0 + self.D1 - discrete * identity
+        balance = self.D0 + self.D1 - discrete * np.eye(len(self.D0))
         if self.signed:
             classes = len(balance) - np.linalg.matrix_rank(balance, tol=_RANK_NOISE * np.abs(self.D0).max())
         else:
             classes = closed_classes(balance != 0)
         if classes > 1:
             raise ScenarioError(f"D0 + D1 has {classes} closed classes, and so no single stationary vector")
-        balance[:, -1] = 1  # the last balance equation follows from the others, so the sum takes its place
-        vector = np.linalg.solve(balance.T, identity[-1])
-        return vector if self.signed else np.maximum(vector, 0)  # transient phases round to ±1e-17
+        return stationary_vector(balance, signed=self.signed)
 
 
 class MAP(_GivenMatrices):
