@@ -74,7 +74,7 @@ class Panel:
         """
         faults: dict[str, SolverError] = {}
         seconds = {solver: self._seconds(solver, measure) for solver in self.members}
-        waiting = deque(sorted(self.members, key=seconds.__getitem__))
+        waiting = deque(sorted(self.members, key=lambda solver: max(QUICK, seconds[solver])))
         best, out_of_time = None, []
         while waiting and (best is None or self._wanting(measure, best, GOOD_ENOUGH).any()):
             solver = waiting.popleft()
@@ -82,7 +82,7 @@ class Panel:
                 solver.allowance = self._first_allowance([seconds[one] for one in waiting])
             else:
                 solver.allowance = SHORT if self._wanting(measure, best, SIX_DIGITS).any() else QUICK / 2
-                if solver.cost(measure).seconds > solver.allowance:
+                if seconds[solver] > solver.allowance:
                     continue
             try:
                 found = self._attempt(solver, measure)
@@ -107,7 +107,7 @@ class Panel:
 
     def _seconds(self, solver: Solver, measure: Measure) -> float:
         served = not solver.serves.why_not(self.scenario.model, measure)
-        return max(QUICK, solver.cost(measure).seconds) if served else QUICK
+        return solver.cost(measure).seconds if served else 0.0
 
     @staticmethod
     def _first_allowance(rivals: list[float]) -> float:

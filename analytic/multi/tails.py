@@ -35,7 +35,7 @@ class Tail(NamedTuple):
 
 def tails(box: Box, probabilities: Array) -> list[Tail]:
     """The tail of each coordinate, given the distribution on `box`, of shape (*box.shape, phases)."""
-    return [_tail(box, m, probabilities.take([-1], axis=m)) for m in range(box.walk.dimensions)]
+    return [_tail(box, m, probabilities) for m in range(box.walk.dimensions)]
 
 
 def missing_probability(box: Box, found: list[Tail]) -> float:
@@ -43,41 +43,46 @@ def missing_probability(box: Box, found: list[Tail]) -> float:
     return float(sum(share * length / side for (length, share), side in zip(found, box.shape, strict=True)))
 
 
-def _tail(box: Box, coordinate: int, edge: Array) -> Tail:
-    side, sides = float(box.shape[coordinate]), np.array(edge.shape[:-1])
+def _tail(box: Box, coordinate: int, probabilities: Array) -> Tail:
+    side = int(box.shape[coordinate])
+    sides = np.where(np.arange(len(box.shape)) == coordinate, 1, box.shape)
     while sides.prod() > MOST_CELLS and sides.max() > 2:
         sides[sides.argmax()] -= 1 + sides.max() // 8
-    for axis, kept in enumerate(sides):
-        edge = np.add.reduceat(np.abs(edge), np.arange(kept), axis=axis)
+
+    def on_section(levels: range) -> Array:
+        mass = np.abs(probabilities.take(levels, axis=coordinate))
+        for axis, kept in enumerate(sides):
+            mass = np.add.reduceat(mass, np.arange(kept), axis=axis)
+        return mass
+
     down, local, up = Box(box.walk, sides).cross_section(coordinate, level=1)
-    escaping = edge.ravel() @ up
+    escaping = on_section(range(side - 1, side)).ravel() @ up
     if not escaping.any():
         return Tail(side, 0.0)
 
-    used = reachable(abs(down) + abs(local) + abs(up), np.flatnonzero(escaping))
-    down, local, up = (block[used][:, used] for block in (down, local, up))
-    length, times = side, _weighted_times(down, local, up, side)
+    # Clipped steps can lead to levels that the walk never pairs with a large coordinate. These are left out.
+    moves = down + local + up
+    moves = sparse.csr_array(moves - sparse.diags_array(moves.diagonal()))
+    seen = np.repeat(on_section(range(side // 2, side)).any(axis=-1).ravel(), box.walk.phases) | (
+        escaping > 0
+    )
+    used = np.intersect1d(reachable(moves, np.flatnonzero(escaping)), np.flatnonzero(seen))
+    leaving = sparse.diags_array(moves.sum(axis=1)) - moves
+
+    def integrals(length: float) -> Array | None:
+        """The row sums of the inverse of -A(z) at z = exp(1 / `length`), or None if they diverge."""
+        matrix = leaving - math.expm1(1 / length) * up - math.expm1(-1 / length) * down
+        try:
+            times = splu(sparse.csc_array(matrix[used][:, used])).solve(np.ones(len(used)))
+        except RuntimeError:
+            return None
+        return times if (times > 0).all() and np.isfinite(times).all() else None
+
+    length, times = side, integrals(side)
     while times is None and length < LONGEST:
         length *= 4
         # Half the length must do as well, so that the integrals are not on the verge of diverging.
-        if _weighted_times(down, local, up, length / 2) is not None:
-            times = _weighted_times(down, local, up, length)
+        times = None if integrals(length / 2) is None else integrals(length)
     if times is None:
         return Tail(LONGEST, 1.0)
     return Tail(length, math.exp(side / length) * float(escaping[used] @ times))
-
-
-def _weighted_times(
-    down: sparse.csr_array, local: sparse.csr_array, up: sparse.csr_array, length: float
-) -> Array | None:
-    """The row sums of the inverse of -A(z) at z = exp(1 / `length`), or None if the integrals diverge."""
-    # The rows of down + local + up sum to 0 but for rounding, which must not pass for a drift.
-    moves = down + local + up
-    moves = moves - sparse.diags_array(moves.diagonal())
-    tilt = math.expm1(1 / length) * up + math.expm1(-1 / length) * down
-    matrix = sparse.diags_array(moves.sum(axis=1)) - moves - tilt
-    try:
-        times = splu(sparse.csc_array(matrix)).solve(np.ones(len(moves.diagonal())))
-    except RuntimeError:
-        return None
-    return times if (times > 0).all() and np.isfinite(times).all() else None

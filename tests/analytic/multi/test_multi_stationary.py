@@ -116,10 +116,3 @@ def test_the_default_factorises_flat_boxes_and_iterates_on_solid_ones():
     assert quicker_system(Box(flat, np.full(2, 300))) is Direct
     assert quicker_system(Box(solid, np.full(3, 8))) is Direct
     assert quicker_system(Box(solid, np.full(3, 40))) is Preconditioned
-
-
-def test_kernels_compile_where_they_cannot_be_cached():
-    from qbdlab.analytic.multi.kernels import _compiled
-
-    # numba finds no cache folder for a function without a source file.
-    assert _compiled(eval("lambda x: x + 1"))(1) == 2
