@@ -10,7 +10,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...scenarios import Measure, Queue, Scenario, SolverError, StateMeasure, WaitMeasure, questions
+from ...scenarios import (
+    InputError,
+    Measure,
+    Queue,
+    Scenario,
+    SolverError,
+    StateMeasure,
+    WaitMeasure,
+    questions,
+)
 from ..blocks import why_no_chain
 from ..chain import Blocks, Chain, Polynomial
 from ..fundamental.equation import Stack
@@ -65,7 +74,9 @@ class MarkingProblem:
         if self.conditional and not (total > LEAST_CHANCE * total_error).all():
             raise SolverError("the customer in question is all but never admitted")
         if not self.conditional and not (np.abs(total - 1) <= SURE + total_error).all():
-            raise SolverError(f"the marking in question has probability {total.min():.3g} of ever coming")
+            # A shortfall far beyond the error is the model's, and then the question has no answer.
+            fault = InputError if (1 - total > SURE**0.5 + LEAST_CHANCE * total_error).any() else SolverError
+            raise fault(f"the marking in question has probability {total.min():.3g} of ever coming")
         if not (total > total_error).all():
             raise SolverError("rounding leaves no digit at so late a marking")
         ratio = values / total

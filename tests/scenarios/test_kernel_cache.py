@@ -80,6 +80,14 @@ def test_code_for_other_arguments_is_not_taken(package):
     assert call(0.25) == (0.5, False)
 
 
+def test_a_kernel_compiles_where_no_folder_can_hold_its_cache(package, monkeypatch):
+    def nowhere(*_):
+        raise RuntimeError("no locator available")
+
+    monkeypatch.setattr(caching.CompileResultCacheImpl, "__init__", nowhere)
+    assert [call(), call()] == [(42, False)] * 2
+
+
 def test_a_failed_write_fails_nothing(package, monkeypatch):
     def full(*_):
         raise OSError(28, "No space left on device")

@@ -78,8 +78,7 @@ def test_nodes_do_not_grow_in_step_with_the_index():
 
 
 def test_the_papers_queue():
-    rows, reference = solve(PAPER).rows, cases.reference("dmap-ph-1")
-    assert {row["solver"] for row in rows} == {EXACT}
+    rows, reference = solve(PAPER, EXACT).rows, cases.reference("dmap-ph-1")
     found = [np.array([row[column] for row in rows]) for column in ("value", "error")]
     assert_covers(found, np.array([reference[cases.key(row)] for row in rows]), slack=1e-11)
 
@@ -141,14 +140,16 @@ def test_rare_markings_leave_rounding_in_the_error():
 
 
 def test_a_marking_that_may_never_come_has_no_answer():
-    with pytest.raises(SolverError, match="of ever coming"):
+    with pytest.raises(InputError, match="of ever coming"):
         zoo.answer(marked_at_level_0(2, 1), MeanLevel(name="m", markings=[3]), EXACT)
 
 
-@pytest.mark.parametrize("solver", [EXACT, "truncation"])
-def test_a_customer_who_is_sure_to_be_lost_has_no_wait(solver):
+@pytest.mark.parametrize(
+    ("solver", "error"), [(EXACT, SolverError), ("truncation", InputError), (None, InputError)]
+)
+def test_a_customer_who_is_sure_to_be_lost_has_no_wait(solver, error):
     model = slotted(Geometric(p=1), zoo.every(3), capacity=1)
-    with pytest.raises(SolverError, match="never admitted"):
+    with pytest.raises(error, match="never admitted"):
         zoo.answer(model, MeanWaitingTime(name="m", customers=[2]), solver, [Start(name="s", level=0)])
 
 
