@@ -22,6 +22,8 @@ from .tridiagonal import Tridiagonal
 
 MOST_VISITS = 16
 """Plain elimination cancels about as many units in the last place as a state has visits."""
+LARGEST_PLAIN = 128
+"""The most states for plain elimination, which scales the last by 2^-128."""
 NEGLIGIBLE = 1e-100
 """A share of the excursions that does not matter, even when weighted by the square of their height."""
 MOST_DOUBLINGS = 200
@@ -64,14 +66,8 @@ def time_before_exit(rates: Stack, exits: Stack) -> Stack:
         if not exits.all():
             raise np.linalg.LinAlgError("a set of states is never left")
         return 1 / exits
-    moves = rates * (1 - np.eye(size))
-    outflow = exits + row_sums(moves)
-    try:
-        times = inverse(outflow * np.eye(size) - moves)
-        if np.abs(times.diagonal(axis1=-2, axis2=-1) * outflow[..., 0]).max() <= MOST_VISITS:
-            return times
-    except np.linalg.LinAlgError:
-        pass  # the exits were lost in the rounding of the diagonal
+    if size <= LARGEST_PLAIN and (times := _by_plain_elimination(rates, exits)) is not None:
+        return times
 
     # Censor the first half of the states, and then the second.
     one, two = slice(size // 2), slice(size // 2, None)
@@ -83,6 +79,22 @@ def time_before_exit(rates: Stack, exits: Stack) -> Stack:
     )
     returned = second @ detour
     return np.block([[first + entry @ returned, entry @ second], [returned, second]])
+
+
+def _by_plain_elimination(rates: Stack, exits: Stack) -> Stack | None:
+    """`time_before_exit` from LAPACK, or None if that loses digits."""
+    identity = np.eye(rates.shape[-1])
+    moves = rates * (1 - identity)
+    outflow = exits + row_sums(moves)
+    # An exchange of rows would blur the small entries. LAPACK ranks complex pivots by |Re| + |Im|, and so
+    # can pass over a dominant diagonal, unless each later column is at most half as large.
+    halvings = 0.5 ** np.arange(len(identity))
+    try:
+        times = halvings[:, None] * inverse((outflow * identity - moves) * halvings)
+    except np.linalg.LinAlgError:
+        return None  # the exits were lost in the rounding of the diagonal
+    visits = np.abs(times.diagonal(axis1=-2, axis2=-1) * outflow[..., 0])
+    return times if visits.max() <= MOST_VISITS else None
 
 
 class _Excursions(NamedTuple):

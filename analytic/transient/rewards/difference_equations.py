@@ -4,6 +4,7 @@ Between boundaries the solution of (sI - Q) u = g is G^k v + Ĝ^(C-k) w + ν_k (
 the boundary levels fixes v and w. Level 0 is an unknown of its own here, so that it may differ in size.
 """
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
 
@@ -44,6 +45,9 @@ class DifferenceEquations:
         self._H0 = np.linalg.inv(-local - blocks.up @ regime.G - blocks.down @ regime.G_hat)
         # Transposed, so that they act on rows: one row for each function.
         self._falling, self._rising = Powers(regime.G.mT), Powers(regime.G_hat.mT)
+        self._scale = math.frexp(np.abs(chain.regime(1).local).max())[0] ** 2 or 1.0
+        """A factor near 1 on the functions, which changes with the unit of time. Probabilities have no unit,
+        so without it they would round alike in every unit, and hide their rounding from the error."""
 
     def apply(self, starts: Sequence[tuple[int, Array]], functions: Sequence[Polynomial]) -> Stack:
         """Propositions 3.3 and 3.5: start (sI - Q)⁻¹ f, with shape (s, starts, functions)."""
@@ -52,9 +56,9 @@ class DifferenceEquations:
 
     def passage(self, levels: Iterable[int], target: Target) -> dict[int, Array]:
         """Proposition 3.8: the mean time to `target` from each phase of `levels`."""
-        one = self.chain.constant(lambda regime: np.ones(regime.phases))
+        one = self.chain.constant(lambda regime: np.full(regime.phases, self._scale))
         times = self._solve([one], set(levels), target)
-        return {level: rows[0] for level, rows in times.items()}
+        return {level: rows[0] / self._scale for level, rows in times.items()}
 
     def stationary(self) -> list[Array]:
         """Corollary 3.10: π on each level of a finite chain, as v R^k + w R̂^(C-k)."""
@@ -77,6 +81,7 @@ class DifferenceEquations:
         is the likeliest one, since passage times to a rare state are too long to subtract.
         """
         pi = self.stationary()
+        functions = [[(first, self._scale * piece) for first, piece in function] for function in functions]
         means = sum(values_at(functions, level) @ row for level, row in enumerate(pi))
         centred = [
             [(first, coefficients - np.eye(3, 1) * mean) for first, coefficients in function]
@@ -85,7 +90,7 @@ class DifferenceEquations:
         mode = max(range(len(pi)), key=lambda level: pi[level].max())
         h = self._solve(centred, set(range(len(pi))), (mode, np.arange(len(pi[mode])) == pi[mode].argmax()))
         offset = sum(h[level] @ row for level, row in enumerate(pi))
-        return {level: h[level].T - offset for level in levels}
+        return {level: (h[level].T - offset) / self._scale for level in levels}
 
     def _solve(
         self, functions: Sequence[Polynomial], levels: set[int], target: Target | None = None
