@@ -1,8 +1,9 @@
 """Measure the rounding error of a method that subtracts, by running it in several units of time.
 
-A change of unit alters every rounding and nothing else, so the results scatter as far as each is wrong.
+A change of unit alters the roundings and nothing else, so the results scatter as far as each is wrong.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -37,6 +38,15 @@ def in_time_unit(chain: Chain, unit: float) -> Chain:
         return replace(rest, local=rest.local - np.diag(rest.row_sums()))
 
     return replace(chain, regimes=tuple(map(scaled, chain.regimes)))
+
+
+def arbitrary_factor(chain: Chain) -> float:
+    """A number between 1/4 and 1 that changes with the unit of time, to scale a right-hand side by.
+
+    Probabilities and ratios of rates have no unit. They round alike in all, and so would hide their rounding.
+    """
+    mantissa, _ = math.frexp(np.abs(chain.regime(1).local).max() or 1.0)
+    return mantissa**2
 
 
 def scatter(values: Array, others: Sequence[Array]) -> Array:

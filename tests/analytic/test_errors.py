@@ -11,13 +11,34 @@ from benchmarks.hostile.finite import BITS, FiniteChain
 from benchmarks.hostile.infinite import InfiniteChain
 from benchmarks.hostile.models import draw_queue
 
-SOLVERS = ["censoring", "laplace", "generating-function", "level-recursion"]
+SOLVERS = [
+    "censoring",
+    "laplace",
+    "generating-function",
+    "level-recursion",
+    "difference-equations",
+    "perturbation",
+]
 
 
 def test_no_error_is_understated():
     for solver, record in audit(range(200), SOLVERS).items():
         assert record.answered >= 5, solver
         assert not record.understated, solver
+
+
+@pytest.mark.parametrize(
+    ("solver", "seeds"),
+    [
+        ("laplace", [172, 1212, 1222, 1661, 1696]),
+        ("difference-equations", [428, 647, 1222, 5479]),
+        ("perturbation", [9453, 10344]),
+    ],
+)
+def test_models_that_have_broken_an_error(solver, seeds):
+    record = audit(seeds, [solver])[solver]
+    assert record.answered >= len(seeds) / 2
+    assert not record.understated
 
 
 def test_an_understated_error_is_caught():

@@ -4,7 +4,6 @@ Between boundaries the solution of (sI - Q) u = g is G^k v + Ĝ^(C-k) w + ν_k (
 the boundary levels fixes v and w. Level 0 is an unknown of its own here, so that it may differ in size.
 """
 
-import math
 from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
 
@@ -17,6 +16,7 @@ from ...fundamental.equation import Stack
 from ..homogeneous import Homogeneous
 from ..polynomials import coefficients_at, values_at
 from ..powers import Powers, affine_moments
+from ..time_units import arbitrary_factor
 
 Target = tuple[int, NDArray[np.bool_]]
 """A level, and which of its phases count."""
@@ -45,9 +45,8 @@ class DifferenceEquations:
         self._H0 = np.linalg.inv(-local - blocks.up @ regime.G - blocks.down @ regime.G_hat)
         # Transposed, so that they act on rows: one row for each function.
         self._falling, self._rising = Powers(regime.G.mT), Powers(regime.G_hat.mT)
-        self._scale = math.frexp(np.abs(chain.regime(1).local).max())[0] ** 2 or 1.0
-        """A factor near 1 on the functions, which changes with the unit of time. Probabilities have no unit,
-        so without it they would round alike in every unit, and hide their rounding from the error."""
+        self._scale = arbitrary_factor(chain)
+        """The functions are multiplied by this, and the results divided."""
 
     def apply(self, starts: Sequence[tuple[int, Array]], functions: Sequence[Polynomial]) -> Stack:
         """Propositions 3.3 and 3.5: start (sI - Q)⁻¹ f, with shape (s, starts, functions)."""

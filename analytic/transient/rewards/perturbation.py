@@ -13,7 +13,8 @@ import numpy as np
 
 from ....scenarios import Array
 from ...chain import Chain, Polynomial
-from ...fundamental.equation import Stack
+from ...fundamental.equation import EPS, Stack
+from ..curves import fastest_rate
 from ..polynomials import values_at
 from .difference_equations import Target
 
@@ -67,17 +68,39 @@ class Perturbation:
         return {level: self._long_run[1][self._states(level)] @ columns for level in levels}
 
     def passage(self, levels: Iterable[int], target: Target) -> dict[int, Array]:
-        """The mean time to `target` from each phase of `levels`: (38) reversed, and for a set of states.
+        """The mean time to `target` from each phase of `levels`: (38) reversed, and for a set of states."""
+        states = self._states(target[0])[target[1]]
+        times = self._earned_before(states, None)
+        # A rare state has few digits in π, and they can be wrong alike in every unit of time. One step of
+        # iterative refinement removes that error, unless the rounding of the times swamps their residual.
+        if EPS * np.abs(times).max() * fastest_rate(self.chain) < 1:
+            residual = 1 + self._generator_times(times)
+            residual[states] = 0
+            times += self._earned_before(states, residual)
+        return {level: times[self._states(level)] for level in levels}
 
-        It is c - D y, where y lives on the target, πy = 1, and the time is 0 there.
+    def _earned_before(self, states: np.ndarray, rates: Array | None) -> Array:
+        """The reward g, by default 1, that each state earns until one of `states` is met.
+
+        It is D g + c - D y, where y lives on those states, πy = πg, and the reward is 0 there.
         """
         pi, D = self._long_run
-        states = self._states(target[0])[target[1]]
+        free, mean = (np.zeros(len(pi)), 1) if rates is None else (D @ rates, pi @ rates)
         system = np.block([[-D[np.ix_(states, states)], np.ones((len(states), 1))], [pi[states], 0]])
-        *y, c = np.linalg.solve(system, np.eye(len(system))[-1])
-        times = c - D[:, states] @ y
-        times[states] = 0
-        return {level: times[self._states(level)] for level in levels}
+        *y, c = np.linalg.solve(system, np.append(-free[states], mean))
+        earned = free + c - D[:, states] @ y
+        earned[states] = 0
+        return earned
+
+    def _generator_times(self, values: Array) -> Array:
+        """Q `values`, as rates times differences, which leaves out the rounding of the diagonal."""
+        rows = []
+        for level in range(self._capacity + 1):
+            regime, own = self.chain.regime(level), self._states(level)
+            rates = np.hstack((regime.down, regime.local, regime.up))
+            first = own[0] - regime.down.shape[1]
+            rows.append((rates * (values[first : first + rates.shape[1]] - values[own, None])).sum(axis=1))
+        return np.concatenate(rows)
 
     @cached_property
     def _long_run(self) -> tuple[Array, Array]:

@@ -18,6 +18,7 @@ from qbdlab.scenarios import (
     MarkedQBD,
     MeanLevel,
     MeanWaitingTime,
+    PhaseDistribution,
     Queue,
     Reward,
     Scenario,
@@ -101,6 +102,14 @@ def test_overload():
     assert_matches_truncation(model, MeanWaitingTime(name="m", customers=[300]))
 
 
+@pytest.mark.parametrize("slots", [10**6, 10**9 + 1])
+def test_a_period_lasts_for_ever(slots):
+    measure = LevelDistribution(name="m", levels=[0, 1], at=[slots])
+    found = zoo.answer(WALK, measure, EXACT, [Start(name="s", level=0)])
+    # The stationary probabilities are 1/6 and 5/18, and those of the right parity are doubled.
+    assert_covers(found, np.array([0, 5 / 9] if slots % 2 else [1 / 3, 0]), slack=0, worst=1e-12 * slots)
+
+
 def test_a_period_is_seen_from_far_away():
     measure = LevelDistribution(name="m", levels=[0, 1], at=[2000, 2001])
     starts = [Start(name="far", level=100, arrival_phase=np.eye(7)[0])]
@@ -110,7 +119,31 @@ def test_a_period_is_seen_from_far_away():
 def test_a_million_levels_and_slots():
     model = slotted(Geometric(p=0.5), Geometric(p=0.25), capacity=10**6)
     found = zoo.answer(model, MeanLevel(name="m", at=[10**6]), EXACT, [Start(name="s", level=1000)])
-    assert_covers(found, 1000 + 10**6 / 4, worst=1e-7)
+    assert_covers(found, 1000 + 10**6 / 4, slack=0, worst=1e-9)
+
+
+def test_a_phase_that_changes_once_in_a_trillion_slots():
+    switch, slots = 2.0**-40, 10**12
+    D1 = np.diag([0.125, 0.75])
+    arrival = MAP(D0=np.eye(2) - D1 + switch * (1 - 2 * np.eye(2)), D1=D1)
+    model, starts = slotted(arrival, Geometric(p=0.5)), [Start(name="s", level=0, arrival_phase=[1, 0])]
+    found = zoo.answer(model, PhaseDistribution(name="m", phases=[1], at=[slots]), EXACT, starts)
+    assert_covers(found, (1 + np.exp(slots * np.log1p(-2 * switch))) / 2, slack=1e-15, worst=1e-9)
+
+
+def test_all_starts_keep_their_digits_after_a_trillion_slots():
+    model = slotted(Geometric(p=0.2), Geometric(p=0.5))
+    found = level_distributions(model, highest_start=3, highest_level=1, at=10**12)
+    assert np.abs(found.probabilities - [0.6, 0.3]).max() <= found.error < 1e-9
+
+
+@pytest.mark.parametrize("solver", [EXACT, "level-recursion"])
+def test_no_probability_is_negative(solver):
+    measure = LevelDistribution(name="m", levels=list(range(10, 40)), at=[10], stages=11)
+    model = slotted(Geometric(p=0.3), Geometric(p=0.6))
+    values, errors = zoo.answer(model, measure, solver, [Start(name="s", level=0)])
+    assert (values >= 0).all()
+    assert_covers((values, errors), np.eye(30)[0] * 0.3**10 * 0.4**9, slack=0)
 
 
 WAITING = [*product(zoo.QUEUES, (False, True)), *product(zoo.CREWS, [False])]
@@ -134,9 +167,9 @@ def marked_at_level_0(up, marked):
     return MarkedQBD(levels=[*levels, Levels(first=1, down=1, local=-1 - up, up=up)])
 
 
-def test_rare_markings_leave_rounding_in_the_error():
+def test_rare_markings_keep_their_digits():
     measure = LevelDistribution(name="m", levels=[0, 1], markings=[1, 20])
-    assert_covers(zoo.answer(marked_at_level_0(0.5, 1e-6), measure, EXACT), np.array([1, 0]), worst=1e-7)
+    assert_covers(zoo.answer(marked_at_level_0(0.5, 1e-6), measure, EXACT), np.array([1, 0]), worst=1e-11)
 
 
 def test_a_marking_that_may_never_come_has_no_answer():

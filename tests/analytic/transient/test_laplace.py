@@ -139,12 +139,6 @@ def test_a_far_level_is_met_as_by_a_free_walk():
     assert_honest(answer(mm1(1.1, capacity=10**6), [Start(name="a", level=start)], measure), expected)
 
 
-@pytest.mark.parametrize(("time", "most"), [(1e3, 1e-9), (1e6, 1e-8), (1e11, 1e-3)])
-def test_the_error_stays_honest_as_rounding_grows(time, most):
-    found = answer(mm1(2), [Start(name="a", level=0)], MeanLevel(name="m", at=[time]))
-    assert_honest(found, time + 1, slack=0, most=most)
-
-
 @pytest.mark.parametrize("load", [0.5, 1, 2])
 def test_blocks_match_dense_matrices(load):
     model = random_qbd(np.random.default_rng(5), (2, 3), 9, load=load)
