@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...scenarios import Array, InputError, Measure, questions
+from ...scenarios import Array, BaseMeasure, InputError, questions
 from ..chain import Chain, Polynomial
 
 
@@ -22,7 +22,7 @@ _FUNCTIONS: dict[questions.Question | None, Callable[[Chain, Any], list[Polynomi
 }
 
 
-def polynomials_of(chain: Chain, measure: Measure) -> list[Polynomial]:
+def polynomials_of(chain: Chain, measure: BaseMeasure) -> list[Polynomial]:
     """The function of the state behind each `x` of a state measure, a deviation or a reward."""
     return _FUNCTIONS[measure.question](chain, measure)
 

@@ -26,8 +26,8 @@ LARGEST_PLAIN = 128
 """The most states for plain elimination, which scales the last by 2^-128."""
 NEGLIGIBLE = 1e-100
 """A share of the excursions that does not matter, even when weighted by the square of their height."""
-MOST_DOUBLINGS = 200
-"""Heights up to 1e60, whose squares times the time spent there are still far from overflow."""
+HIGHEST = 2**200
+"""A height whose square, times the time spent there, is still far from overflow."""
 
 
 class _KilledBlocks(NamedTuple):
@@ -109,6 +109,11 @@ class _Excursions(NamedTuple):
     moments: Stack
     """Along axis 0: the time in each inner phase, weighted by powers of the height above the lower end."""
 
+    @property
+    def escaping(self) -> Stack:
+        """For each phase, whether the excursions that get across still matter."""
+        return row_sums(np.abs(self.across)) > NEGLIGIBLE * np.abs(self.killed)
+
 
 class _Run:
     """Any number of levels with the same `blocks`, of whose height `moments` powers are wanted."""
@@ -133,16 +138,14 @@ class _Run:
 
     def endless(self) -> _Excursions:
         """The excursions into all levels above one. Those that never come back count as killed."""
-        ends = self.ends(1)
-        for doubling in range(MOST_DOUBLINGS):
-            ends = self._joined(ends, ends, 2**doubling)
-            escaping = row_sums(np.abs(ends[0].across)) > NEGLIGIBLE * np.abs(ends[0].killed)
-            if not escaping.any():
-                break
-        else:
-            if ends[0].killed[escaping].any():
-                raise ConvergenceError(f"the level can climb beyond {2.0**MOST_DOUBLINGS:.0e}")
-        return ends[0]._replace(killed=ends[0].killed + row_sums(ends[0].across))
+        ends, height = self.ends(1), 1
+        while ends[0].escaping.any() and height < HIGHEST:
+            ends, height = self._joined(ends, ends, height), 2 * height
+        upward = ends[0]
+        # Where nothing is killed, as above the last marking, to escape is the true end of an excursion.
+        if upward.killed[upward.escaping].any():
+            raise ConvergenceError(f"the level can climb beyond {HIGHEST:.0e}")
+        return upward._replace(killed=upward.killed + row_sums(upward.across))
 
     def _joined(
         self, lower: tuple[_Excursions, _Excursions], upper: tuple[_Excursions, _Excursions], height: int
@@ -191,8 +194,8 @@ class StiffResolvent(LevelElimination):
     def stays_before_falling(self, last: int) -> list[Stack]:
         """For each level up to `last`, the time on it before the first step below it."""
         censored, killing, _ = self._censored(range(last + 1), moments=0)
-        levels, local, rising, falling = (part[::-1] for part in censored)
-        upside_down = Tridiagonal(levels, local, falling, rising)
+        levels, local, rising, falling = censored
+        upside_down = Tridiagonal(levels[::-1], local[::-1], falling[::-1], rising[::-1])
         return _stays(upside_down, killing[::-1])[::-1][: last + 1]
 
     def _kept_levels(self, named: Collection[int]) -> list[int]:
