@@ -8,7 +8,17 @@ import subprocess
 import venv
 from pathlib import Path
 
-TOPICS = ("simulation", "fundamental", "transient", "discrete", "multi", "hostile", "scale", "catalogue")
+TOPICS = (
+    "simulation",
+    "fundamental",
+    "transient",
+    "discrete",
+    "multi",
+    "hostile",
+    "scale",
+    "catalogue",
+    "studies",
+)
 HERE = Path(__file__).parent
 
 

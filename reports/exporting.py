@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..compare.execution.selection import Source, select
+from ..compare.external.laws import GeneralLaw, MatrixLaw
 from ..compare.external.problem import Problem
 from ..compare.external.values import in_ascii
 from ..compare.files import write_atomically
@@ -72,8 +73,8 @@ def _content(scenario: Scenario) -> dict[str, Any]:
     """What `Problem` offers a Python solver, as plain data. What the model lacks is None."""
     problem, definition = Problem(scenario), scenario.to_dict()
     parts = {
-        "arrival": lambda: problem.arrival._asdict(),
-        "service": lambda: problem.service._asdict(),
+        "arrival": lambda: _matrices(problem.arrival),
+        "service": lambda: _matrices(problem.service),
         "levels": lambda: [{"from": level} | vars(problem.blocks(level)) for level in problem.thresholds],
         "repeats_from": lambda: problem.repeats_from,
         "down": lambda: problem.down,
@@ -93,6 +94,10 @@ def _content(scenario: Scenario) -> dict[str, Any]:
         for measure in scenario.measures
     ]
     return content | {"scenario": definition}
+
+
+def _matrices(law: MatrixLaw | GeneralLaw) -> dict[str, Any]:
+    return {"D0": law.D0, "D1": law.D1, "initial": law.initial}
 
 
 def _mat_file(content: dict[str, Any]) -> bytes:

@@ -69,4 +69,6 @@ def _log(scenario: ScenarioView) -> str:
             solver.message,
         ]
         lines.append("; ".join(part for part in parts if part))
-    return "\n".join([*lines, *scenario.widenings, *scenario.estimation, *scenario.outcome.notes])
+    return "\n".join(
+        [*lines, *scenario.promises, *scenario.widenings, *scenario.estimation, *scenario.outcome.notes]
+    )

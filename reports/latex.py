@@ -113,11 +113,12 @@ def _math(value: float | None, places: int | None) -> str:
 def _caption(scenario: ScenarioView) -> str:
     outcome = scenario.outcome
     solvers = ", ".join(dict.fromkeys(str(row["solver"]) for row in scenario.rows))
-    agreed = all(row["verdict"] == "agree" for row in scenario.rows)
+    agreed = all(row["verdict"] == "agree" for row in scenario.rows) and not scenario.claims
     sentences = [
         ": ".join(filter(None, (outcome.name, scenario.prose("description")[:CAPTION_CHARACTERS]))),
         scenario.prose("source") and f"Source: {scenario.prose('source')[:CAPTION_CHARACTERS]}",
         f"Values from {solvers}{', all in agreement with simulation' if agreed else ''}",
+        *scenario.promises,
         "Verdicts rest on wider intervals, which hold all together",
         *scenario.widenings,
         *scenario.estimation,

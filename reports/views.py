@@ -168,6 +168,13 @@ class ScenarioView:
         """The claim of each solver that answered here and does not claim to be exact."""
         return {one.name: one.claim for one in self.outcome.solvers if one.answered and one.claim != "exact"}
 
+    @property
+    def promises(self) -> list[str]:
+        """A sentence for each of `claims`."""
+        return [
+            f"The verdicts of {solver} are on its claim, {claim}." for solver, claim in self.claims.items()
+        ]
+
     def counting(self, rows: list[Row]) -> list[Row]:
         """Those of the rows that are meant to agree."""
         return [row for row in rows if row["solver"] not in self.refuted]

@@ -4,6 +4,7 @@ import importlib
 import re
 import runpy
 import shlex
+import shutil
 import sys
 from pathlib import Path
 
@@ -15,8 +16,11 @@ from qbdlab.analytic import solver_names
 from qbdlab.cli import app
 from qbdlab.scenarios import load_all
 
+from support.manual import run_commands
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+GUIDES = [PAGES[0], ROOT / "docs" / "tutorial.md", *(ROOT / "docs" / "guides").glob("*.md")]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
 
@@ -30,6 +34,11 @@ def blocks(page):
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
+    shutil.copytree(ROOT / "examples", "examples")
+    if page.name == "regression.md":  # it goes on with the README's solver
+        Path("my_solver.py").write_text(next(code for info, code in blocks(PAGES[0]) if "my_solver" in info))
+    if page.name == "ciw.md":
+        pytest.importorskip("ciw")
     names = {}
     for info, code in blocks(page):
         if title := re.search(r'title="(.+)"', info):
@@ -42,6 +51,8 @@ def test_examples_run(page, tmp_path, monkeypatch):
         elif info == "python":
             Path("example.py").write_text(code)
             names = runpy.run_path("example.py", names)
+        elif info == "sh" and page in GUIDES:
+            run_commands(code)
 
 
 @each_page

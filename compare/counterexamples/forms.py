@@ -12,7 +12,7 @@ import numpy as np
 from ...scenarios import Feature
 from ..external.accepts import Letter, Pattern
 from ..external.declarations import RELEASED_FEATURES, Declaration
-from .laws import LAWS
+from .laws import LAWS, kinds_for
 
 EXPLORING = 0.2
 """The share of forms that owe nothing to those that were answered."""
@@ -99,9 +99,9 @@ def _form(rng: np.random.Generator, pattern: Pattern, wanted: dict[str, Any], pl
             "finite", [False] * 2 + [True] * (is_qbd or (is_queue and Feature.CAPACITY in features))
         )
         several = switch("several_servers", Feature.SEVERAL_SERVERS, is_queue, 2)
-    arrivals = _laws(pattern, kendall and kendall.arrival, discrete, Feature.CORRELATED_ARRIVALS)
-    services = _laws(pattern, kendall and kendall.service, discrete, Feature.CORRELATED_SERVICE)
-    services = [law for law in services if law != "poisson" and (LAWS[law].serves_in_parallel or not several)]
+    arrivals = _laws("arrival", pattern, discrete)
+    services = _laws("service", pattern, discrete)
+    services = [law for law in services if LAWS[law].serves_in_parallel or not several]
     return Form(
         pattern,
         kind,
@@ -117,10 +117,13 @@ def _form(rng: np.random.Generator, pattern: Pattern, wanted: dict[str, Any], pl
     )
 
 
-def _laws(pattern: Pattern, letter: Letter | None, discrete: bool, correlation: Feature) -> list[str]:
+def _laws(place: str, pattern: Pattern, discrete: bool) -> list[str]:
     """The kinds of law that may stand in one place of a queue."""
+    letter: Letter | None = getattr(pattern.kendall, place, None)
+    correlation = Feature.CORRELATED_ARRIVALS if place == "arrival" else Feature.CORRELATED_SERVICE
     kinds = []
-    for kind, law in LAWS.items():
+    for kind in kinds_for(place):
+        law = LAWS[kind]
         needs = law.features | (set() if law.independent else {correlation})
         in_time = law.in_slots if discrete else law.in_continuous_time
         fits = letter is None or (law.independent if letter.kinds is None else kind in letter.kinds)

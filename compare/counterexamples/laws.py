@@ -121,3 +121,8 @@ LAWS = {
     "rap": DrawnLaw(partial(_correlated, True), independent=False, features=_SIGNED),
 }
 """Every kind of law that is drawn, the plainest first."""
+
+
+def kinds_for(place: str) -> list[str]:
+    """The kinds of a queue's "arrival" or "service", the plainest first. Only arrivals are called Poisson."""
+    return [kind for kind in LAWS if kind != "poisson" or place == "arrival"]

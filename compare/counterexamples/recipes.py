@@ -14,7 +14,7 @@ import numpy as np
 from ...scenarios import Array, Feature
 from ..external.accepts import Letter
 from .forms import Form
-from .laws import LAWS
+from .laws import LAWS, kinds_for
 from .weights import Recipe
 
 _MOST_PHASES = 4
@@ -172,12 +172,16 @@ def _measures(recipe: Recipe, early: int, late: int) -> list[Recipe]:
 def simpler(part: Any, key: str = "") -> Iterator[Any]:
     """Copies of a recipe, or of a part of one, with one thing simpler. The boldest come first."""
     if isinstance(part, dict):
+        if "law" in part:
+            kinds = kinds_for(key)
+            yield from (part | {"law": kind} for kind in kinds[: kinds.index(part["law"])])
+            if not LAWS[part["law"]].has_phases:
+                return
         weights = {name: item for name, item in part.items() if isinstance(item, np.ndarray)}
         if weights and part.get("phases", 1) > 1:  # a smaller count drops the last phase; this, the first
             shifted = {name: np.roll(item, -1, axis=(0, 1)) for name, item in weights.items()}
             yield part | shifted | {"phases": part["phases"] - 1}
-        has_weights = "law" not in part or (part["law"] in LAWS and LAWS[part["law"]].has_phases)
-        for name, item in part.items() if has_weights else [("law", part["law"])]:
+        for name, item in part.items():
             yield from (part | {name: other} for other in simpler(item, name))
     elif isinstance(part, list):
         if len(part) > 1:
@@ -186,8 +190,6 @@ def simpler(part: Any, key: str = "") -> Iterator[Any]:
             yield from ([*part[:index], other, *part[index + 1 :]] for other in simpler(item, key))
     elif isinstance(part, np.ndarray):
         yield from _plainer_weights(part)
-    elif key == "law":
-        yield from list(LAWS)[: list(LAWS).index(part)] if part in LAWS else ()
     elif key == "unit":
         yield from [1.0] if part != 1 else []
     elif key == "load":

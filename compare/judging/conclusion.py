@@ -11,7 +11,7 @@ from ...scenarios import Point, QbdlabError, Scenario
 from ..rows import STUDY_COLUMNS, Row, interval_of, point_label
 from ..settings import Settings
 from .claims import EXACT, Claim, relative_error
-from .difference import advice, is_estimate, with_both_uncertainties
+from .difference import Difference, advice, is_estimate
 from .distances import (
     Finding,
     beyond_max_distance,
@@ -141,18 +141,18 @@ def _judged(
     estimates = sum(map(is_estimate, answered))
     if attempt.claim == EXACT and not estimates:
         return rows, ""
-    alpha, undecided = settings.alpha / max(estimates, 1), []
+    alpha, needs = settings.alpha / max(estimates, 1), []
+    differences = {measure.name: Difference.of(measure, alpha) for measure in scenario.measures}
     for index, answer in enumerate(answered):
-        row = plain = rows[index]
-        if is_estimate(answer):
-            plain = row | {column: answer[column] for column in STUDY_COLUMNS}
-            row = with_both_uncertainties(plain, alpha)
+        ours = rows[index] | {column: answer[column] for column in STUDY_COLUMNS if column in answer}
+        difference = differences[ours["measure"]]
+        row = difference.widened(ours) if is_estimate(ours) else ours
         rows[index] = row | {"verdict": attempt.claim.verdict(row)}
         if is_estimate(row) and rows[index]["verdict"] == "inconclusive":
-            undecided.append(plain)
+            needs.append((ours, difference.replications_to_decide(ours)))
     if attempt.claim.kind == "within":
         return rows, "A smaller rtol narrows the interval; with --relative, that of a probability too."
-    return rows, advice(undecided, alpha) if undecided else ""
+    return rows, advice(needs) if needs else ""
 
 
 def _against_simulation(attempt: Attempt, judged: list[Row], remedy: str) -> Finding:
@@ -179,9 +179,9 @@ def _against_simulation(attempt: Attempt, judged: list[Row], remedy: str) -> Fin
         problem += f" Its claim is {attempt.claim}" + (f", and its error {error}." if error else ".")
     if status == "inconclusive" and row["tolerance"] <= sys.float_info.epsilon * (row["high"] or 0):
         problem += " No run can meet a tolerance relative to 0: give the measure an atol."
-    elif status == "inconclusive" and row["error"] > row["tolerance"]:
+    elif status == "inconclusive" and row["error"] > row["tolerance"] and row.get("stderr") != 0:
         problem += f" It claims an error of {row['error']:.2g}, which is more than the tolerance."
-    elif status == "inconclusive" and remedy:
+    if status == "inconclusive" and remedy:
         problem += f" {remedy}"
     return Finding(status, problem)
 

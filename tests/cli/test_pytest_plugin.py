@@ -20,6 +20,22 @@ def test_declines(qbdlab_check):
     qbdlab_check(lambda problem, measure: None)
 """
 
+NEW_IN_THE_CATALOGUE = """
+from typing import Literal
+import pytest
+from qbdlab.compare.execution import selection
+from qbdlab.scenarios import BaseMeasure, load
+
+class Novel(BaseMeasure):
+    kind: Literal["novel"] = "novel"
+
+selection.load_all = lambda: [load("mm1").replace(measures=[Novel(name="novel")])]
+
+@pytest.mark.qbdlab
+def test_old(qbdlab_check):
+    qbdlab_check(lambda problem, measure: 1 / 0)
+"""
+
 
 def run_pytest(folder, *arguments):
     command = [sys.executable, "-m", "pytest", "-rA", "-p", "no:hypothesispytest", *arguments]
@@ -41,6 +57,13 @@ def test_one_test_for_each_scenario(tmp_path):
     assert declining.returncode == 1
     assert "2 skipped" in declining.stdout
     assert "checked nothing" in declining.stdout
+
+
+def test_the_catalogue_shows_an_undeclared_solver_nothing_new(tmp_path):
+    (tmp_path / "test_mine.py").write_text(NEW_IN_THE_CATALOGUE)
+    output = run_pytest(tmp_path).stdout
+    assert "1 skipped" in output
+    assert 'may not know of the measure "novel"; to be shown it, declare' in output
 
 
 def test_the_plugin_imports_nothing_but_pytest_and_needs_no_recent_one():

@@ -5,7 +5,7 @@ import pytest
 from qbdlab.analytic import solve
 from qbdlab.compare import Run, ScenarioOutcome, SolverOutcome
 from qbdlab.compare.rows import COLUMNS
-from qbdlab.reports import to_html, to_markdown
+from qbdlab.reports import to_html, to_latex, to_markdown
 from qbdlab.reports.accuracy import ranking
 from qbdlab.reports.drawing.errors import error_figures
 from qbdlab.reports.outline import Outline
@@ -40,6 +40,8 @@ def test_solvers_are_ranked_by_error_with_their_worst_case():
     assert (rough["worst error"], rough["worst case"]) == ("-8.0% [-8.5%, -7.5%]", "s-0.8-1: mean")
     assert "-8.0% [-8.5%, -7.5%]" in to_html(swept())
     assert "## Accuracy" in to_markdown(swept())
+    assert "on its claim, within=0.2" in to_latex(swept())
+    assert "all in agreement" not in to_latex(swept())
     assert ranking(replace(swept(), settings={})) is None
 
 

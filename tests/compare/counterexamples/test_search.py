@@ -6,7 +6,6 @@ from typer.testing import CliRunner
 from qbdlab.cli import app
 from qbdlab.compare import Problem, stress, validate
 from qbdlab.compare.counterexamples.forms import Forms
-from qbdlab.compare.counterexamples.laws import LAWS
 from qbdlab.compare.counterexamples.search import _random_scenarios
 from qbdlab.compare.external.declarations import RELEASED_LAWS, RELEASED_MEASURES, Declaration
 from qbdlab.scenarios import InputError, load
@@ -70,7 +69,7 @@ def test_drawn_models_cover_the_format_and_have_their_load():
     cases = drawn(200)
     models = [scenario.model for _, scenario in cases]
     laws = {law.kind for model in models if model.kind == "queue" for law in model.laws.values()}
-    assert laws == set(LAWS) == RELEASED_LAWS
+    assert laws == RELEASED_LAWS
     assert {model.kind for model in models} == {"queue", "qbd", "rap-qbd", "marked-qbd", "multi-qbd"}
     assert {measure.kind for _, scenario in cases for measure in scenario.measures} == RELEASED_MEASURES
     for recipe, scenario in cases:
@@ -135,6 +134,7 @@ def test_an_ignored_policy_is_found_shrunk_confirmed_and_written():
     assert "Simulation confirms it" in result.output
     scenario = load("counterexample.toml")
     assert (scenario.model.n_policy, scenario.model.service.rate, len(scenario.points())) == (2, 1, 1)
+    assert (scenario.model.arrival.kind, scenario.model.service.kind) == ("poisson", "exponential")
     assert scenario.model.arrival.rate in (0.3, 0.5)
     assert validate(scenario, solver="mine.py:memoryless", jobs=1).status == "disagree"
 

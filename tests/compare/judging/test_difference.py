@@ -6,7 +6,7 @@ from scipy import stats
 
 from qbdlab.compare import Run, validate
 from qbdlab.compare.judging.claims import EXACT
-from qbdlab.compare.judging.difference import replications_to_decide, with_both_uncertainties
+from qbdlab.compare.judging.difference import Difference
 from qbdlab.scenarios import InputError
 
 from support.running import mm1
@@ -34,7 +34,7 @@ def test_the_difference_misses_no_more_often_than_stated(replications, our_stder
     theirs, ours = rng.normal(size=(studies, replications)), rng.normal(0, our_stderr, studies)
     half_width = stats.norm.isf(alpha / 2) * our_stderr
     misses = sum(
-        EXACT.verdict(with_both_uncertainties(estimate(mean, stderr, replications, our, half_width), alpha))
+        EXACT.verdict(Difference(alpha).widened(estimate(mean, stderr, replications, our, half_width)))
         == "disagree"
         for mean, stderr, our in zip(theirs.mean(axis=1), stats.sem(theirs, axis=1), ours, strict=True)
     )
@@ -43,20 +43,36 @@ def test_the_difference_misses_no_more_often_than_stated(replications, our_stder
 
 def test_the_advised_number_is_the_least_that_must_decide():
     def width(count):
-        row = with_both_uncertainties(estimate(1, 0.02 * (5 / count) ** 0.5, count), 1e-4)
+        row = Difference(1e-4, 0).widened(estimate(1, 0.02 * (5 / count) ** 0.5, count))
         return row["high"] - row["low"]
 
-    need = replications_to_decide(estimate(1, 0.02, 5), 1e-4)
+    need = Difference(1e-4, 0).replications_to_decide(estimate(1, 0.02, 5))
     assert width(need) <= 0.02 < width(need - 1)
-    assert replications_to_decide(estimate(1, 0.02, 5, half_width=0.011), 1e-4) is None
+    assert Difference(1e-4).replications_to_decide(estimate(1, 0.02, 5, half_width=0.011)) is None
 
 
-def test_replications_that_never_met_the_event_do_not_refute_it():
+def test_replications_that_never_met_the_event_neither_confirm_nor_refute_it():
     verdicts = [
-        EXACT.verdict(with_both_uncertainties(estimate(0.0, 0.0, 20, ours, 1e-4), 1e-4))
-        for ours in (1e-3, 0.5)
+        EXACT.verdict(Difference(1e-4, 0, 1).widened(estimate(0.0, 0.0, 20, ours, 1e-4)))
+        for ours in (1e-5, 1e-3, 0.5)
     ]
-    assert verdicts == ["agree", "disagree"]
+    assert verdicts == ["agree", "inconclusive", "disagree"]
+    assert EXACT.verdict(Difference(1e-4, 0).widened(estimate(0.0, 0.0, 20))) == "inconclusive"
+
+
+def test_skewed_replications_are_not_refuted_as_students_test_alone_would():
+    samples = np.random.default_rng(2).gamma(0.2, 5, size=(2000, 10))
+    rows = [
+        estimate(mean, stderr, 10)
+        for mean, stderr in zip(samples.mean(1), stats.sem(samples, 1), strict=True)
+    ]
+    alone, stretched = (
+        sum(EXACT.verdict(difference.widened(row)) == "disagree" for row in rows)
+        for difference in (Difference(1e-3), Difference(1e-3, floor=0))
+    )
+    assert alone > 40
+    assert stretched <= 2
+    assert EXACT.verdict(Difference(1e-4, 0).widened(estimate(1 / 60, 1e-4, 10))) == "disagree"
 
 
 @pytest.mark.parametrize(
