@@ -27,7 +27,8 @@ def check_stability(scenario: Scenario) -> None:
     model = scenario.model
     if CLASSIC.why_not_model(model):
         return
-    measures = [measure for measure in scenario.measures if not CLASSIC.why_not_measure(measure)]
+    classic = [measure.as_classic() for measure in scenario.measures]
+    measures = [measure for measure in classic if not CLASSIC.why_not_measure(measure)]
     if long_run := [measure.name for measure in measures if measure.long_run]:
         if isinstance(model, MultiQBD):
             check_multi_stability(model)

@@ -20,19 +20,29 @@ from .spec.features import Feature
 from .spec.functions import Function, Piece, indicator, piece_at, proportional
 from .spec.laws import Process
 from .spec.laws.correlated import MAP, RAP
+from .spec.laws.deterministic import Deterministic
+from .spec.laws.empirical import Empirical
 from .spec.laws.erlang import Erlang
 from .spec.laws.exponential import Exponential, Poisson
+from .spec.laws.gamma import Gamma
 from .spec.laws.geometric import Geometric
 from .spec.laws.hyperexponential import Hyperexponential
 from .spec.laws.law import Law
+from .spec.laws.lognormal import Lognormal
+from .spec.laws.pareto import Pareto
 from .spec.laws.phase_type import ME, PH
 from .spec.laws.point_process import PointProcess, Renewal
+from .spec.laws.uniform import Uniform
+from .spec.laws.weibull import Weibull
 from .spec.measures import Measure
+from .spec.measures.finiteness import tail_index
 from .spec.measures.loss import LossProbability
 from .spec.measures.measure import BaseMeasure
 from .spec.measures.reward import Reward
 from .spec.measures.state import Expectation, LevelDistribution, MeanLevel, PhaseDistribution, StateMeasure
+from .spec.measures.statistics import Distribution, Mean, Moment, Quantile, QuantityMeasure, Tail, Variance
 from .spec.measures.targets import Deviation, FirstPassage
+from .spec.measures.throughput import Throughput
 from .spec.measures.waiting import MeanWaitingTime, WaitingTime, WaitMeasure
 from .spec.models import Model
 from .spec.models.blocks import QBD, BlockModel, MarkedQBD, RapQBD
@@ -56,7 +66,10 @@ __all__ = [
     "BlockModel",
     "ConvergenceError",
     "DeclinedError",
+    "Deterministic",
     "Deviation",
+    "Distribution",
+    "Empirical",
     "Erlang",
     "Expectation",
     "Exponential",
@@ -64,6 +77,7 @@ __all__ = [
     "Feature",
     "FirstPassage",
     "Function",
+    "Gamma",
     "Geometric",
     "Hyperexponential",
     "InputError",
@@ -71,15 +85,19 @@ __all__ = [
     "LevelDistribution",
     "LevelModel",
     "Levels",
+    "Lognormal",
     "LossProbability",
     "Marked",
     "MarkedQBD",
+    "Mean",
     "MeanLevel",
     "MeanWaitingTime",
     "Measure",
     "Model",
+    "Moment",
     "MultiQBD",
     "NegativeIntensityError",
+    "Pareto",
     "PhaseDistribution",
     "Piece",
     "Point",
@@ -87,7 +105,9 @@ __all__ = [
     "Poisson",
     "Process",
     "QbdlabError",
+    "Quantile",
     "Quantity",
+    "QuantityMeasure",
     "Question",
     "Queue",
     "RapQBD",
@@ -102,9 +122,14 @@ __all__ = [
     "Statistic",
     "Step",
     "Sweep",
+    "Tail",
+    "Throughput",
+    "Uniform",
     "UnstableModelError",
+    "Variance",
     "WaitMeasure",
     "WaitingTime",
+    "Weibull",
     "catalogue",
     "features",
     "function_of",
@@ -116,6 +141,7 @@ __all__ = [
     "proportional",
     "questions",
     "save",
+    "tail_index",
     "template",
     "to_toml",
 ]

@@ -15,9 +15,10 @@ from .display import notebook_html
 from .errors import ScenarioError
 from .fields.arrays import Name, Number, Positive, between, form
 from .fields.messages import within
-from .fields.record import Record, one_or_more, require_distinct
+from .fields.record import DIGESTS, Record, one_or_more, require_distinct
 from .fields.text import quoted
 from .spec.measures import Measure
+from .spec.measures.finiteness import require_finite
 from .spec.measures.measure import BaseMeasure, X
 from .spec.models import Model
 from .spec.starts import Starts
@@ -122,6 +123,7 @@ class Scenario(Record):
                 measures.append(measure.in_model(self.model))
                 if measure.from_starts and not starts:
                     raise ScenarioError("is reported for every start, and there is none: add a [[start]]")
+                require_finite(self.model, measure, starts)
         self._amend(starts=tuple(starts), measures=tuple(measures))
         points = sum(math.prod(self.shape(measure)) for measure in measures)
         if points > limits.POINTS:
@@ -181,6 +183,7 @@ class Scenario(Record):
         content = self.model_dump(
             mode="json",
             exclude_none=True,
+            context=DIGESTS,
             include={"model", "starts", "measures"},
             exclude={"measures": {"__all__": {"atol", "rtol"}}},
         )

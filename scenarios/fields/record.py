@@ -14,6 +14,9 @@ from .text import plain_key, quoted, suggestion
 KINDS: dict[Any, dict[str, type["Record"]]] = {}
 """For each `kind` that a file may name, all the kinds that may stand in its place, with their records."""
 
+DIGESTS = "digests"
+"""As the context of `model_dump`, it makes a long column of samples stand as its digest."""
+
 # TOML puts a key that is added at the end of a file into the last table.
 _TOP_KEYS = ("budget", "description", "expect", "source", "tags")
 
@@ -87,10 +90,13 @@ class Record(BaseModel, metaclass=cast(type, _Explaining)):
         return type(self)(**(_spelled(type(self), fields) | _spelled(type(self), changes)))
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, type(self)) and self.to_dict() == other.to_dict()
+        return isinstance(other, type(self)) and self._content() == other._content()
 
     def __hash__(self) -> int:
-        return hash(self.model_dump_json())
+        return hash(self.model_dump_json(context=DIGESTS))
+
+    def _content(self) -> dict[str, Any]:
+        return self.model_dump(mode="json", exclude_none=True, context=DIGESTS)
 
     @model_validator(mode="before")
     @classmethod

@@ -65,6 +65,25 @@ LOSS = Quantity("loss of an arrival")
 WAITING_TIME = Quantity("waiting time")
 REWARD = Quantity("reward", nonnegative=False)
 PASSAGE_TIME = Quantity("passage time")
+QUEUE_LENGTH = Quantity("queue length")
+BUSY_SERVERS = Quantity("number of busy servers")
+SOJOURN_TIME = Quantity("sojourn time")
+BUSY_PERIOD = Quantity("busy period")
+DEPARTURES = Quantity("departures in a unit of time")
+
+QUANTITIES = {
+    "level": LEVEL,
+    "queue_length": QUEUE_LENGTH,
+    "busy_servers": BUSY_SERVERS,
+    "waiting_time": WAITING_TIME,
+    "sojourn_time": SOJOURN_TIME,
+    "busy_period": BUSY_PERIOD,
+    "passage_time": PASSAGE_TIME,
+}
+"""Those that a measure's `of` may name."""
+COUNTS = frozenset({LEVEL, QUEUE_LENGTH, BUSY_SERVERS})
+"""The numbers that the state decides."""
+CUSTOMER_TIMES = frozenset({WAITING_TIME, SOJOURN_TIME})
 
 MEAN = Statistic("mean")
 MASS = Statistic("probability mass")
@@ -73,6 +92,22 @@ DISTRIBUTION = Statistic("distribution function")
 """P(quantity ≤ x)."""
 DEVIATION = Statistic("deviation", signed=True)
 """The integral over time of P(quantity = x), less its stationary value."""
+VARIANCE = Statistic("variance")
+MOMENT = Statistic("moments")
+"""E[quantity ** x]."""
+TAIL = Statistic("tail")
+"""P(quantity > x)."""
+QUANTILE = Statistic("quantiles")
+"""The least value v with P(quantity ≤ v) ≥ x."""
+
+STATISTICS = (MEAN, VARIANCE, MOMENT, DISTRIBUTION, TAIL, QUANTILE)
+"""Those that may be asked of each of the `QUANTITIES`."""
+
+
+def every_statistic_of(*quantities: Quantity) -> frozenset[Question]:
+    """The questions that the distributions of `quantities` answer."""
+    return frozenset(Question(statistic, quantity) for statistic in STATISTICS for quantity in quantities)
+
 
 LEVEL_MASS = Question(MASS, LEVEL)
 PHASE_MASS = Question(MASS, PHASE)
@@ -84,6 +119,7 @@ MEAN_WAIT = Question(MEAN, WAITING_TIME)
 MEAN_REWARD = Question(MEAN, REWARD)
 LEVEL_DEVIATION = Question(DEVIATION, LEVEL)
 MEAN_PASSAGE_TIME = Question(MEAN, PASSAGE_TIME)
+THROUGHPUT = Question(MEAN, DEPARTURES)
 
 OF_THE_STATE = frozenset({LEVEL_MASS, PHASE_MASS, MEAN_LEVEL, MEAN_STATE_FUNCTION})
 """The questions whose answers are expected values of a measure's `functions()`."""

@@ -46,8 +46,8 @@ class Wanted:
         size = "×".join(map(str, shape))
         if max(shape, default=1) > self.most:
             raise InputError(f"is {size}, above the limit of {self.most:,} rows or columns")
-        if math.prod(shape) > limits.PHASES**2:
-            raise InputError(f"is {size}, above the limit of {limits.PHASES**2:,} entries")
+        if math.prod(shape) > (entries := max(self.most, limits.PHASES**2)):
+            raise InputError(f"is {size}, above the limit of {entries:,} entries")
 
 
 MATRIX = Wanted()
@@ -55,3 +55,4 @@ SQUARE = Wanted(square=True)
 VECTOR = Wanted(vector=True)
 LIST = Wanted(limits.ITEMS, vector=True)
 LIST_OF_VECTORS = Wanted(limits.ITEMS)
+SAMPLES = Wanted(limits.SAMPLES, vector=True)

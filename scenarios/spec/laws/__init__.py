@@ -3,7 +3,21 @@
 from typing import Annotated
 
 from ...fields.kinds import OneOf
-from . import correlated, erlang, exponential, geometric, hyperexponential, phase_type
+from . import (
+    correlated,
+    deterministic,
+    empirical,
+    erlang,
+    exponential,
+    gamma,
+    geometric,
+    hyperexponential,
+    lognormal,
+    pareto,
+    phase_type,
+    uniform,
+    weibull,
+)
 from .law import Law
 
 _Listed = (
@@ -16,6 +30,13 @@ _Listed = (
     | phase_type.ME
     | correlated.MAP
     | correlated.RAP
+    | deterministic.Deterministic
+    | uniform.Uniform
+    | gamma.Gamma
+    | lognormal.Lognormal
+    | weibull.Weibull
+    | pareto.Pareto
+    | empirical.Empirical
 )
 """The laws that a file may name."""
 

@@ -1,13 +1,17 @@
 """What every law gives: moments, a distribution function and, only if it has one, a matrix form."""
 
+import math
 from abc import abstractmethod
 from typing import ClassVar, Self
 
 import numpy as np
 
-from ...errors import DeclinedError, ScenarioError
-from ...fields.arrays import Array
+from ...errors import DeclinedError, InputError, ScenarioError
+from ...fields.arrays import Array, Positive
 from ...fields.kinds import KindedRecord
+
+_SCVS = (1e-8, 1e8)
+"""Beyond these, floats no longer hold the shape that an scv stands for."""
 
 
 class Law(KindedRecord):
@@ -64,6 +68,11 @@ class Law(KindedRecord):
         Raises:
             ScenarioError: The law is not for that kind of time.
         """
+
+    @property
+    def tail_index(self) -> float:
+        """The order from which moments are infinite: a, for a tail like x^-a. Most laws have none."""
+        return math.inf
 
     def squared_cv(self, discrete: bool = False) -> float:
         """The squared coefficient of variation. The names `scv` and `mean` are left free for a law's keys.
@@ -125,3 +134,40 @@ class Law(KindedRecord):
                 f'kind: "{self.kind}" is for continuous time; in slots use "geometric", "ph" or "map"'
             )
         return self
+
+
+class GeneralLaw(Law):
+    """A law in continuous time with no matrix form. A subclass gives `_moment` and `_cdf`."""
+
+    def moment(self, order: int, discrete: bool = False) -> float:
+        """E[X ** order]: see `Law.moment`."""
+        if order < 0 or order % 1:
+            raise InputError(f"the order of a moment must be a whole number from 0 on, not {order}")
+        try:
+            return self.in_time(discrete)._moment(int(order))
+        except OverflowError:
+            return math.inf
+
+    def cdf(self, x: float, discrete: bool = False) -> float:
+        """P(X ≤ x): see `Law.cdf`."""
+        self.in_time(discrete)
+        return self._cdf(x) if 0 <= x < math.inf else float(x > 0)
+
+    @abstractmethod
+    def _moment(self, order: int) -> float:
+        """E[X ** order], for a whole order from 0 on."""
+
+    @abstractmethod
+    def _cdf(self, x: float) -> float:
+        """P(X ≤ x), for a finite x from 0 on."""
+
+
+class TwoMomentLaw(GeneralLaw):
+    """A law that is given by its `mean` and its `scv`, the variance over the squared mean."""
+
+    mean: Positive
+    scv: Positive
+
+    def _check(self) -> None:
+        if not _SCVS[0] <= self.scv <= _SCVS[1]:
+            raise ScenarioError(f"scv: must be from {_SCVS[0]:g} to {_SCVS[1]:g}, but is {self.scv:g}")

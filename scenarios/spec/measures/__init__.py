@@ -3,7 +3,7 @@
 from typing import Annotated
 
 from ...fields.kinds import OneOf
-from . import loss, reward, state, targets, waiting
+from . import loss, reward, state, statistics, targets, throughput, waiting
 from .measure import BaseMeasure
 
 _Listed = (
@@ -17,6 +17,13 @@ _Listed = (
     | reward.Reward
     | targets.Deviation
     | targets.FirstPassage
+    | statistics.Mean
+    | statistics.Variance
+    | statistics.Moment
+    | statistics.Distribution
+    | statistics.Tail
+    | statistics.Quantile
+    | throughput.Throughput
 )
 """The measures that a file may name."""
 

@@ -78,3 +78,12 @@ class BaseMeasure(KindedRecord):
             ScenarioError: The measure cannot be asked of this model.
         """
         return self
+
+    def as_classic(self) -> "BaseMeasure":
+        """The measure in the spelling that solvers and engines are written for.
+
+        Returns:
+            A measure of the same name, tolerances, shape and values: a `MeanLevel` for the `Mean` of the
+            level, say. Only its column `x` may differ. Most measures return themselves.
+        """
+        return self
