@@ -83,8 +83,7 @@ def fit_rule(
     shape, size, noise = _size_and_noise(function, decay, subtracts)
     allowed = TOLERANCE * np.maximum(size, 1) + noise
 
-    ends = np.append(0, np.geomspace(decay, np.pi, math.ceil(math.log(np.pi / decay, ARC_RATIO)) + 1))
-    arcs = np.column_stack([ends[:-1], ends[1:]])
+    arcs = first_arcs(n.max())
     values, errors = np.zeros((len(n), len(size))), np.tile(noise, (len(n), 1))
     gaps, weights, most_arcs = [], [], most_nodes // ORDER
     while len(arcs):
@@ -112,6 +111,13 @@ def fit_rule(
     values, errors = gain * values, gain * (errors + ROUNDING * np.abs(values))
     answer = Answer(values.reshape(shape), errors.reshape(shape))
     return Rule(np.concatenate(gaps), gain * np.hstack(weights), answer)
+
+
+def first_arcs(index: float) -> Array:
+    """The angles at the two ends of each arc, before any is halved. They shrink towards z = 1."""
+    shortest = DAMPING / max(index, LOWEST_INDEX)
+    ends = np.append(0, np.geomspace(shortest, np.pi, math.ceil(math.log(np.pi / shortest, ARC_RATIO)) + 1))
+    return np.column_stack([ends[:-1], ends[1:]])
 
 
 def uneven_weights(count: int, speed: int = 1) -> Array:

@@ -1,5 +1,6 @@
 """The solver `generating-function`."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -8,17 +9,19 @@ import numpy as np
 
 from ...scenarios import Array, Deviation, LevelDistribution, Measure, Reward, Serves, questions
 from ..chain import Chain, Polynomial
+from ..cost import Cost
 from ..fundamental.equation import Stack
 from ..scope import MATRIX_MODELS
 from ..solver import Answer, Solver
 from ..stationary import MatrixGeometricSolver
+from ..transient.cost import resolvent_cost, why_too_slow
 from ..transient.curves import Starts
 from ..transient.laplace import times_of, within_range
 from ..transient.polynomials import polynomials_of
 from ..transient.resolvent import Resolvent
 from ..transient.settling import sharpened_by_limit
 from ..transient.stiff import StiffResolvent
-from .contour import GeneratingFunction, coefficients, uneven_weights
+from .contour import ORDER, SPAN, GeneratingFunction, coefficients, first_arcs, uneven_weights
 from .epochs import (
     MARKING_QUESTIONS,
     Horizon,
@@ -34,6 +37,8 @@ FEWEST_NODES = 2000
 """Enough for any chain without a period."""
 NODE_BUDGET = 4 * 10**7
 """Over 100 + phases², the nodes that take about a minute."""
+COPIES = 4 * ORDER
+"""How many times each function is held: at the nodes of one arc, and in the steps from there."""
 
 
 def at_markings(problem: MarkingProblem, starts: Starts, stages: int | None) -> Answer:
@@ -89,7 +94,16 @@ class GeneratingFunctionSolver(Solver):
     serves = Serves(MATRIX_MODELS, _METHODS.keys())
 
     def why_not(self, measure: Measure) -> str | None:
-        return why_no_epochs(self.scenario, measure)
+        return why_no_epochs(self.scenario, measure) or why_too_slow(self.scenario, self.cost(measure))
+
+    def cost(self, measure: Measure) -> Cost:
+        epochs = np.array([max(at, 1) for at in measure.ats if at is not None], dtype=float)
+        # Fixed epochs within a factor SPAN share a circle, and each random one has its own.
+        stages = stages_of(measure) or math.inf
+        fixed = SPAN ** np.unique(np.log(epochs[epochs <= stages]) // np.log(SPAN) + 1)
+        indices = [*fixed, *[stages] * np.count_nonzero(epochs > stages)]
+        nodes = sum(ORDER * (len(first_arcs(index)) + 1) for index in indices)
+        return resolvent_cost(self.scenario, measure, len(indices), nodes, COPIES)
 
     def evaluate(self, measure: Measure) -> Answer:
         return _METHODS[measure.question](self, measure)

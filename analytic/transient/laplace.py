@@ -9,16 +9,20 @@ from numpy.typing import ArrayLike
 from ...scenarios import Array, Feature, Measure, Serves, questions
 from ..blocks import why_no_chain
 from ..chain import Chain
+from ..cost import Cost
 from ..scope import MATRIX_MODELS
 from ..solver import Answer, Solver
 from .cme import invert_cme
+from .cost import resolvent_cost, why_too_slow
 from .curves import Curves, ResolventMethod, invert_for
 from .inversion import SPAN, Transform
 from .polynomials import polynomials_of
 from .settling import sharpened_by_limit
 
-MOST_WORK = 2e11
-"""A limit on the sum of phases³ over all matrices and nodes, which keeps a measure to minutes."""
+NODES = 100
+"""About how many nodes a smooth curve takes at one time."""
+COPIES = 600
+"""How many times the inversion holds each curve: at its nodes, and in the terms of its sums."""
 
 _CURVES: dict[questions.Question | None, Callable[[Curves, Array], Answer]] = {
     **dict.fromkeys(questions.OF_THE_STATE, Curves.expected),
@@ -55,8 +59,14 @@ class LaplaceSolver(Solver):
     def why_not(self, measure: Measure) -> str | None:
         if not times_of(measure).size:
             return "it answers only measures with `at`"
-        named_levels = len(self.scenario.starts) + 2 * len(measure.xs)
-        return why_no_chain(self.scenario.model) or _too_large(self.chain, named_levels, times_of(measure))
+        return why_no_chain(self.scenario.model) or why_too_slow(self.scenario, self.cost(measure))
+
+    def cost(self, measure: Measure) -> Cost:
+        times = times_of(measure)
+        if not times.size:
+            return super().cost(measure)
+        series = len(np.unique(np.log(times[times > 0]) // np.log(SPAN)))
+        return resolvent_cost(self.scenario, measure, series, NODES * series, COPIES)
 
     def evaluate(self, measure: Measure) -> Answer:
         functions = polynomials_of(self.chain, measure)
@@ -91,12 +101,3 @@ class CMESolver(LaplaceSolver):
     def _inversion(self, chain: Chain, transform: Transform, times: ArrayLike) -> Answer:
         accurate, values = invert_for(chain, transform, times), invert_cme(transform, times)
         return Answer(values, np.abs(values - accurate.values) + accurate.errors)
-
-
-def _too_large(chain: Chain, named_levels: int, times: Array) -> str | None:
-    sizes = [regime.phases for regime in chain.regimes]
-    nodes = 100 * len(np.unique(np.log(times[times > 0]) // np.log(SPAN)))
-    # G costs about as much as twenty levels.
-    if nodes * (sum(size**3 for size in sizes) + (20 + named_levels) * max(sizes) ** 3) > MOST_WORK:
-        return f"{max(sizes)} phases are too many to invert at these times and levels"
-    return None

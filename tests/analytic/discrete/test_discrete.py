@@ -96,6 +96,21 @@ def test_slots_match_stepping(name):
         assert_matches_truncation(SLOTTED[name], measure)
 
 
+def test_too_many_phases_are_declined_at_once():
+    model, starts = slotted(zoo.every(700), Geometric(p=0.5)), [Start(name="s", level=0)]
+    scenario = Scenario(model=model, starts=starts, measures=[MeanLevel(name="m", at=[10**6])])
+    assert "700 phases are too many" in solve(scenario, EXACT).declined["m"]
+
+
+def test_tiny_waiting_probabilities_keep_six_digits():
+    # The second customer waits for at most x slots only if 41 services end by then.
+    model, starts = slotted(Geometric(p=1), Geometric(p=0.1)), [Start(name="s", level=40)]
+    measure = WaitingTime(name="m", x=[38, 39], customers=[2])
+    (impossible, tiny), _ = (part.ravel() for part in zoo.answer(model, measure, None, starts))
+    assert impossible == 0
+    assert tiny == pytest.approx(0.1**41, rel=1e-6, abs=0)
+
+
 def test_overload():
     model = zoo.queue("plain", True, load=1.6)
     assert_matches_truncation(model, MeanLevel(name="m", at=[2000]))

@@ -176,6 +176,13 @@ def test_too_many_phases_are_left_to_another_solver():
     assert "600 phases are too many" in solve(asked, "laplace").declined["m"]
 
 
+def test_too_many_curves_are_declined_before_they_fill_the_memory():
+    starts = [Start(name=str(level), level=level) for level in range(500)]
+    measure = LevelDistribution(name="m", levels=list(range(1000)), at=[1])
+    declined = solve(Scenario(model=mm1(0.5), starts=starts, measures=[measure]), "laplace").declined
+    assert "GB of memory" in declined["m"]
+
+
 def test_bad_questions_are_refused():
     blocks = Transients(mm1(2, capacity=3))
     with pytest.raises(InputError, match="no level 4"):
