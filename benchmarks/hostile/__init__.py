@@ -16,7 +16,7 @@ MODELS = 2000
 
 
 def run(peer_python: str = "", seeds: range = range(MODELS), solvers: list[str] | None = None) -> list[Row]:
-    """One row for each solver."""
+    """One row for each solver that serves any of the models."""
     return [
         Row(
             f"`{solver}`: {record.answered} hostile models answered, {len(record.refused)} refused",
@@ -26,4 +26,5 @@ def run(peer_python: str = "", seeds: range = range(MODELS), solvers: list[str] 
             not record.understated,
         )
         for solver, record in audit(seeds, solvers).items()
+        if record.answered
     ]
