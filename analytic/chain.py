@@ -19,7 +19,13 @@ The pairs start at level 0 and include every regime's first level. Row k multipl
 
 @dataclass(frozen=True, kw_only=True)
 class Blocks:
-    """The transitions out of a level. A block into a level that does not exist has no columns."""
+    """The transitions out of a level. A block into a level that does not exist has no columns.
+
+    Attributes:
+        down: From the phases of the level to those of the level below.
+        local: Within the level, with the diagonal.
+        up: To the level above.
+    """
 
     down: Array
     local: Array
@@ -31,6 +37,7 @@ class Blocks:
         return {move: block for move, block in moves.items() if block.shape[-1]}
 
     def row_sums(self) -> Array:
+        """For each phase, the sum of its rows in all three blocks."""
         return self.down.sum(axis=1) + self.local.sum(axis=1) + self.up.sum(axis=1)
 
     def balanced(self) -> dict[str, Array]:
@@ -54,6 +61,7 @@ class Regime(Blocks):
 
     @property
     def phases(self) -> int:
+        """How many phases each of its levels has."""
         return len(self.local)
 
 
@@ -64,6 +72,11 @@ class Chain:
     A discrete chain is held as P - I. That has the same stationary vector, G, R, deviation matrix and mean
     passage times as P, so only transient methods look at `discrete`. Level 0 is a regime of its own, and so
     is the top level of a finite chain.
+
+    Attributes:
+        regimes: The runs of levels with the same blocks, from level 0 up.
+        discrete: Whether time is in slots.
+        signed: Whether the blocks have RAP or ME components, and so entries of any sign.
     """
 
     regimes: tuple[Regime, ...]
@@ -82,7 +95,14 @@ class Chain:
         return None if last.up.size else last.first
 
     def regime(self, level: int) -> Regime:
-        """The regime that holds at `level`."""
+        """The blocks at a level, with all else that the chain knows of it.
+
+        Args:
+            level: A level of the chain.
+
+        Returns:
+            The regime that holds there.
+        """
         return self.regimes[bisect_right(self.thresholds, level) - 1]
 
     def blocks(self, level: int) -> dict[int, Array]:
@@ -103,7 +123,14 @@ class Chain:
         return self.regime(level).by_move()
 
     def polynomial(self, *functions: Function) -> Polynomial:
-        """The sum of `functions`, on this chain's phases."""
+        """Put functions of the state on this chain's phases.
+
+        Args:
+            *functions: Of the level and of the phase that measures see.
+
+        Returns:
+            Their sum.
+        """
         cuts = {piece.first for function in functions for piece in function}.union(self.thresholds)
         pieces = []
         for level in sorted(cut for cut in cuts if self.top is None or cut <= self.top):
@@ -115,11 +142,25 @@ class Chain:
         return pieces
 
     def constant(self, values: Callable[[Regime], Array]) -> Polynomial:
-        """The function that takes `values(regime)` on every level of each regime."""
+        """A function that depends only on the regime and the phase.
+
+        Args:
+            values: Gives a regime's value in each of its phases.
+
+        Returns:
+            The function that takes those on every level of the regime.
+        """
         return [(regime.first, np.outer([1.0, 0.0, 0.0], values(regime))) for regime in self.regimes]
 
     def reward_rate(self, reward: Reward) -> Polynomial:
-        """What `reward` earns per unit of time, or per slot, in each state."""
+        """A reward as a function of the state.
+
+        Args:
+            reward: Its prices for levels, arrivals and losses.
+
+        Returns:
+            What it earns per unit of time, or per slot, in each state.
+        """
         pieces = self.polynomial(*reward.rates())
         for level, coefficients in pieces:
             regime = self.regime(level)

@@ -2,7 +2,7 @@
 
 from collections import deque
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,7 +29,8 @@ class Best(NamedTuple):
     errors: Array
     input_errors: Array
     """What the rounding of the input adds to `errors`. No other solver would do better on that."""
-    solvers: NDArray[np.object_]
+    solvers: NDArray[Any]
+    """The `Solver` that gave each value."""
 
     def improved(self, other: "Best", wanting: NDArray[np.bool_]) -> "Best":
         """This answer, with that of `other` at the `wanting` points where it is more accurate."""

@@ -10,8 +10,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ..scenarios import ME, PH, Geometric, Queue, Scenario
+from .fundamental.equation import EPS
 
-EPS = float(np.finfo(float).eps)
 HARMLESS = 32
 """A rate that is this many times smaller than its terms loses no more than the solvers' errors allow for."""
 MOST_ROWS = 4

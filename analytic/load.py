@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..scenarios import DeclinedError, InputError, Model, PointProcess, Queue, Renewal, UnstableModelError
+from ..scenarios import DeclinedError, InputError, Law, Model, Queue, Renewal, UnstableModelError
 from .blocks import chain_of
 from .chain import Chain
 from .phase_process import markov_classes, phase_classes
@@ -92,7 +92,7 @@ def top_drifts(chain: Chain) -> list[Drift]:
     return [Drift(float((vector @ last.up).sum()), float((vector @ last.down).sum())) for vector in vectors]
 
 
-def _rate(process: PointProcess, discrete: bool) -> float:
+def _rate(process: Law, discrete: bool) -> float:
     """The long-run rate of events."""
     D0, D1 = process.matrices(discrete)
     if not process.signed:

@@ -22,6 +22,7 @@ class Servers:
         self.S0, self.S1 = queue.service.matrices(queue.discrete)
         service = queue.service
         self.alpha = service.initial() if isinstance(service, Renewal) else None
+        """Where a service begins. MAP and RAP service has no such vector: it resumes where it froze."""
         self.idle_phases = len(self.S0) if self.alpha is None else 1
 
     def progress(self, level: int) -> Array:
@@ -74,6 +75,7 @@ class Servers:
         return self.idle_phases * self._may_be_off(level)
 
     def phases(self, level: int) -> int:
+        """How many phases the servers have at `level`, off and on together."""
         if level == 0:
             return self.idle_phases
         return self.off_phases(level) + self._working_phases(self._busy(level))
@@ -131,6 +133,7 @@ class Servers:
 @lru_cache(maxsize=8)
 def _states(busy: int, phases: int) -> dict[tuple[int, ...], int]:
     """The index of each way to spread `busy` customers over the phases. One customer keeps their order."""
+    # Stars and bars: each way to place phases - 1 bars among the customers is one state.
     bars = combinations_with_replacement(range(busy + 1), phases - 1)
     counts = [tuple(after - before for before, after in pairwise((0, *places, busy))) for places in bars]
     return {state: index for index, state in enumerate(reversed(counts))}

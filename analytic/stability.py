@@ -1,15 +1,18 @@
 """Refuse, before any long work, a measure that has no finite value."""
 
+from contextlib import suppress
+
 import numpy as np
 
-from ..scenarios import Array, FirstPassage, MultiQBD, Queue, Scenario
+from ..scenarios import Array, FirstPassage, Measure, Model, MultiQBD, Queue, Scenario, SolverError, questions
 from .blocks import chain_of, chain_starts, why_no_chain
-from .cost import MEMORY, SHORT, dense_cost
+from .cost import MEMORY, QUICK, SHORT, dense_cost
 from .load import drift_of, require_stable
 from .multi.stability import check_multi_stability
 from .scope import CLASSIC
 from .solver import LONG_RUN_PRODUCTS
 from .stationary.passage import passage_times, require_finite
+from .truncation import TruncationSolver
 
 
 def check_stability(scenario: Scenario) -> None:
@@ -22,7 +25,7 @@ def check_stability(scenario: Scenario) -> None:
 
     Raises:
         UnstableModelError: A long-run measure is asked of a model that is not positive recurrent.
-        InputError: A mean first passage time is infinite.
+        InputError: A mean passage time is infinite, or a customer whose wait is asked is never admitted.
     """
     model = scenario.model
     if CLASSIC.why_not_model(model):
@@ -37,6 +40,23 @@ def check_stability(scenario: Scenario) -> None:
     for measure in measures:
         if isinstance(measure, FirstPassage):
             require_finite(_passage_times(scenario, measure), scenario, measure)
+        if measure.question in questions.OF_THE_WAIT and measure.from_starts and _may_shut_out(model):
+            _require_admission(scenario, measure)
+
+
+def _may_shut_out(model: Model) -> bool:
+    """Only if some slot of a service is sure to have no departure can an arrival be sure to find no room."""
+    if not (isinstance(model, Queue) and model.discrete and model.capacity and not model.signed):
+        return False
+    return not model.service.matrices(True)[1].any(axis=1).all()
+
+
+def _require_admission(scenario: Scenario, measure: Measure) -> None:
+    """The truncation keeps exact zeros, and raises `InputError` for a customer who is never admitted."""
+    solver = TruncationSolver(scenario)
+    solver.allowance = QUICK
+    with suppress(SolverError):
+        solver.evaluate(measure)
 
 
 def _passage_times(scenario: Scenario, measure: FirstPassage) -> Array:

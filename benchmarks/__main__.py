@@ -14,6 +14,7 @@ TOPICS = (
     "transient",
     "discrete",
     "multi",
+    "hard",
     "hostile",
     "scale",
     "catalogue",

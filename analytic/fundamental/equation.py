@@ -11,6 +11,9 @@ Stack = NDArray[Any]
 
 EPS = float(np.finfo(float).eps)
 MAX_DOUBLINGS = 64
+"""A method that doubles its range of levels has then passed any that rounding can tell apart."""
+INVERT_FROM = 16
+"""From this size on, triangular solves run at a fraction of a product's speed."""
 
 _gesv, _getrf, _getri = get_lapack_funcs(("gesv", "getrf", "getri"), dtype=float)
 
@@ -19,8 +22,8 @@ def left_divide(matrix: Stack, right: Stack) -> Stack:
     """matrix⁻¹ right. One real system goes straight to LAPACK, which saves most of a small one's time."""
     if matrix.ndim > 2 or matrix.dtype.kind == "c":
         return np.linalg.solve(matrix, right)
-    if right.shape[1] >= len(matrix) >= 16:
-        return inverse(matrix) @ right  # triangular solves run at a fraction of a product's speed
+    if right.shape[1] >= len(matrix) >= INVERT_FROM:
+        return inverse(matrix) @ right
     *_, solution, failed = _gesv(matrix, right)
     if failed:
         raise np.linalg.LinAlgError("Singular matrix")
@@ -50,9 +53,11 @@ class Equation(NamedTuple):
     up: Stack
 
     def residual(self, G: Stack) -> Stack:
+        """The left side at `G`."""
         return self.down + (self.local + self.up @ G) @ G
 
     def newton_step(self, G: Stack) -> Stack:
+        """What Newton's method adds to `G`."""
         return self._response(G, self.residual(G)[None], linear=True)[0]
 
     def error(self, G: Stack) -> Stack:
@@ -71,8 +76,8 @@ class Equation(NamedTuple):
 
         At a double root the quadratic term takes over near 1 / k. Unless `linear`, the sum stops there.
         """
-        sojourn = inverse(-self.local - self.up @ G)
-        total, V = sojourn @ residuals, sojourn @ self.up
+        stay = inverse(-self.local - self.up @ G)
+        total, V = stay @ residuals, stay @ self.up
         for doubling in range(MAX_DOUBLINGS):
             active = largest(V) * largest(G) > EPS
             if not linear:

@@ -6,7 +6,11 @@ from .equation import EPS, Equation, Stack, largest, left_divide
 from .reduction import Iterate
 
 MAX_NEWTON_STEPS = 100
+"""At a double root each step only halves the error."""
 MAX_SUBSTITUTIONS = 20_000
+"""Near load 1 they converge too slowly for more to help."""
+NEAR_ROOT = 1e-6
+"""A step this small that is no smaller than the last one is rounding."""
 
 
 def newton(equation: Equation, G: Stack) -> Iterate:
@@ -15,7 +19,7 @@ def newton(equation: Equation, G: Stack) -> Iterate:
     for iteration in range(1, MAX_NEWTON_STEPS + 1):
         step = equation.newton_step(G)
         size = largest(step).max()
-        if size <= EPS or previous <= size < 1e-6 or not np.isfinite(size):
+        if size <= EPS or previous <= size < NEAR_ROOT or not np.isfinite(size):
             return Iterate(G, iteration)
         G, previous = G + step, size
     return Iterate(G, MAX_NEWTON_STEPS)

@@ -10,6 +10,8 @@ from .reduction import Iterate
 
 FEWEST_PHASES = 48
 """Below this size the search for a factorisation costs more than it saves."""
+PRODUCT_ROUNDING = 32 * EPS
+"""How far the product of the factors may be from a row of the block, relative to its largest entry."""
 
 (_pstrf,) = get_lapack_funcs(("pstrf",), dtype=float)
 
@@ -26,7 +28,7 @@ def factorise(down: Stack) -> tuple[Stack, Stack] | None:
         return None
     right = np.linalg.qr(down.T @ np.linalg.qr(sketch[:, order[:rank] - 1]).Q).Q.T
     left = down @ right.T
-    exact = np.abs(left @ right - down).max(axis=1) <= 32 * EPS * np.abs(down).max(axis=1)
+    exact = np.abs(left @ right - down).max(axis=1) <= PRODUCT_ROUNDING * np.abs(down).max(axis=1)
     return (left, right) if exact.all() else None
 
 

@@ -19,10 +19,12 @@ METHODS = get_args(Method)
 
 WORST_ERROR = 1e-6
 """Above this error, relative to G, a method has failed. A double root that no shift removes costs 1e-8."""
+ROW_SUM_ROUNDING = 16 * EPS
+"""A row whose sum is below this share of its entries is taken to sum to 0."""
 
 
 class _Problem(NamedTuple):
-    """An equation in generator form, and its shifted twin, which G - `offset` solves."""
+    """An equation in generator form, and the same with its roots at 1 shifted, which G - `offset` solves."""
 
     plain: Equation
     shifted: Equation
@@ -37,9 +39,11 @@ class FundamentalMatrices:
     G: Stack
     """The phase at the first visit to the level below: the minimal root of down + local G + up G² = 0."""
     method: Method
+    """The one that found G."""
     iterations: int
+    """How many it took."""
     _problem: _Problem = field(repr=False)
-    _reversed_sojourn: Stack | None = field(repr=False)
+    _reversed_minus_U: Stack | None = field(repr=False)
 
     @cached_property
     def U(self) -> Stack:
@@ -71,9 +75,9 @@ class FundamentalMatrices:
         """
         down, local, up = self._problem.plain
         equation, discrete = Equation(up, local, down), self._problem.discrete
-        if self._reversed_sojourn is None:
+        if self._reversed_minus_U is None:
             return _solve(_shift(np.array(equation), discrete), "cyclic-reduction")
-        G = left_divide(self._reversed_sojourn, up)
+        G = left_divide(self._reversed_minus_U, up)
         problem = _Problem(equation, equation, 0.0, discrete)
         return FundamentalMatrices(G, self.method, self.iterations, problem, None)
 
@@ -92,11 +96,29 @@ def fundamental_matrices(
 ) -> FundamentalMatrices:
     """G, R and U of a QBD, whether positive recurrent, null recurrent or transient.
 
-    The blocks have shape (..., m, m), and leading axes broadcast. They hold rates, with the diagonal in
-    `local`, or probabilities if `discrete`. They may be signed or complex, and need not be conservative:
-    `local - s I` gives the transforms G(s), R(s) and U(s). Cyclic reduction exploits a down block of low
-    rank by itself. "rank-one" is the closed form G = 1 β of a recurrent QBD with down = b β. A method that
-    does not reach the minimal solution raises `ConvergenceError`.
+    The blocks have shape (..., m, m), and leading axes broadcast. They may be signed or complex, and need not
+    be conservative: `local - s I` gives the transforms G(s), R(s) and U(s).
+
+    >>> found = fundamental_matrices(down=[[4.0]], local=[[-7.0]], up=[[3.0]])
+    >>> round(found.G.item(), 12), round(found.R.item(), 12)
+    (1.0, 0.75)
+
+    Args:
+        down: The rates to the level below.
+        local: Those within the level, with the diagonal.
+        up: Those to the level above.
+        method: "cyclic-reduction", which exploits a down block of low rank by itself,
+            "logarithmic-reduction", "newton", "functional-iteration", or "rank-one": the closed form G = 1 β
+            of a recurrent QBD with down = b β.
+        discrete: Whether the blocks hold probabilities and not rates.
+
+    Returns:
+        The matrices, with an estimate of the error in G.
+
+    Raises:
+        InputError: The blocks are not finite, square and of one size, or there is no such method.
+        ConvergenceError: The method does not reach the minimal solution.
+        DeclinedError: "rank-one" does not apply.
     """
     if method not in METHODS:
         raise InputError(f"no method is named {method!r}; choose from {', '.join(METHODS)}")
@@ -123,7 +145,7 @@ def _stacked(down: ArrayLike, local: ArrayLike, up: ArrayLike, discrete: bool) -
 def _shift(blocks: Stack, discrete: bool) -> _Problem:
     """He, Meini and Rhee's shift of the roots at 1, in each set of blocks that is real and conservative."""
     equation = Equation(blocks[0], blocks[1], blocks[2])
-    rounding = 16 * EPS * (np.abs(equation.local).sum(axis=-1) + discrete)
+    rounding = ROW_SUM_ROUNDING * (np.abs(equation.local).sum(axis=-1) + discrete)
     conservative = (np.abs(blocks.sum(axis=(0, -1))) <= rounding).all(axis=-1)
     if blocks.dtype.kind == "c":
         conservative &= ~np.imag(blocks).any(axis=(0, -2, -1))
@@ -150,8 +172,8 @@ def _solve(problem: _Problem, method: Method) -> FundamentalMatrices:
         advice = "try cyclic-reduction"
     with np.errstate(over="ignore", invalid="ignore"):
         try:
-            G, iterations, certain, reversed_sojourn = _run(problem, method)
-            result = FundamentalMatrices(G + problem.offset, method, iterations, problem, reversed_sojourn)
+            G, iterations, certain, reversed_minus_U = _run(problem, method)
+            result = FundamentalMatrices(G + problem.offset, method, iterations, problem, reversed_minus_U)
             if certain or result.error <= WORST_ERROR * largest(result.G).max() < np.inf:
                 return result
         except np.linalg.LinAlgError as error:

@@ -8,6 +8,8 @@ from .equation import EPS, MAX_DOUBLINGS, Equation, Stack, inverse, largest, lef
 
 LINEAR_STEPS = 20
 """The steps after which a reduction may be converging only linearly."""
+DOUBLE_ROOT = 1e-7
+"""About the square root of rounding: as near as a double root can be found."""
 
 
 class Iterate(NamedTuple):
@@ -17,7 +19,7 @@ class Iterate(NamedTuple):
     iterations: int
     certain: bool = False
     """Whether the stopping rule proves that G is the minimal solution."""
-    reversed_sojourn: Stack | None = None
+    reversed_minus_U: Stack | None = None
     """-U of the level-reversed equation, if the method yields it."""
 
 
@@ -37,7 +39,7 @@ def cyclic_reduction(equation: Equation, *, both_ways: bool) -> Iterate:
         if iteration > LINEAR_STEPS:
             # A periodic null recurrent chain keeps a double root, around which rounding would make us wander.
             previous, change = change, (largest(from_above) / largest(first)).max()
-            if change <= EPS or previous <= change < 1e-7:
+            if change <= EPS or previous <= change < DOUBLE_ROOT:
                 return Iterate(left_divide(first, equation.down), iteration)
         middle -= down @ rise
         down, up = down @ fall, up @ rise

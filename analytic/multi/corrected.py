@@ -12,6 +12,8 @@ from .strip import Strips
 
 SMALL_BOX = 1e8
 """The bytes of a box that is solved before a strip is thought of."""
+ROUGH = 1e-8
+"""A box with a larger error has lost digits to stiff rates, which a strip keeps."""
 
 
 def long_run_occupancy(model: MultiQBD, memory: float = MEMORY) -> Occupancy:
@@ -40,20 +42,29 @@ class CorrectedMultiplicative(Solver):
         return "the measure is transient" if measure.from_starts else None
 
     def evaluate(self, measure: Measure) -> Answer:
+        rough = None
         try:
-            return self._occupancy(SMALL_BOX).answer(measure)
-        except BoxTooLargeError as small:
-            self._strips = self._strips or Strips(drifts_of(self.scenario.model).walk, small.shape)  # pyright: ignore[reportArgumentType]
+            occupancy = self._occupancy(SMALL_BOX)
+            if occupancy.error <= ROUGH:
+                return occupancy.answer(measure)
+            rough, shape = occupancy.answer(measure), occupancy.box.shape
+        except BoxTooLargeError as refusal:
+            shape = refusal.shape
         with suppress(DeclinedError):
+            self._strips = self._strips or Strips(drifts_of(self._model).walk, shape)
             return self._strips.answer(measure)
-        return self._occupancy(MEMORY).answer(measure)
+        return rough or self._occupancy(MEMORY).answer(measure)
+
+    @property
+    def _model(self) -> MultiQBD:
+        assert isinstance(self.scenario.model, MultiQBD)
+        return self.scenario.model
 
     def _occupancy(self, memory: float) -> Occupancy:
         """A failure is kept too, so that each measure does not wait for it again."""
-        assert isinstance(self.scenario.model, MultiQBD)
         if memory not in self._outcomes:
             try:
-                self._outcomes[memory] = long_run_occupancy(self.scenario.model, memory)
+                self._outcomes[memory] = long_run_occupancy(self._model, memory)
             except SolverError as failure:
                 self._outcomes[memory] = failure
         if isinstance(outcome := self._outcomes[memory], SolverError):

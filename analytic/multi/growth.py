@@ -14,10 +14,11 @@ import numpy as np
 
 from ...scenarios import Array, Measure
 from ..cost import MEMORY
+from ..fundamental.equation import EPS
 from ..solver import Answer
 from .box import Box, BoxTooLargeError
 from .survey import survey
-from .systems import EPS, Preconditioned, System, quicker_system
+from .systems import Preconditioned, System, quicker_system
 from .tails import missing_probability, tails
 from .walk import Integers, Walk
 

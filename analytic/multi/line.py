@@ -5,8 +5,9 @@ from scipy.linalg import block_diag
 
 from ...scenarios import Array, DeclinedError, StateMeasure
 from ..chain import Chain, Polynomial
+from ..fundamental.equation import EPS
 from ..solver import Answer
-from .matrices import EPS, multiplicative_matrices
+from .matrices import multiplicative_matrices
 
 LARGEST_BOUNDARY = 2000
 """The most states below the last threshold. Their dense system is inverted whole."""

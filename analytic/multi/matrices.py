@@ -11,12 +11,11 @@ from numpy.typing import ArrayLike
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from ...scenarios import Array, ConvergenceError, InputError
+from ..fundamental.equation import EPS
+from ..fundamental.iteration import MAX_NEWTON_STEPS, MAX_SUBSTITUTIONS
 
 Method = Literal["newton", "g-iteration", "truncated-series", "u-iteration", "alternating"]
 
-EPS = float(np.finfo(float).eps)
-MOST_NEWTON_STEPS = 100
-MOST_SUBSTITUTIONS = 20_000
 WORST_ERROR = 1e-6
 """Above this error in U a method has failed. A double root, as at zero drift, costs 1e-8."""
 
@@ -42,11 +41,21 @@ class MultiplicativeMatrices:
     """An estimate of the largest error in U, relative to the highest rate of leaving a state."""
 
     def sojourn(self, source: Sequence[int], target: Sequence[int]) -> Array:
-        """The block N_kn of Corollary 1, for levels k = `source` and n = `target` that are at least w = 1.
+        """The block N_kn of Corollary 1, with w = 1.
 
         The paper takes it for the mean time spent at n, from k, before any coordinate is 0. In two or more
         dimensions it is only a lower bound on that. Sum (29) over paths is V N W, with the recursions
         V_kr = Σ V_k,r+e_m G_m and N_kn = V_kn N + Σ N_k,n-e_m R_m.
+
+        Args:
+            source: The level k.
+            target: The level n.
+
+        Returns:
+            The block, from the phases at k to those at n.
+
+        Raises:
+            InputError: A level has the wrong number of coordinates, or one below 1.
         """
         dimensions = len(self.G)
         if len(source) != dimensions or len(target) != dimensions or min(*source, *target) < 1:
@@ -68,10 +77,26 @@ def multiplicative_matrices(
 ) -> MultiplicativeMatrices:
     """G_m, U, R_m and N of a QBD whose steps change one coordinate at a time.
 
-    `down[m]` and `up[m]` are the paper's Q_-m and Q_m, and `local` is Q_0. They hold rates, with the diagonal
-    in `local`, or probabilities if `discrete`. Besides Newton's method on (13), `method` may name one of the
-    paper's, which converge linearly: "g-iteration" is (1), "truncated-series" is (7), "u-iteration" is (8),
-    and "alternating" is (14) to (16). A method that stalls raises `ConvergenceError`.
+    >>> found = multiplicative_matrices(
+    ...     down=[[[0.30]], [[0.35]]], local=[[0.10]], up=[[[0.10]], [[0.15]]], discrete=True
+    ... )
+    >>> round(found.N.item(), 6)
+    1.255634
+
+    Args:
+        down: The paper's Q_-m, one block for each coordinate.
+        local: Q_0. For rates it holds the diagonal.
+        up: The paper's Q_m.
+        method: "newton" on (13), or one of the paper's, which converge linearly: "g-iteration" is (1),
+            "truncated-series" is (7), "u-iteration" is (8), and "alternating" is (14) to (16).
+        discrete: Whether the blocks hold probabilities and not rates.
+
+    Returns:
+        The matrices, with an estimate of the error in U.
+
+    Raises:
+        InputError: The blocks are not those of a QBD, or there is no such method.
+        ConvergenceError: The method stalls.
     """
     if method not in get_args(Method):
         raise InputError(f"no method is named {method!r}; choose from {', '.join(get_args(Method))}")
@@ -82,7 +107,7 @@ def multiplicative_matrices(
     scale = float((1 - blocks[1].diagonal()).max()) or 1.0
     try:
         U, iterations = _limit(
-            _SEQUENCES[method](*blocks), MOST_NEWTON_STEPS if method == "newton" else MOST_SUBSTITUTIONS
+            _SEQUENCES[method](*blocks), MAX_NEWTON_STEPS if method == "newton" else MAX_SUBSTITUTIONS
         )
         N = np.linalg.inv(unit - U) / rate
         # A small step proves little when convergence is slow. Newton's step is the distance to the root.

@@ -15,11 +15,11 @@ from scipy.sparse.linalg import splu
 
 from ...scenarios import Array, ConvergenceError
 from ..cost import MEMORY
+from ..fundamental.equation import EPS
 from .box import Box
 from .survey import reachable
 from .walk import Integers
 
-EPS = float(np.finfo(float).eps)
 MOST_ITERATIONS = 3000
 MOST_RESTARTS = 8
 """BiCGSTAB starts again from the true residual after a breakdown, or when its own has drifted."""

@@ -18,11 +18,11 @@ from ...scenarios import (
     Start,
 )
 from ..cost import MEMORY, SHORT, Cost
+from ..fundamental.equation import EPS
 from ..solver import Answer, Solver
 from .box import ON_BOXES, Box, BoxTooLargeError
 from .corrected import long_run_occupancy
 from .growth import Occupancy
-from .systems import EPS
 from .walk import Integers, Walk
 
 ACCURACY = 1e-10

@@ -16,6 +16,7 @@ from .occupation import occupation_times
 SELDOM_FULL = 1e-20
 """Servers are ample if the model departs from a loss system for less than this share of the time."""
 UNDERFLOW = 1e-290
+"""What underflow can take from any value."""
 VISITS = 32
 """The roundings of the mean service time, for each phase: see `occupation.MOST_VISITS`."""
 

@@ -1,5 +1,6 @@
 """The stationary wait of admitted customers, from the state that their arrival leaves behind."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -46,6 +47,8 @@ class Waiting:
 
     def distribution(self, time: float) -> tuple[float, float]:
         """P(wait ≤ time), and the size of the terms that it is the sum of."""
+        if self.chain.top is not None and self._many_departures(time) and self._highest < self.chain.top / 2:
+            return self._unbounded.distribution(time)
         if not self._suits_phase_type(time):
             late = self._late_while_on(time)
         else:
@@ -59,11 +62,21 @@ class Waiting:
     def _suits_phase_type(self, time: float) -> bool:
         if self.chain.top is not None or self.chain.signed:
             return False
-        last, (quiet, event) = self.chain.regimes[-1], self._busy_servers
+        last, quiet = self.chain.regimes[-1], self._busy_servers[0]
         order = (last.first - self.queue.servers + last.phases) * len(quiet)
-        if not FEW_STATES < order <= MOST_STATES:
-            return order <= FEW_STATES
-        return min(self._highest, event.sum(axis=1).max() * time) > MANY_DEPARTURES
+        return order <= FEW_STATES or (order <= MOST_STATES and self._many_departures(time))
+
+    def _many_departures(self, time: float) -> bool:
+        if (self.chain.top or np.inf) <= self._saturated + MANY_DEPARTURES:
+            return False
+        most = self._busy_servers[1].sum(axis=1).max() * time
+        return most > MANY_DEPARTURES and self._highest > MANY_DEPARTURES
+
+    @cached_property
+    def _unbounded(self) -> "Waiting":
+        """The same queue without its capacity, for when that is never reached."""
+        chain = replace(self.chain, regimes=self.chain.regimes[:-1])
+        return Waiting(self.queue.replace(capacity=None), StationaryDistribution(chain))
 
     def _late_while_on(self, time: float) -> float:
         """The rate of customers who join working servers and wait longer than `time`."""

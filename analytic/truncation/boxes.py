@@ -39,6 +39,7 @@ from .regeneration import Truncations
 
 MOST_DIMENSIONS = 5
 MOST_STATES = 3e5
+"""Within these and `WIDEST_CUT`, an LU takes seconds."""
 WIDEST_CUT = 800
 """The most states in a cut across the longest side. The LU factors are dense on such a cut."""
 FIRST_SIDE = 8

@@ -153,7 +153,7 @@ class Iterated:
             step, _ = bicgstab(
                 matrix,
                 residual / size,  # SciPy's test for a breakdown is absolute
-                rtol=accepted / size / 10,
+                rtol=float(accepted / size) / 10,
                 maxiter=ITERATIONS,
                 M=preconditioner,
                 callback=lambda _: self._budget.spend(self.cost),

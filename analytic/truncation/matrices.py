@@ -48,12 +48,12 @@ def nonzeros(block: Block) -> tuple[Indices, Indices, Array]:
         rows, columns = np.nonzero(block)
         return rows, columns, block[rows, columns]
     rows, kept = np.repeat(np.arange(height(block)), np.diff(block.indptr)), block.data != 0
-    return rows[kept], block.indices[kept], block.data[kept]
+    return rows[kept], block.indices[kept], np.asarray(block.data[kept], float)
 
 
 def off_diagonal(transitions: Sparse) -> Sparse:
     """The transitions that change the state."""
-    return transitions - diagonal(transitions.diagonal())
+    return transitions - diagonal(np.asarray(transitions.diagonal(), float))
 
 
 def generator_of(transitions: Sparse) -> Sparse:

@@ -1,5 +1,6 @@
 """The service side of a queue, built from the service process alone."""
 
+import operator
 from functools import cached_property, lru_cache, reduce
 from math import comb
 
@@ -79,7 +80,7 @@ def _crew(service: Renewal, servers: int, discrete: bool) -> Crew:
 
 def _combine(weights: Array, matrices: list[Sparse]) -> Sparse:
     terms = [weight * matrix for weight, matrix in zip(weights, matrices, strict=True) if weight]
-    return sum(terms[1:], terms[0]) if terms else Sparse(matrices[0].shape)
+    return reduce(operator.add, terms) if terms else Sparse(matrices[0].shape)
 
 
 def _compact(block: Sparse) -> Block:
@@ -122,7 +123,7 @@ class Service:
             budget.spend(10 * CALL * self.servers**2 * (self.servers + phases**2))
 
         service = queue.service
-        self.crew = _crew(service, self.servers, queue.discrete) if isinstance(service, Renewal) else None
+        self.crew = _crew(service, self.servers, queue.discrete) if isinstance(service, Renewal) else None  # pyright: ignore[reportArgumentType]
         self.idle_phases = 1 if self.crew else phases
         levels = np.arange(top + 1)
         self.working = np.array(working)[np.minimum(levels, self.servers)]

@@ -96,7 +96,7 @@ def _queue_space(scenario: Scenario, queue: Queue, top: int, budget: Budget) -> 
     serving = sum(len(nonzeros(block)[0]) for block in service.serve_blocks(top).values())
     arriving = np.count_nonzero(D0) + np.count_nonzero(D1)
     entries = serving * arriving if queue.discrete else serving * len(D0) + service.sizes[-1] * arriving
-    budget.allocate(float(top) * entries)
+    budget.allocate(entries * float(service.sizes.sum() / service.sizes[-1]))
 
     # In a slot, service moves first and the arrival meets what it leaves.
     before = service.serve if queue.discrete else identity(len(service.levels))

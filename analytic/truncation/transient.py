@@ -170,7 +170,7 @@ class AtMarkings:
         self.rates = self.marked.sum(axis=1)
         self.dead = ~reachable(Sparse(self.unmarked.T), self.rates != 0)
         """The states from which no marking comes. The chain is stopped in them, at rate 1."""
-        columns = np.column_stack([space.overflow, np.ones(len(self.dead)), self.dead])
+        columns = np.column_stack([space.overflow, np.ones(len(self.dead)), self.dead.astype(float)])
         totals = np.abs(self._evolve(columns, totals=True).values)
         self.escapes, self.elapsed = totals[..., :1] * [0, 1], totals[..., 1:2]
         if self.escapes.max() <= floor and (never := totals[..., 2].max()) > floor:

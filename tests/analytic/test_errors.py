@@ -12,6 +12,8 @@ from benchmarks.hostile.infinite import InfiniteChain
 from benchmarks.hostile.models import draw_queue
 
 SOLVERS = [
+    "matrix-geometric",
+    "truncation",
     "censoring",
     "laplace",
     "generating-function",

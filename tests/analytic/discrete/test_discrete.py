@@ -22,7 +22,6 @@ from qbdlab.scenarios import (
     Queue,
     Reward,
     Scenario,
-    SolverError,
     Start,
     WaitingTime,
 )
@@ -192,12 +191,10 @@ def test_a_marking_that_may_never_come_has_no_answer():
         zoo.answer(marked_at_level_0(2, 1), MeanLevel(name="m", markings=[3]), EXACT)
 
 
-@pytest.mark.parametrize(
-    ("solver", "error"), [(EXACT, SolverError), ("truncation", InputError), (None, InputError)]
-)
-def test_a_customer_who_is_sure_to_be_lost_has_no_wait(solver, error):
+@pytest.mark.parametrize("solver", [EXACT, "truncation", None])
+def test_a_customer_who_is_sure_to_be_lost_has_no_wait(solver):
     model = slotted(Geometric(p=1), zoo.every(3), capacity=1)
-    with pytest.raises(error, match="never admitted"):
+    with pytest.raises(InputError, match="never admitted"):
         zoo.answer(model, MeanWaitingTime(name="m", customers=[2]), solver, [Start(name="s", level=0)])
 
 

@@ -52,7 +52,6 @@ def test_drift_shows_instability(model, cause):
     "model",
     [
         independent(1 - 1e-9),
-        independent(0.999999, 0.5),
         tandem(0.3, 0.5, 0.9999),
         priority(0.5, 0.49999),
         helped(1.6, 0.39),
@@ -61,7 +60,14 @@ def test_drift_shows_instability(model, cause):
 )
 def test_drift_shows_stability(model):
     check_stability(means_of(model))
-    assert drifts_of(model).prove_stability or any(drift.too_large for drift in drifts_of(model).known)
+    assert drifts_of(model).prove_stability
+
+
+def test_a_drift_that_needs_too_large_a_box_decides_nothing():
+    model = independent(0.999999, 0.5)
+    check_stability(means_of(model))
+    assert [drift.large for drift in drifts_of(model).known if drift.too_large] == [[1]]
+    assert not drifts_of(model).prove_stability
 
 
 @pytest.mark.parametrize("solver", ["corrected-multiplicative", "matrix-multiplicative", "truncation"])

@@ -9,15 +9,19 @@ from scipy.stats import gamma, nbinom
 
 from qbdlab.analytic import applicable_solvers, chain_of, solve, start_vector
 from qbdlab.scenarios import (
+    PH,
     QBD,
     Deviation,
     Erlang,
     Expectation,
     FirstPassage,
     Geometric,
+    InputError,
     LevelDistribution,
     Levels,
     LossProbability,
+    Marked,
+    MarkedQBD,
     MeanLevel,
     MeanWaitingTime,
     PhaseDistribution,
@@ -215,3 +219,24 @@ def test_many_phases_go_to_the_truncation_first():
     )
     assert applicable_solvers(scenario) == ["laplace", "truncation"]
     assert solve(scenario).rows[0]["solver"] == "truncation"
+
+
+def test_a_marking_that_may_never_come_is_bad_input():
+    levels = [
+        Levels(first=0, local=[[-2, 1], [0, 0]], up=[[1, 0], [0, 0]], marked=Marked(up=[[1, 0], [0, 0]])),
+        Levels(first=1, down=[[1, 0], [1, 0]], local=-np.eye(2)),
+    ]
+    with pytest.raises(InputError, match=r"with probability 0\.75 its marking never comes"):
+        truncated(
+            MarkedQBD(levels=levels),
+            MeanLevel(name="m", markings=[2]),
+            [Start(name="s", level=1, phase=[1, 0])],
+        )
+
+
+def test_a_customer_who_is_seldom_admitted_has_a_wait():
+    """The second arrival is admitted only if one service ends within one slot, at a chance of 1e-30."""
+    service = PH(alpha=[1e-30, 1], T=[[0, 0], [1, 0]])
+    model = Queue(arrival=Geometric(p=1), service=service, capacity=1, time="discrete")
+    measure = WaitingTime(name="m", x=[0], customers=[2])
+    assert_covers(truncated(model, measure, [Start(name="s", level=0)]), 1)
