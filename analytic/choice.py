@@ -2,7 +2,7 @@
 
 from collections import deque
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,7 +43,7 @@ class Best(NamedTuple):
 
 def refusal(solver: Solver, measure: Measure) -> str | None:
     """Why `solver` declines `measure`, or None. The reasons that need no matrix come first."""
-    measure = measure.as_classic()
+    measure = cast(Measure, measure.as_classic())
     if reason := solver.serves.why_not(solver.scenario.model, measure):
         return reason
     if (memory := solver.cost(measure).memory) > MEMORY:
@@ -74,7 +74,7 @@ class Panel:
             SolverError: None answers, and some fail.
             InputError: The measure turns out to have no value.
         """
-        measure = measure.as_classic()
+        measure = cast(Measure, measure.as_classic())
         faults: dict[str, SolverError] = {}
         seconds = {solver: self._seconds(solver, measure) for solver in self.members}
         waiting = deque(sorted(self.members, key=lambda solver: max(QUICK, seconds[solver])))

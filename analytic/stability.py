@@ -1,6 +1,7 @@
 """Refuse, before any long work, a measure that has no finite value."""
 
 from contextlib import suppress
+from typing import cast
 
 import numpy as np
 
@@ -30,7 +31,7 @@ def check_stability(scenario: Scenario) -> None:
     model = scenario.model
     if CLASSIC.why_not_model(model):
         return
-    classic = [measure.as_classic() for measure in scenario.measures]
+    classic = [cast(Measure, measure.as_classic()) for measure in scenario.measures]
     measures = [measure for measure in classic if not CLASSIC.why_not_measure(measure)]
     if long_run := [measure.name for measure in measures if measure.long_run]:
         if isinstance(model, MultiQBD):
