@@ -50,12 +50,21 @@ class Settings:
             if value is not None and not 0 < value < math.inf:
                 raise InputError(f"{name} must be a positive number, but is {value}")
 
-    def tolerance(self, scenario: Scenario, measure: BaseMeasure, magnitude: float) -> float:
-        """The tolerance of `measure`, for a start at which its largest magnitude is `magnitude`."""
+    def tolerance(self, scenario: Scenario, measure: BaseMeasure, magnitude: Any) -> Any:
+        """The tolerance of `measure`.
+
+        Args:
+            scenario: The scenario that asks for it.
+            measure: The measure.
+            magnitude: Its largest magnitude for one start, or under `relative` that of one point.
+
+        Returns:
+            The tolerance, in the measure's units.
+        """
         absolute = measure.probability
         if (measure.atol is None) != (measure.rtol is None):
             absolute = measure.atol is not None
-        if absolute:
+        if absolute and not (self.relative and measure.probability):
             return self.atol or measure.atol or scenario.atol or ATOL
         return (self.rtol or measure.rtol or scenario.rtol or RTOL) * magnitude
 

@@ -18,15 +18,18 @@ _TAIL = 2.5
 """A sample whose mean is too low also has too low a maximum, so the extra observation lies further out."""
 
 _CORRELATION = 0.15
+"""Neighbouring segments that are more correlated than this, beyond the noise, are too short."""
 _VARIANCE_RATIO = 2.5
+"""Runs that differ more than so many times what their segments predict have not forgotten their starts."""
+_ROUNDING = 1e-11
 
 
 def path_estimates(summary: Array, max_unseen_effect: Array, binary: Array) -> Estimates:
     """The mean of each column over independent paths. `max_unseen_effect` is as for a `Reading`."""
     count = np.maximum(summary[COUNT], 1)
     enough = summary[COUNT] >= np.where(binary, 1, FEWEST_PATHS)
-    return Estimates(
-        value=np.where(summary[COUNT] > 0, summary[MEAN], np.nan),
+    return replace(
+        Estimates.exact(np.where(summary[COUNT] > 0, summary[MEAN], np.nan)),
         variance=np.where(enough, summary[SQUARES] / (count * np.maximum(count - 1, 1)), np.inf),
         third=summary[CUBES] / count**3,
         above=_TAIL * np.maximum(summary[GREATEST] - summary[MEAN], max_unseen_effect) / count,
@@ -60,7 +63,7 @@ class Influence(NamedTuple):
 
 
 class RatioEstimator:
-    """The columns of a long run, as ratios of sums over all runs. `length` is the steps in a segment."""
+    """The ratios of a long run, as ratios of sums over all runs. `length` is the steps in a segment."""
 
     def __init__(self, experiment: LongRun, observed: Observations, length: int) -> None:
         self._experiment, self._length = experiment, length
@@ -80,28 +83,23 @@ class RatioEstimator:
         """Whether segments are long enough to be nearly independent, in every column."""
         shares = self._shares[:, WARM_UP:]
         squares = (shares**2).sum(axis=(0, 1))
-        varying = squares > (1e-11 * np.nan_to_num(self.values)) ** 2
+        varying = squares > (_ROUNDING * np.nan_to_num(self.values)) ** 2
         products = shares[:, 1:] * shares[:, :-1]
         # The allowance for noise comes from the products themselves, so one rare cluster raises no alarm.
-        correlated = products.sum(axis=(0, 1)) > _CORRELATION * squares + 3 * np.sqrt(
-            (products**2).sum(axis=(0, 1))
-        )
+        noise = 3 * np.sqrt((products**2).sum(axis=(0, 1)))
+        correlated = products.sum(axis=(0, 1)) > _CORRELATION * squares + noise
         apart = (shares.sum(axis=1) ** 2).sum(axis=0) > _VARIANCE_RATIO * squares
         return self._length >= self.shortest_length() and not (varying & (correlated | apart)).any()
 
-    def influence(self, columns: list[int], mixing_length: int) -> Influence:
-        chosen = [self._experiment.ratios[index] for index in columns]
-        max_unseen_effect, unseen_effect_per_step = (
-            np.array([(column.max_unseen_effect, column.unseen_effect_per_step) for column in chosen])
-            .reshape(-1, 2)
-            .T
-        )
+    def influence(self, numbers: list[int], mixing_length: int) -> Influence:
+        """The ratios with these numbers."""
+        ratios = [self._experiment.ratios[number] for number in numbers]
         # Where the denominator counts customers, a stretch could hold far more than its share of them.
-        per_step = np.where([column.denominator == TIME for column in chosen], self.step_time, 1.0)
-        unseen = np.nan_to_num(
-            mixing_length * (max_unseen_effect * per_step + unseen_effect_per_step) / self._totals[columns]
-        )
-        return Influence(self.values[columns], self._shares[:, :, columns], unseen)
+        denominator_per_step = [self.step_time if ratio.denominator == TIME else 1.0 for ratio in ratios]
+        per_step = np.multiply([ratio.max_unseen_effect for ratio in ratios], denominator_per_step)
+        per_step += [ratio.unseen_effect_per_step for ratio in ratios]
+        unseen = np.nan_to_num(mixing_length * per_step / self._totals[numbers])
+        return Influence(self.values[numbers], self._shares[:, :, numbers], unseen)
 
     def point_estimates(
         self, durations: dict[int, float], rough_shares: Array, mixing_length: int
@@ -109,9 +107,9 @@ class RatioEstimator:
         """What the long run adds to each point of `experiment.ratio_of`, in that order.
 
         That is all of a stationary point. A deviation's paths, of mean length `durations[point]`, measure the
-        integral of 1{x} - guess, so the rest of π(x) is taken off here. To infinity, the paths end at the
-        regeneration, and what a stationary start would gather until then is taken off too: the covariance
-        of 1{x} with the age.
+        integral of 1{x} less its rough share, so the rest of π(x) is taken off here. To infinity, the paths
+        end at a regeneration, and what a stationary start would gather until then is taken off too: the
+        covariance of 1{x} with the age.
         """
         experiment = self._experiment
         points = list(experiment.ratio_of)

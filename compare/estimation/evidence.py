@@ -1,170 +1,179 @@
-"""What the latest run of each experiment says about a scenario's points."""
+"""All that is known of a scenario's points, from plain runs, steered runs and reachability."""
 
-from collections import defaultdict
-from dataclasses import dataclass
-from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...scenarios import Array, Deviation, FirstPassage, MeanLevel, Scenario, WaitMeasure
-from ...simulate.experiments.long_run import Observations
+from ...scenarios import Array, Scenario
 from ...simulate.experiments.ratios import point_numbers
-from ...simulate.experiments.regeneration import Regeneration
-from ...simulate.kernels import Integers
-from ...simulate.observers import moments
+from ...simulate.kernels import Booleans, Integers
+from ...simulate.steering.hidden_modes import HiddenMode
 from ..settings import Settings
-from .estimators import RatioEstimator, path_estimates
+from .audits import Audits
 from .intervals import Estimates
-from .tasks import LONG_RUN, Result, long_run_of, replications_of
+from .plain_runs import PlainRuns
+from .steered_runs import SteeredRuns
+from .tasks import Result
 
 ALPHA_SHARES = (0.8, 0.1, 0.05, 0.05)
-"""The share of alpha that each look spends. The pilot is look 0, and gives no interval."""
+"""The share of alpha that each look spends. Pilots and surveys are look 0, and give no interval."""
+PLAIN_SHARE, STEERED_SHARE = 0.9, 0.1
+"""Each kind of run has its own share, so both intervals of a point hold, and the narrower may be taken."""
+
+PLAIN, REACHABILITY = "plain", "reachability"
+_VISIBLE_BURSTS = 1e-3
+"""Splitting on the level cannot be relied on to find bursts that are rarer than this, for each event."""
 
 
-@dataclass
-class Experiment:
-    """The latest look at one experiment. `size` counts paths, or runs times the steps in a segment."""
+class Intervals(NamedTuple):
+    """An entry for each point."""
 
-    points: Integers
-    size: int = 0
-    cost: float = 0.0
-    """Events for each unit of size."""
-    look: int = 0
-    data: RatioEstimator | Estimates | None = None
-    mixed: bool = True
-    hopeless: bool = False
-    """Whether no run within the budget can give an interval."""
+    value: Array
+    low: Array
+    high: Array
+    estimator: np.ndarray
+    conflicting: Booleans
+    """Whether the plain and the steered interval miss each other. The interval then spans both."""
 
 
 class Evidence:
-    """Begins with the pilot's result. Each later look at an experiment replaces the one before."""
+    """The experiments of one scenario, and the intervals that they give together."""
 
-    def __init__(self, scenario: Scenario, settings: Settings, pilot: Result) -> None:
-        self._scenario, self._settings = scenario, settings
-        grids = point_numbers(scenario)
-        self._measures = list(zip(scenario.measures, grids, strict=True))
-        self.count = sum(grid.size for grid in grids)
-        regeneration = pilot["regeneration"]
-        self.regeneration = (
-            Regeneration(**(regeneration | {"rough_shares": tuple(regeneration["rough_shares"])}))
-            if regeneration
-            else None
-        )
-        self.mixing_length = 0
-        """The steps after which the model has nearly forgotten its state."""
-        self.experiments: dict[int, Experiment] = {}
+    def __init__(self, scenario: Scenario, settings: Settings, pilot: Result, inventory: Result) -> None:
+        self.scenario, self.settings = scenario, settings
+        self.measures = list(zip(scenario.measures, point_numbers(scenario), strict=True))
+        self.count = sum(grid.size for _, grid in self.measures)
+        self.probability, self._nonnegative = np.zeros((2, self.count), bool)
+        for measure, grid in self.measures:
+            self.probability[grid] = measure.probability
+            self._nonnegative[grid] = measure.question is not None and measure.question.nonnegative
 
-        for number, paths in enumerate(replications_of(scenario, self.regeneration)):
-            self.experiments[number] = Experiment(paths.points)
-            self.record(number, 0, [pilot["paths"][number]])
-        if points := list(long_run_of(scenario).ratio_of):
-            experiment = self.experiments[LONG_RUN] = Experiment(np.array(points), mixed=False, hopeless=True)
-            if long_run := pilot["long_run"]:
-                self.record(LONG_RUN, 0, [long_run])
-                self.mixing_length = long_run["size"]
-                experiment.mixed, experiment.hopeless = long_run["mixed"], not long_run["mixed"]
+        self.audits = Audits(self.count)
+        self.audits.hidden_modes = [HiddenMode(*mode) for mode in inventory["hidden modes"]]
+        if inventory["needs no audit"]:
+            self.audits.clear(np.arange(self.count))
+        self.plain = PlainRuns(scenario, pilot, self.audits)
+        self.steered = [
+            SteeredRuns(one["name"], np.array(one["points"]), one["speed"])
+            for one in inventory["experiments"]
+        ]
+        self._unreachable = np.isin(np.arange(self.count), inventory["zeros"])
+        self.may_resolve = settings.engine == "compiled"
+        """Whether runs are quick enough to spend any on resolving small probabilities."""
+        bursts_show = all(mode.rate >= _VISIBLE_BURSTS for mode in self.audits.hidden_modes)
+        self.may_steer = self.may_resolve and not settings.plain and bursts_show
+        """Whether steered runs may give estimates. They audit in any case."""
 
-    def record(self, number: int, look: int, chunks: list[Result]) -> None:
-        """Take the results of all chunks of one experiment, in their order."""
-        experiment, events = self.experiments[number], sum(chunk["events"] for chunk in chunks)
-        if number == LONG_RUN:
-            sums = (np.concatenate([chunk[part] for chunk in chunks]) for part in Observations._fields)
-            observed, length = Observations(*sums), chunks[0]["size"]
-            experiment.data = RatioEstimator(long_run_of(self._scenario), observed, length)
-            experiment.size, experiment.mixed = length * len(observed.numerators), experiment.data.mixed()
-            if not experiment.mixed:  # the pilot was too short to see the slowest of the model's clocks
-                self.mixing_length = 2 * length
-        elif any(chunk["summary"] is None for chunk in chunks):
-            experiment.hopeless = True
+    def record_survey(self, number: int, result: Result) -> None:
+        """Take the survey of a steered experiment."""
+        experiment = self.steered[number]
+        if result["screened"]:
+            experiment.screened = True
+            self.audits.clear(experiment.points)
             return
-        else:
-            summary = reduce(moments.merge, (np.array(chunk["summary"]) for chunk in chunks))
-            paths = replications_of(self._scenario, self.regeneration)[number]
-            experiment.size = sum(chunk["size"] for chunk in chunks)
-            max_unseen_effect = (
-                paths.per_column("max_unseen_effect")
-                + paths.per_column("unseen_effect_per_step") * events / experiment.size
-            )
-            experiment.data = path_estimates(summary, max_unseen_effect, paths.per_column("binary"))
-        experiment.cost, experiment.look = events / experiment.size, look
+        experiment.surveyed = True
+        for audit in result["audits"]:
+            self.audits.record(experiment.points[audit["places"]], audit)
+        if result["design"] and self.may_steer:
+            experiment.design = result["design"]
+            experiment.record(0, [result["sample"]])
 
-    def parts(self) -> dict[int, tuple[Integers, Estimates]]:
-        """What each experiment adds to which points. A deviation is the sum of two experiments' parts."""
-        parts: dict[int, tuple[Integers, Estimates]] = {}
-        durations = {
-            int(point): at or 0.0
-            for measure, grid in self._measures
-            if isinstance(measure, Deviation)
-            for at, points in zip(measure.ats, grid.swapaxes(0, 1), strict=True)
-            for point in points.flat
-        }
-        for number, experiment in self.experiments.items():  # the long run comes last
-            points, data = experiment.points, experiment.data
-            if isinstance(data, RatioEstimator):
-                rough_shares = np.array(self.regeneration.rough_shares if self.regeneration else ())
-                rough_shares = np.pad(rough_shares, (0, self.count - len(rough_shares)))
-                data = data.point_estimates(durations, rough_shares, self.mixing_length)
-                if not self.regeneration:
-                    data.value[np.isin(points, list(long_run_of(self._scenario).aged_ratio_of))] = np.nan
-            elif data is None:
-                data = Estimates.unknown(np.full(len(points), np.nan))
-            elif (points < 0).any():
-                durations |= dict.fromkeys(points.tolist(), float(data.value[points < 0][0]))
-            parts[number] = points[points >= 0], data.take(points >= 0)
-        return parts
+    def unaudited(self) -> Booleans:
+        """The points whose plain runs need an audit that they do not have."""
+        needed = np.zeros(self.count, bool)
+        for number, (points, _) in self.plain.parts().items():
+            needed[points] |= self.plain.needs_audit(number)
+        return needed & ~self.audits.done & ~self.zero
 
-    def estimates(self) -> tuple[Estimates, Integers]:
-        """Each point's estimate, and the look that its interval belongs to: 0 if it has no interval."""
-        total = Estimates.exact(np.zeros(self.count))
-        latest, usable = np.zeros(self.count, int), np.ones(self.count, bool)
-        for number, (points, part) in self.parts().items():
-            experiment = self.experiments[number]
-            total = total.add_at(points, part)
-            latest[points] = np.maximum(latest[points], experiment.look)
-            usable[points] &= experiment.look > 0 and experiment.mixed
-        return total, latest * (usable & np.isfinite(total.value))
-
-    def alphas(self, looks: Integers | int) -> Array:
+    def alphas(self, looks: Integers | int, share: float) -> Array:
         """The chance with which one point's interval may miss at these looks."""
-        return self._settings.alpha / self.count * np.array(ALPHA_SHARES)[np.maximum(looks, 1) - 1]
+        return share * self.settings.alpha / self.count * np.array(ALPHA_SHARES)[np.maximum(looks, 1) - 1]
 
-    def intervals(self, alpha: float | None = None) -> tuple[Array, Array]:
-        """Intervals that hold together, or each at `alpha`, cut to the values that a measure can take."""
-        estimates, looks = self.estimates()
-        low, high = estimates.bounds(alpha or self.alphas(looks))
-        low[looks == 0], high[looks == 0] = -np.inf, np.inf
-        for measure, grid in self._measures:
-            if measure.probability or isinstance(measure, MeanLevel | WaitMeasure | FirstPassage):
-                ends = 0.0, 1.0 if measure.probability else np.inf
-                low[grid], high[grid] = low[grid].clip(*ends), high[grid].clip(*ends)
-        return low, high
+    @property
+    def zero(self) -> Booleans:
+        """The points that are 0 by reachability, unless a user's own model has shown otherwise."""
+        return self._unreachable & ~(np.abs(self.plain.estimates()[0].value) > 0)
+
+    def steered_estimates(self) -> tuple[Estimates, Integers, np.ndarray]:
+        """Each point's steered estimate, its look, and its experiment, which is -1 if it has none."""
+        estimates = Estimates.unknown(np.full(self.count, np.nan))
+        looks, numbers = np.zeros(self.count, int), np.full(self.count, -1)
+        for number, experiment in enumerate(self.steered):
+            taken = np.isfinite(experiment.estimates.variance) & (numbers[experiment.points] < 0)
+            points = experiment.points[taken]
+            estimates = estimates.put(points, experiment.estimates.take(taken))
+            looks[points], numbers[points] = experiment.look, number
+        return estimates, looks, numbers
+
+    def intervals(self, alpha: float | None = None) -> Intervals:
+        """Intervals that hold together, or the same estimators' at `alpha` each."""
+        (plain, plain_looks), (steered, steered_looks, numbers) = (
+            self.plain.estimates(),
+            self.steered_estimates(),
+        )
+
+        def bounds(given: float | None) -> tuple[Array, Array]:
+            of_plain = self._bounds(plain, plain_looks, given or self.alphas(plain_looks, PLAIN_SHARE))
+            of_steered = self._bounds(
+                steered, steered_looks, given or self.alphas(steered_looks, STEERED_SHARE)
+            )
+            return of_plain, self._stretched(steered.value, of_steered)
+
+        of_plain, of_steered = bounds(None)
+        conflicting = (of_plain[0] > of_steered[1]) | (of_steered[0] > of_plain[1])
+        use_steered = np.ptp(of_steered, axis=0) < np.ptp(of_plain, axis=0)
+        use_steered |= (steered_looks > 0) & (plain_looks == 0)
+        if alpha:
+            of_plain, of_steered = bounds(alpha)
+        both = np.minimum(of_plain[0], of_steered[0]), np.maximum(of_plain[1], of_steered[1])
+        low, high = np.where(conflicting, both, np.where(use_steered, of_steered, of_plain))
+
+        names, zero = np.array([*(one.name for one in self.steered), PLAIN], object), self.zero
+        estimator = np.where(zero, REACHABILITY, names[np.where(use_steered, numbers, -1)])
+        value = np.where(use_steered, steered.value.clip(low, high), plain.value)
+        return Intervals(*(np.where(zero, 0.0, one) for one in (value, low, high)), estimator, conflicting)
+
+    def rough_values(self) -> tuple[Array, Array]:
+        """The best guess at each point, pilots and surveys included, and its standard error."""
+        plain, steered = self.plain.estimates()[0], self.steered_estimates()[0]
+        errors = [
+            np.sqrt(
+                one.variance
+                + np.maximum(one.above, one.below) ** 2
+                + one.missed_above**2
+                + one.missed_below**2
+            )
+            for one in (plain, steered)
+        ]
+        for experiment in self.plain.experiments.values():
+            errors[0][experiment.points[experiment.points >= 0]] += 0 if experiment.mixed else np.inf
+        use_steered = np.isfinite(errors[1]) & ~(errors[0] <= errors[1])
+        own_error = np.sqrt(plain.variance + np.maximum(plain.above, plain.below) ** 2)
+        value, error = np.where(use_steered, (steered.value, errors[1]), (plain.value, own_error))
+        return np.where(self.zero, 0.0, value), np.where(self.zero, 0.0, error)
 
     def tolerances(self, magnitudes: Array) -> Array:
         """Each point's tolerance, if the values had these magnitudes."""
-        tolerances = np.empty(self.count)
-        for measure, grid in self._measures:
+        magnitudes, tolerances = np.nan_to_num(magnitudes), np.empty(self.count)
+        for measure, grid in self.measures:
             for points in grid:
-                largest = float(np.nan_to_num(magnitudes[points]).max())
-                tolerances[points] = self._settings.tolerance(self._scenario, measure, largest)
+                sizes = magnitudes[points] if self.settings.relative else magnitudes[points].max()
+                tolerances[points] = self.settings.tolerance(self.scenario, measure, sizes)
         return tolerances
 
-    def too_wide(self) -> NDArray[np.bool_]:
+    def too_wide(self) -> Booleans:
         """An interval that is no wider than its tolerance cannot leave a verdict inconclusive."""
-        low, high = self.intervals()
+        _, low, high, *_ = self.intervals()
         return high - low > self.tolerances(np.maximum(low, -high).clip(min=0))
 
-    def shortfalls(self) -> dict[str, list[str]]:
-        """The measures with an interval that is too wide, by what is wrong with the budget."""
-        wide, causes = self.too_wide(), defaultdict(list)
-        for measure, grid in self._measures:
-            behind = [one for one in self.experiments.values() if np.isin(one.points, grid[wide[grid]]).any()]
-            if not all(
-                one.mixed and (one.look or not isinstance(one.data, RatioEstimator)) for one in behind
-            ):
-                causes["is too short for the time that the model takes to mix; raise it"].append(measure.name)
-            elif any(one.hopeless for one in behind):
-                causes["does not max_unseen_effect the end of enough paths; raise it"].append(measure.name)
-            elif behind:
-                causes["leaves intervals too wide; raise it, or state a wider tolerance"].append(measure.name)
-        return causes
+    def _bounds(self, estimates: Estimates, looks: Integers, alpha: Array | float) -> Array:
+        """Shape (2, points), cut to the values that a measure can take."""
+        bounds = np.where(looks > 0, estimates.bounds(alpha), [[-np.inf], [np.inf]])
+        return bounds.clip(np.where(self._nonnegative, 0, -np.inf), np.where(self.probability, 1, np.inf))
+
+    def _stretched(self, value: Array, bounds: Array) -> Array:
+        """A steered estimate is a product of many factors, so its upper bound is taken on the log scale."""
+        with np.errstate(all="ignore"):
+            stretched = value * np.exp(np.minimum((bounds[1] - value) / value, 1))
+        high = np.where(self._nonnegative & (stretched > bounds[1]), stretched, bounds[1])
+        return np.array([bounds[0], np.where(self.probability, np.minimum(high, 1), high)])

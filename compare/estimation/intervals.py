@@ -9,6 +9,9 @@ from scipy import special
 
 from ...scenarios import Array
 
+# SciPy's quantiles take no 0 and no infinity, so these stand in for the limits.
+_LEAST_SKEWNESS, _MOST_FREEDOM, _ALMOST_NONE = 1e-4, 1e9, 1e-9
+
 
 @dataclass(frozen=True)
 class Estimates:
@@ -26,18 +29,33 @@ class Estimates:
     """The degrees of freedom of `variance`."""
     trials: Array
     """The number of trials if the estimate is a binomial proportion, and otherwise 0."""
+    missed_above: Array
+    """How far the parts of the model that the run has seldom or never seen could raise the value."""
+    missed_below: Array
+    bias: Array
+    """A bound on the error that more observations would not shrink."""
 
     @classmethod
     def exact(cls, value: Array) -> Self:
+        """Values with no error."""
         zeros = np.zeros(len(value))
-        return cls(value, zeros, zeros, zeros, zeros, zeros + np.inf, zeros)
+        return cls(value, zeros, zeros, zeros, zeros, zeros + np.inf, zeros, zeros, zeros, zeros)
 
     @classmethod
     def unknown(cls, value: Array) -> Self:
+        """Values of whose error nothing is known."""
         return replace(cls.exact(value), variance=np.full(len(value), np.inf))
 
     def take(self, indices: NDArray[np.integer | np.bool_]) -> Self:
+        """The estimates at `indices`."""
         return type(self)(*(getattr(self, field.name)[indices] for field in fields(self)))
+
+    def put(self, indices: NDArray[np.integer], part: "Estimates") -> Self:
+        """These estimates, with others in their place at `indices`."""
+        arrays = {field.name: getattr(self, field.name).copy() for field in fields(self)}
+        for name, values in arrays.items():
+            values[indices] = getattr(part, name)
+        return type(self)(**arrays)
 
     def add_at(self, indices: NDArray[np.integer], part: "Estimates") -> Self:
         """These estimates, with independent ones added at `indices`."""
@@ -47,7 +65,7 @@ class Estimates:
             values[indices] = combine(values[indices], getattr(part, name))
         return type(self)(**sums)
 
-    def grown(self, factor: float) -> Self:
+    def grown(self, factor: Array | float) -> Self:
         """What `factor` times the observations would be expected to give."""
         return replace(
             self,
@@ -55,15 +73,18 @@ class Estimates:
             third=self.third / factor**2,
             above=self.above / factor,
             below=self.below / factor,
-            freedom=self.freedom * max(1, min(factor, 2)),
+            freedom=self.freedom * np.clip(factor, 1, 2),
             trials=self.trials * factor,
         )
 
     def bounds(self, alpha: Array | float) -> tuple[Array, Array]:
         """Intervals that each miss with probability at most `alpha`, half of it on each side."""
         tail = np.broadcast_to(alpha, self.value.shape) / 2
-        low = self.value - _margin(self.variance, -self.third, self.below, self.freedom, tail)
-        high = self.value + _margin(self.variance, self.third, self.above, self.freedom, tail)
+        below = _margin(self.variance, -self.third, self.below, self.freedom, tail)
+        above = _margin(self.variance, self.third, self.above, self.freedom, tail)
+        # What a run has missed is one more error, apart from its noise.
+        low = self.value - np.hypot(below, self.missed_below) - self.bias
+        high = self.value + np.hypot(above, self.missed_above) + self.bias
         unknown, binomial = np.isinf(self.variance), self.trials > 0
         low[unknown], high[unknown] = -np.inf, np.inf
         trials = self.trials[binomial]
@@ -76,8 +97,8 @@ class Estimates:
 def clopper_pearson(successes: Array, trials: Array, alpha: Array | float) -> tuple[Array, Array]:
     """The exact interval for a binomial proportion."""
     failures = trials - successes
-    low = special.betaincinv(np.maximum(successes, 1e-9), failures + 1, alpha / 2)
-    high = special.betainccinv(successes + 1, np.maximum(failures, 1e-9), alpha / 2)
+    low = special.betaincinv(np.maximum(successes, _ALMOST_NONE), failures + 1, alpha / 2)
+    high = special.betainccinv(successes + 1, np.maximum(failures, _ALMOST_NONE), alpha / 2)
     return np.where(successes > 0, low, 0.0), np.where(failures > 0, high, 1.0)
 
 
@@ -92,7 +113,7 @@ def _margin(variance: Array, third: Array, extreme: Array, freedom: Array, tail:
     extreme = np.maximum(extreme, np.divide(third, known, out=np.zeros_like(third), where=known > 0))
     spread = np.sqrt(known + extreme**2)
     skewness = np.divide(third + extreme**3, spread**3, out=np.zeros_like(third), where=spread**3 > 0)
-    shape = 1 / np.clip(skewness, 1e-4, 1) ** 2
+    shape = 1 / np.clip(skewness, _LEAST_SKEWNESS, 1) ** 2
     quantile = (special.gammainccinv(shape, tail) - shape) / np.sqrt(shape)
-    student = special.stdtrit(np.minimum(freedom, 1e9), tail) / special.ndtri(tail)
+    student = special.stdtrit(np.minimum(freedom, _MOST_FREEDOM), tail) / special.ndtri(tail)
     return extreme + spread * np.maximum(quantile, -special.ndtri(tail)) * student

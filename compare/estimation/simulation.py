@@ -1,13 +1,17 @@
 """Simulate a scenario until its intervals are narrow enough. No analytic value enters here.
 
-A pilot sizes each experiment, and a fresh run of that size gives the intervals. An experiment that still
-falls short is run afresh and longer, a few times at most. Each of these looks spends its own share of alpha.
+A pilot sizes each plain experiment, and surveys audit them and size the steered ones. Fresh runs of those
+sizes give the intervals. An experiment that still falls short is run afresh and longer, a few times at most.
+Each of these *looks* spends its own share of alpha.
 """
 
 import math
 from collections import defaultdict
+from collections.abc import Generator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from ...scenarios import Scenario
 from ...simulate.engines.choice import nominal_speed
@@ -15,26 +19,43 @@ from ...simulate.experiments.preparation import require_served
 from ..rows import ESTIMATOR_COLUMNS, POINT_COLUMNS, SIMULATION_COLUMNS, Row, rows_to_table
 from ..settings import Settings
 from .evidence import ALPHA_SHARES, Evidence
-from .sizing import next_sizes
-from .tasks import LONG_RUN, RUNS, Chunk, Pilot, Result, Task, cache_key, run_steps
+from .forecasts import Key
+from .pilot import Pilot
+from .plain_runs import PlainRuns
+from .shortfalls import shortfalls
+from .sizing import RESOLUTION_SECONDS, Sizing
+from .steered_tasks import Inventory, SteeredChunk, SurveyTask
+from .tasks import LONG_RUN, RUNS, Chunk, Result, Task, cache_key, run_steps
 
 if TYPE_CHECKING:
     import pandas as pd
 
+# Seconds are nominal: events over an engine's fixed speed.
 _BUDGET_SECONDS = 200
-_CHUNK_SECONDS = 0.5
+_PATIENCE_SECONDS = 1
+"""What a pilot takes for the budget, while steering may yet take over."""
+_SURVEY_SECONDS = 20
+_CHUNK_SECONDS, _STEERED_CHUNK_SECONDS = 0.5, 2
 _MOST_CHUNKS = 256
+
+Rounds = Generator[list[Task], list[Result], None]
 
 
 @dataclass(frozen=True)
 class Simulated:
-    """The simulation side of one scenario."""
+    """The simulation side of one or more scenarios.
+
+    Attributes:
+        rows: One for each point, with its estimate and its intervals.
+        events: All that were simulated, pilots and surveys included.
+        seconds: The workers' time.
+        notes: Why intervals are wider than their tolerance, if they are.
+    """
 
     rows: list[Row]
     events: int
     seconds: float
     notes: list[str]
-    """Why intervals are wider than their tolerance, if they are."""
 
     @property
     def table(self) -> "pd.DataFrame":
@@ -48,8 +69,8 @@ class Simulation:
     _evidence: Evidence
 
     def __init__(self, scenario: Scenario, settings: Settings) -> None:
-        self.scenario, self.settings = scenario, settings
         require_served(scenario)
+        self.scenario, self.settings = scenario, settings
         self._speed = nominal_speed(scenario.model, settings.engine)
         default = int(_BUDGET_SECONDS * self._speed)
         stated = scenario.budget or default
@@ -58,15 +79,17 @@ class Simulation:
         self.budget = int(settings.budget or stated)
         self._common: dict[str, Any] = {"scenario": scenario, "content": scenario.content_hash()}
         self._common |= {"engine": settings.engine, "seed": settings.seed}
-        self._look, self._events, self._seconds = 0, 0, 0.0
-        self._pending: list[Task] = [Pilot(**self._common, events=int(self._speed / 10), budget=self.budget)]
+        self._events, self._seconds = 0, 0.0
+        self._rounds = self._all_rounds()
+        self._pending = next(self._rounds)
 
     @property
     def key(self) -> str | None:
         """A digest of all that decides the result, or None if it must not be cached."""
-        scenario, settings, content = self.scenario, self.settings, self._common["content"]
+        scenario, settings = self.scenario, self.settings
         rules = [[settings.tolerance(scenario, one, size) for size in (0, 1)] for one in scenario.measures]
-        return cache_key(settings.engine, content, settings.seed, settings.alpha, self.budget, rules)
+        choices = settings.seed, settings.alpha, settings.relative, settings.plain
+        return cache_key(settings.engine, self._common["content"], *choices, self.budget, rules)
 
     def tasks(self) -> list[Task]:
         """The tasks of the next round. There are none when the simulation is over."""
@@ -74,21 +97,14 @@ class Simulation:
 
     def absorb(self, results: list[Result]) -> None:
         """Take the results of the last round, in the order of its tasks."""
-        self._events += sum(result["events"] for result in results)
-        self._seconds += sum(result["seconds"] for result in results)
-        chunks = defaultdict(list)
         for task, result in zip(self._pending, results, strict=True):
-            if isinstance(task, Chunk):
-                chunks[task.experiment].append(result)
-            else:
-                self._evidence = Evidence(self.scenario, self.settings, result)
-        for number, of_one in chunks.items():
-            self._evidence.record(number, self._look, of_one)
-        self._look += 1
-        self._pending = []
-        if self._look <= len(ALPHA_SHARES):
-            for number, size in next_sizes(self._evidence, self._look, self.budget - self._events).items():
-                self._pending += self._chunks(number, size)
+            self._seconds += result["seconds"]
+            # The budget of a SimPy model is of its own events. Its audit runs on the compiled engine.
+            self._events += result["events"] * (task.engine == self.settings.engine)
+        try:
+            self._pending = self._rounds.send(results)
+        except StopIteration:
+            self._pending = []
 
     def run(self) -> Simulated:
         """Run every task here and now."""
@@ -97,39 +113,121 @@ class Simulation:
         return self.result()
 
     def result(self) -> Simulated:
+        """The rows and notes, once the simulation is over."""
         evidence, engine = self._evidence, self.settings.engine
         name = engine if isinstance(engine, str) else getattr(engine, "name", "own")
-        usual = evidence.intervals(max(0.05, self.settings.alpha))
-        columns = [
-            column.tolist() for column in (evidence.estimates()[0].value, *evidence.intervals(), *usual)
-        ]
+        found, usual = evidence.intervals(), evidence.intervals(max(0.05, self.settings.alpha))
+        numbers = np.transpose([found.value, found.low, found.high, usual.low, usual.high]).tolist()
+        # A probability is resolved if neither half of it nor its double could pass for it.
+        resolved = ~evidence.probability | (found.high < 2 * found.low) | (found.high == 0)
         rows = []
-        for point, *numbers in zip(self.scenario.points(), *columns, strict=True):
-            cells = [name, *(number if math.isfinite(number) else None for number in numbers)]
-            rows.append(point._asdict() | dict(zip(SIMULATION_COLUMNS, cells, strict=True)))
-            rows[-1] |= {"resolved": True, "estimator": "plain"}
-        notes = [
-            f"{', '.join(measures)}: the budget of {self.budget:,} events {cause}"
-            for cause, measures in evidence.shortfalls().items()
-        ]
-        return Simulated(rows, self._events, self._seconds, notes)
+        for place, point in enumerate(self.scenario.points()):
+            cells = [name, *(number if math.isfinite(number) else None for number in numbers[place])]
+            cells += [bool(resolved[place]), found.estimator[place]]
+            rows.append(
+                point._asdict() | dict(zip(SIMULATION_COLUMNS + ESTIMATOR_COLUMNS, cells, strict=True))
+            )
+        return Simulated(rows, self._events, self._seconds, shortfalls(self._sizing(1), self.budget))
 
-    def _chunks(self, number: int, size: int) -> list[Chunk]:
+    def _all_rounds(self) -> Rounds:
+        steers = self.settings.engine == "compiled" and not self.settings.plain
+        patience = min(int(_PATIENCE_SECONDS * self._speed), self.budget) if steers else self.budget
+        inventory = Inventory(**self._common | {"engine": "compiled"}, events=0)
+        self._evidence = Evidence(self.scenario, self.settings, *(yield [self._pilot(patience), inventory]))
+        sizing = yield from self._surveys(1)
+        if patience < self.budget and self._pilot_gave_up(sizing):
+            (pilot,) = yield [self._pilot(self.budget)]
+            self._evidence.plain = PlainRuns(self.scenario, pilot, self._evidence.audits)
+            sizing = yield from self._surveys(1)
+
+        allowance = RESOLUTION_SECONDS / math.sqrt(max(sizing.unresolved.sum(), 1))
+        for look in range(1, len(ALPHA_SHARES) + 1):
+            if look > 1:
+                sizing = yield from self._surveys(look)
+            sizes, spent = sizing.sizes(allowance)
+            if not sizes:
+                return
+            allowance -= spent
+            yield from self._look(look, sizes)
+
+    def _sizing(self, look: int) -> Sizing:
+        return Sizing(self._evidence, look, self.budget - self._events, self._speed)
+
+    def _pilot(self, patience: int) -> Pilot:
+        budget = self.budget - self._events
+        return Pilot(**self._common, events=int(self._speed / 10), budget=budget, patience=patience)
+
+    def _pilot_gave_up(self, sizing: Sizing) -> bool:
+        """Whether some point needs a plain experiment that only a longer pilot could size."""
+        unserved = sizing.short & (sizing.hopeless | (self._evidence.steered_estimates()[2] < 0))
+        experiments = self._evidence.plain.experiments.values()
+        return any(one.hopeless and unserved[one.points[one.points >= 0]].any() for one in experiments)
+
+    def _surveys(self, look: int) -> Generator[list[Task], list[Result], Sizing]:
+        """Survey, in order of preference, until each point has its audit, and any steering that it wants."""
+        evidence = self._evidence
+        while True:
+            sizing = self._sizing(look)
+            unsteered = sizing.wanting_steering() & (evidence.steered_estimates()[2] < 0)
+            unaudited, chosen = evidence.unaudited(), {}
+            for number, experiment in enumerate(evidence.steered):
+                points = experiment.points
+                if not experiment.surveyed and (unsteered[points] | unaudited[points]).any():
+                    chosen[number] = not unsteered[points].any()
+                    unsteered[points] = unaudited[points] = False
+            if not chosen:
+                return sizing
+            results = yield [self._survey(number, only, len(chosen)) for number, only in chosen.items()]
+            for number, result in zip(chosen, results, strict=True):
+                evidence.record_survey(number, result)
+
+    def _survey(self, number: int, audit_only: bool, among: int) -> SurveyTask:
+        speed = self._evidence.steered[number].speed
+        most = _SURVEY_SECONDS * speed
+        if self.settings.engine == "compiled":
+            most = min(most, (self.budget - self._events) / (2 * among))
+        common = self._common | {"engine": "compiled", "events": int(self._speed / 10)}
+        return SurveyTask(**common, experiment=number, most_events=int(most), audit_only=audit_only)
+
+    def _look(self, look: int, sizes: dict[Key, int]) -> Rounds:
+        makers = {"plain": self._plain_chunks, "steered": self._steered_chunks}
+        tasks = [(key, task) for key, size in sizes.items() for task in makers[key[0]](key[1], look, size)]
+        results = yield [task for _, task in tasks]
+        chunks = defaultdict(list)
+        for (key, _), result in zip(tasks, results, strict=True):
+            chunks[key].append(result)
+        for (kind, number), of_one in chunks.items():
+            if kind == "plain":
+                self._evidence.plain.record(number, look, of_one)
+            else:
+                self._evidence.steered[number].record(look, of_one)
+
+    def _plain_chunks(self, number: int, look: int, size: int) -> list[Task]:
         """The split depends on the size alone, so results do not depend on the number of workers."""
-        cost, units = self._evidence.experiments[number].cost, RUNS if number == LONG_RUN else size
-        count = min(math.ceil(size * cost / (_CHUNK_SECONDS * self._speed)), units, _MOST_CHUNKS)
-        common = self._common | {
-            "experiment": number,
-            "look": self._look,
-            "regeneration": self._evidence.regeneration,
-        }
-        chunks = []
+        plain = self._evidence.plain
+        experiment, units = plain.experiments[number], RUNS if number == LONG_RUN else size
+        count = min(math.ceil(size * experiment.cost / (_CHUNK_SECONDS * self._speed)), units, _MOST_CHUNKS)
+        common = self._common | {"experiment": number, "look": look, "regeneration": plain.regeneration}
+        chunks: list[Task] = []
         for index in range(count):
             part = range(index * units // count, (index + 1) * units // count)
             if number == LONG_RUN:
-                events = run_steps(len(part), size // RUNS)
-                chunks.append(Chunk(**common, index=index, size=size // RUNS, runs=part, events=events))
+                own = {"size": size // RUNS, "runs": part, "events": run_steps(len(part), size // RUNS)}
             else:
-                events = math.ceil(len(part) * cost)
-                chunks.append(Chunk(**common, index=index, size=len(part), events=events))
+                events = math.ceil(len(part) * experiment.cost)
+                own = {"size": len(part), "events": events, "streamed": experiment.streamed}
+            chunks.append(Chunk(**common, index=index, **own))
         return chunks
+
+    def _steered_chunks(self, number: int, look: int, size: int) -> list[Task]:
+        experiment = self._evidence.steered[number]
+        design = experiment.design or {}
+        least = max(_STEERED_CHUNK_SECONDS * experiment.speed, design["least size"], 4 * design["overhead"])
+        count = int(np.clip(size // least, 1, _MOST_CHUNKS))
+        common = self._common | {
+            "experiment": number,
+            "look": look,
+            "design": design,
+            "speed": experiment.speed,
+        }
+        return [SteeredChunk(**common, index=index, events=size // count) for index in range(count)]

@@ -1,80 +1,200 @@
-"""How large the next run of each experiment should be."""
+"""Which experiments to run next, and how large.
+
+Every point must come within its tolerance, by whichever kind of run is cheaper. What is left of a small
+allowance then goes to resolving small probabilities. A point that no run within the budget can decide gets
+only a modest run, and a note.
+"""
 
 import math
+from collections import defaultdict
+from functools import cached_property
 
 import numpy as np
 
 from ...scenarios import Array
-from .estimators import FEWEST_PATHS
+from ...simulate.kernels import Booleans
 from .evidence import Evidence
-from .intervals import Estimates
-from .tasks import LONG_RUN, RUNS
+from .forecasts import BLIND_GROWTH, Forecast, Key, plain_forecast, steered_forecast
+from .tasks import LONG_RUN
 
-_BLIND_GROWTH = 32
-"""How much an experiment grows when it has seen too little to say what it needs."""
+RESOLUTION = 0.4
+"""The width aimed at for a small probability, relative to itself: about 20% on either side."""
+SMALLEST_RESOLVED = 1e-12
+RESOLUTION_SECONDS = 8.0
+"""What one small probability may cost. A scenario with k of them has 1/√k of this for all together, so that a
+long table of tails does not hold up a catalogue."""
 
-
-def next_sizes(evidence: Evidence, look: int, events: float) -> dict[int, int]:
-    """The size of each experiment that is not done. Cheap ones get all they want of the `events` that are
-    left, and the rest get equal parts."""
-    wanted, granted = _wanted(evidence, look), {}
-    left = 0.95 * events  # the cost of a path is only estimated
-    queue = sorted(wanted, key=lambda number: wanted[number] * evidence.experiments[number].cost)
-    for place, number in enumerate(queue):
-        experiment = evidence.experiments[number]
-        size = int(min(wanted[number], left / (len(queue) - place) / experiment.cost))
-        least = RUNS * evidence.mixing_length if number == LONG_RUN else 1
-        if size >= least and (experiment.look == 0 or size > experiment.size):
-            granted[number] = size
-            left -= size * experiment.cost
-    return dict(sorted(granted.items()))
+# All seconds are nominal: events over an engine's fixed speed. So no result depends on the machine.
+_CHEAP_SECONDS = 0.3
+"""A plain run that takes no longer is preferred, whatever steering would take."""
+_DEAR_SECONDS = 1.5
+"""A plain run that takes longer is worth a survey of the steered one."""
+_MODEST_SECONDS = 0.5
+_QUANTILES = np.linspace(0, 1, 21)
+_SPENDABLE = 0.95
+"""Of the events that are left, since the cost of a path is only estimated."""
 
 
-def _wanted(evidence: Evidence, look: int) -> dict[int, float]:
-    estimates, looks = evidence.estimates()
-    short, parts = evidence.too_wide() | (looks == 0), evidence.parts()
-    tolerances = _likely_tolerances(evidence, estimates)
+class Sizing:
+    """The choice before one look. `events` are what is left of the budget."""
 
-    # Where two experiments share a point, the total cost is least if each has its part of the variance in
-    # proportion to its spread for one event.
-    spreads, total = {}, np.zeros(evidence.count)
-    for number, (points, part) in parts.items():
-        experiment, (low, high) = evidence.experiments[number], part.bounds(0.05)
-        spread = np.nan_to_num(high - low, posinf=0) * math.sqrt(experiment.size * experiment.cost)
-        spreads[number] = spread + 1e-300
-        total[points] += spreads[number]
+    def __init__(self, evidence: Evidence, look: int, events: float, speed: float) -> None:
+        self.evidence, self._look, self._events, self._speed = evidence, look, events, speed
+        self._value, self._error = evidence.rough_values()
+        _, low, high, *_ = evidence.intervals()
+        self._has_interval = (evidence.plain.estimates()[1] > 0) | (evidence.steered_estimates()[1] > 0)
+        self.short = evidence.too_wide() | ~(self._has_interval | evidence.zero)
+        """The points that are not yet within their tolerance."""
+        small = evidence.probability & ~evidence.zero & ~(self._value + self._error < SMALLEST_RESOLVED)
+        resolving = RESOLUTION * np.nan_to_num(self._value)
+        coarse = np.where(self.short, self._likely_tolerances, high - low) > 1.1 * resolving
+        self.unresolved = small & coarse & evidence.may_resolve
+        """The small probabilities that their tolerance leaves, or would leave, unresolved."""
+        self._resolving = np.where(self.short, np.minimum(resolving, self._likely_tolerances), resolving)
 
-    wanted = {}
-    for number, (points, part) in parts.items():
-        experiment = evidence.experiments[number]
-        if experiment.hopeless or not short[points].any():
-            continue
-        # The aim lies inside the tolerance, since the spread is itself only estimated.
-        aims = (0.85 if number == LONG_RUN else 0.92) * tolerances[points]
-        aims *= np.sqrt(np.maximum(spreads[number] / total[points], 0.05))
-        growth = _growth(part, aims, float(evidence.alphas(look)))
-        least = 2 * RUNS * evidence.mixing_length if number == LONG_RUN else 5 * FEWEST_PATHS
-        if experiment.look == 0 or growth > 1 or not experiment.mixed:
-            wanted[number] = max(growth * experiment.size, least)
-    return wanted
+    @cached_property
+    def _likely_tolerances(self) -> Array:
+        size = np.abs(self._value)
+        size = np.fmax(size - self._error, size / 2)
+        # A relative tolerance will be taken from the interval's near end, half a tolerance closer to 0.
+        return self.evidence.tolerances(np.maximum(size - self.evidence.tolerances(size) / 2, size / 2))
 
+    @cached_property
+    def _widest_tolerances(self) -> Array:
+        """Those that the values would have at the far end of what is known of them."""
+        return self.evidence.tolerances(np.abs(self._value) + 3 * self._error)
 
-def _likely_tolerances(evidence: Evidence, estimates: Estimates) -> Array:
-    size = np.abs(estimates.value)
-    size = np.maximum(size - np.sqrt(estimates.variance), size / 2)
-    # A relative tolerance will be taken from the interval's near end, half a tolerance closer to 0.
-    return evidence.tolerances(np.maximum(size - evidence.tolerances(size) / 2, size / 2))
+    @cached_property
+    def near_zero(self) -> Booleans:
+        """The points whose tolerance is relative to a value that cannot yet be told from 0."""
+        return self._likely_tolerances < self._widest_tolerances / 4
 
+    @cached_property
+    def _to_tolerance(self) -> tuple[Forecast, Forecast]:
+        return self._forecasts(np.where(self.near_zero, self._widest_tolerances, self._likely_tolerances))
 
-def _growth(estimates: Estimates, aims: Array, alpha: float) -> float:
-    """How many times the observations it would take to bring every interval within its aim."""
-    blind = ~np.isfinite(estimates.variance) | ~np.isfinite(estimates.value)
-    low, high = estimates.bounds(alpha)
-    blind |= (aims == 0) & (high > low)
-    estimates, aims = estimates.take(~blind), aims[~blind]
-    small, large = -8.0, 40.0
-    while large - small > 0.05:
-        middle = (small + large) / 2
-        low, high = estimates.grown(2**middle).bounds(alpha)
-        small, large = (small, middle) if (high - low <= aims).all() else (middle, large)
-    return max(2**large, _BLIND_GROWTH * blind.any())
+    @cached_property
+    def _to_resolve(self) -> tuple[Forecast, Forecast]:
+        return self._forecasts(self._resolving)
+
+    @cached_property
+    def events_needed(self) -> Array:
+        """For each point, the events with which the cheaper kind of run would meet its tolerance."""
+        return np.minimum(*(forecast.events for forecast in self._to_tolerance))
+
+    @cached_property
+    def hopeless(self) -> Booleans:
+        """The points that could not `agree` even by luck, which takes a width of two tolerances."""
+        doubtful = self.short & (self.events_needed > self._events)
+        if not doubtful.any():
+            return doubtful
+        forecasts = self._forecasts(2 * self._widest_tolerances)
+        return doubtful & (np.minimum(*(forecast.events for forecast in forecasts)) > self._events)
+
+    def wanting_steering(self) -> Booleans:
+        """The points for which plain runs are too dear."""
+        wanting = np.zeros(self.evidence.count, bool)
+        if self.evidence.may_steer and self.short.any():
+            plain = self._to_tolerance[0]
+            wanting |= self.short & (
+                self.near_zero | (plain.seconds > _DEAR_SECONDS) | (plain.events > self._events)
+            )
+        if self.evidence.may_steer and self.unresolved.any():
+            wanting |= self.unresolved & (self._to_resolve[0].seconds > _CHEAP_SECONDS)
+        return wanting
+
+    def sizes(self, resolution_seconds: float) -> tuple[dict[Key, int], float]:
+        """The size of each experiment to run, and the seconds of it that go to resolving."""
+        wanted: dict[Key, float] = defaultdict(float)
+        if self.short.any():
+            self._want_tolerances(wanted)
+        spent = self._want_resolution(wanted, resolution_seconds) if self.unresolved.any() else 0.0
+        return self._within_budget(wanted), spent
+
+    def _forecasts(self, widths: Array) -> tuple[Forecast, Forecast]:
+        plain = plain_forecast(self.evidence, widths, self._look, self._speed)
+        return plain, steered_forecast(self.evidence, widths, self._look)
+
+    def _want_tolerances(self, wanted: dict[Key, float]) -> None:
+        """An experiment costs what its dearest point needs. So plain runs take the points up to some cost,
+        steered runs take the rest, and that cost is chosen to make the total least."""
+        plain, steered = self._to_tolerance
+        can_steer = np.isfinite(steered.seconds) & (
+            (steered.events <= self._events) | (plain.events > self._events)
+        )
+        must_steer = can_steer & (plain.events > self._events)
+        must_steer |= self.hopeless & (self.evidence.steered_estimates()[2] >= 0)
+        costs = plain.seconds[self.short & can_steer & ~must_steer]
+        limits = np.unique(
+            [_CHEAP_SECONDS, *np.quantile(costs, _QUANTILES, method="higher")] if len(costs) else [0]
+        )
+        offers = [
+            self._sizes_for(must_steer | (can_steer & (plain.seconds > max(limit, _CHEAP_SECONDS))))
+            for limit in limits
+        ]
+        wanted.update(
+            min(offers, key=lambda sizes: sum(size * self._state(key)[2] for key, size in sizes.items()))
+        )
+
+    def _sizes_for(self, steers: Booleans) -> dict[Key, float]:
+        """The sizes that bring each short point within its tolerance, if these points are steered."""
+        tried, wanted = self.short & ~(self.hopeless & self._has_interval), {}
+        for forecast, served in zip(self._to_tolerance, (~steers, steers), strict=True):
+            for key, sizes in forecast.sizes.items():
+                latest, least, seconds = self._state(key)
+                # Near 0 the need is known only from below, and may prove to be past all hope.
+                sizes = np.where(self.near_zero & (sizes > 0), max(BLIND_GROWTH * latest, least), sizes)
+                sizes = np.where(
+                    self.hopeless, np.minimum(sizes, max(_MODEST_SECONDS / seconds, least)), sizes
+                )
+                if size := sizes[served & tried].max(initial=0):
+                    wanted[key] = size
+        return wanted
+
+    def _want_resolution(self, wanted: dict[Key, float], allowance: float) -> float:
+        """Add the small probabilities, cheapest first, for as long as the allowance lasts."""
+        forecasts, spent = self._to_resolve, 0.0
+        costs = np.array([forecast.seconds for forecast in forecasts])
+        for point in sorted(np.flatnonzero(self.unresolved), key=lambda point: costs[:, point].min()):
+            offers = []
+            for forecast in forecasts:
+                needs = {key: sizes[point] for key, sizes in forecast.sizes.items() if sizes[point] > 0}
+                extra = sum(
+                    max(size - wanted.get(key, 0), 0) * self._state(key)[2] for key, size in needs.items()
+                )
+                offers += [(extra, needs)] if np.isfinite(forecast.seconds[point]) else []
+            extra, needs = min(offers, key=lambda offer: offer[0], default=(math.inf, {}))
+            if spent + extra <= allowance:
+                spent += extra
+                wanted.update({key: max(wanted.get(key, 0), size) for key, size in needs.items()})
+        return spent
+
+    def _state(self, key: Key) -> tuple[int, int, float]:
+        """An experiment's latest size, its least, and the seconds for each unit of size."""
+        kind, number = key
+        if kind == "plain":
+            experiment = self.evidence.plain.experiments[number]
+            return experiment.size, self.evidence.plain.least_size(number), experiment.cost / self._speed
+        steered = self.evidence.steered[number]
+        assert steered.design is not None
+        return steered.size, steered.design["least size"], 1 / steered.speed
+
+    def _within_budget(self, wanted: dict[Key, float]) -> dict[Key, int]:
+        """Cheap experiments get all they want of the events that are left, and the rest get equal parts."""
+        plain, left, granted = self.evidence.plain, _SPENDABLE * self._events, {}
+        costs = {key: plain.experiments[key[1]].cost if key[0] == "plain" else 1.0 for key in wanted}
+        queue = sorted(wanted, key=lambda key: wanted[key] * costs[key])
+        for place, key in enumerate(queue):
+            kind, number = key
+            latest, least, _ = self._state(key)
+            if kind == "plain":
+                experiment, overhead = plain.experiments[number], 0
+                least, looked = least // 2 if number == LONG_RUN else 1, experiment.look > 0
+            else:
+                steered = self.evidence.steered[number]
+                overhead, looked = (steered.design or {})["overhead"], steered.look > 0
+            size = int(min(wanted[key], (left / (len(queue) - place) - overhead) / costs[key]))
+            if size >= least and (size > latest or not looked):
+                granted[key] = size
+                left -= size * costs[key] + overhead
+        return dict(sorted(granted.items()))

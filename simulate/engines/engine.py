@@ -1,8 +1,9 @@
 """The contract between an engine and the experiments."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,7 @@ BUFFER = 2**14
 """Records at a time: few enough to stay in the processor's cache, and to let Ctrl-C through."""
 
 LONGEST_PATH = 2**23
-"""The records that one path may take in memory. Longer ones are the business of the steered experiments."""
+"""The records that one path may take in memory. Longer passages are streamed."""
 
 
 class PathTooLongError(QbdlabError):
@@ -66,6 +67,15 @@ A path that does not fit leaves the random stream where that path began, so it i
 """
 
 
+class JumpTables(NamedTuple):
+    """The rules of a Markov engine."""
+
+    weights: list[list[float]]
+    """For each table, the rate of each jump, or its probability in a slot."""
+    table_of: Callable[[Trace], np.ndarray]
+    """The table that holds at each record."""
+
+
 class CompiledEngine(Engine):
     """An engine whose kernel fills a buffer. It also moves particles, and so can be steered."""
 
@@ -89,6 +99,20 @@ class CompiledEngine(Engine):
     def kind_of(self) -> Integers:
         """For each `state`, a number that it shares with the states that have the same phases under way."""
         return self.phase_of
+
+    @property
+    def jump_tables(self) -> JumpTables | None:
+        """None if the engine has no tables."""
+        return None
+
+    def describe_kind(self, kind: int) -> str:
+        """The phases under way in states of this kind, in words."""
+        return f"phase {kind + 1}"
+
+    @property
+    def shortest_holding(self) -> float:
+        """The least mean holding time of any state, if states have one, and otherwise infinity."""
+        return math.inf
 
     def failure(self, particle: Array) -> QbdlabError:
         """Why this particle has `FAILED`."""

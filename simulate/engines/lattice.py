@@ -17,7 +17,7 @@ from ..kernels.jit import inline, kernel
 from ..kernels.jumps import Jumps, check_size, choose, jump, tabulate
 from ..kernels.random_bits import Bits, Words, load, seed_words, store
 from ..kernels.rare_jumps import SteeredJumps, fork, set_apart
-from .engine import CompiledEngine, Fill
+from .engine import CompiledEngine, Fill, JumpTables
 from .particles import (
     EVENT,
     FORK_BOOST,
@@ -87,6 +87,17 @@ class LatticeEngine(CompiledEngine):
     @property
     def dynamics(self) -> _Lattice:
         return self._lattice
+
+    @property
+    def shortest_holding(self) -> float:
+        return float(self._jumps.cells["mean_holding"].min())
+
+    @property
+    def jump_tables(self) -> JumpTables:
+        bits = 1 << np.arange(self.dimensions)
+        return JumpTables(
+            self._weights, lambda trace: (trace.state << self.dimensions) + bits @ (trace.level == 0)
+        )
 
     def particles(self, start: Start) -> Array:
         phases = np.flatnonzero(start.block_phase())

@@ -19,7 +19,7 @@ from ..kernels.jit import inline, kernel, rarely
 from ..kernels.jumps import Jumps, check_size, choose, jump, tabulate
 from ..kernels.random_bits import Bits, Words, load, seed_words, store
 from ..kernels.rare_jumps import SteeredJumps, fork, set_apart
-from .engine import BUFFER, CompiledEngine, Fill
+from .engine import BUFFER, CompiledEngine, Fill, JumpTables
 from .particles import (
     EVENT,
     FORK_BOOST,
@@ -128,9 +128,24 @@ class TabulatedEngine(CompiledEngine):
 
     @property
     def kind_of(self) -> Integers:
+        return self._kinds
+
+    @cached_property
+    def _kinds(self) -> Integers:
         numbers: dict[Hashable, int] = {}
         kinds = (self.rules.phases_under_way(configuration) for _, configuration in self.states)
         return np.array([numbers.setdefault(kind, len(numbers)) for kind in kinds])
+
+    @property
+    def shortest_holding(self) -> float:
+        return float(self.jumps.cells["mean_holding"].min())
+
+    @property
+    def jump_tables(self) -> JumpTables:
+        return JumpTables(self.weights, lambda trace: trace.state)
+
+    def describe_kind(self, kind: int) -> str:
+        return self.rules.describe(self.states[int(np.argmax(self.kind_of == kind))][1])
 
     def _state(self, level: int, configuration: Hashable) -> int:
         key = bisect_right(self.rules.cuts, level) - 1, configuration

@@ -8,8 +8,9 @@ import numpy as np
 
 from ...scenarios import Array, Start
 from ..engines.engine import LONGEST_PATH, Engine, PathTooLongError
-from ..engines.trace import ANY, Stop
+from ..engines.trace import ANY, BEGUN, STEP, Stop
 from ..kernels import Integers
+from ..observers import moments
 from ..observers.path_readers import PathReader
 
 _BATCH = 2**15
@@ -101,3 +102,29 @@ class Replications:
             except PathTooLongError:
                 return None, events + longest
         return np.hstack([reader.summary() for reader in readers]), events
+
+    @property
+    def can_be_streamed(self) -> bool:
+        """Whether the paths are passages, of which only the length counts."""
+        return self.until.mask == BEGUN | STEP
+
+    def run_streamed(
+        self, engine: Engine, paths: int, most_events: int, rng: np.random.Generator
+    ) -> tuple[Array | None, int]:
+        """As `run`, for passages of any length: each is drawn piece by piece, and none is kept."""
+        hit = engine.hit(self.until.mask, self.until.level, phase=self.until.phase)
+        times, events = np.zeros((len(self.points), paths)), 0
+        for path in range(paths):
+            for trace in engine.run(self.start, max(most_events - events, 0), rng, False):
+                records = slice(trace.steps + 1)
+                arrived = (trace.level[0, records] == hit.level) & hit.states[trace.state[records]]
+                last = int(arrived.argmax()) if arrived.any() else trace.steps
+                times[:, path] += trace.clock[last]
+                events += trace.steps
+                if arrived.any():
+                    break
+            else:
+                return None, events
+        summary = moments.no_observations(len(times))
+        moments.observe(times, summary)
+        return summary, events

@@ -18,7 +18,7 @@ from .jit import inline
 from .jumps import Jumps, tabulate
 from .random_bits import Bits, uniform
 
-RARE = 0.02
+RARE = 0.1
 """A jump is rare if its probability is below this share of that of its state's average jump."""
 
 
@@ -63,7 +63,7 @@ def whole_or_part(share: float, bits: Bits) -> tuple[Bits, float]:
     if share <= 0.5:
         return bits, share
     bits, draw = uniform(bits)
-    return bits, float(draw <= share)
+    return bits, 1.0 if draw <= share else 0.0
 
 
 @inline

@@ -140,11 +140,16 @@ class CellTable:
         """One function, in the shape (cells, features)."""
         return self.matrix[[column]].toarray().reshape(self.cells, self.features)
 
-    def at_states(self, levels: Integers, states: Integers) -> Any:
-        """Each function at these states of a model of one dimension, as a sparse (states, functions)."""
+    def at_states(self, levels: Integers, states: Integers, features: Array | None = None) -> Any:
+        """Each function at these states of a model of one dimension, as a sparse (states, functions).
+
+        `features` may stand in for 1, the level and its square, with a row for each state.
+        """
         bands = np.searchsorted(self._cuts[0], levels, "right") - 1
         cells = bands * self.grid.strides[0] + self.grid.phase_cell[states]
-        features = levels[:, None].astype(float) ** np.arange(self.features)
+        if features is None:
+            features = levels[:, None].astype(float) ** np.arange(self.features)
+        features = np.broadcast_to(features, (len(levels), self.features))
         places = cells[:, None] * self.features + np.arange(self.features)
         firsts = self.features * np.arange(len(levels) + 1)
         shape = len(levels), self.cells * self.features

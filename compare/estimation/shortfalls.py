@@ -1,0 +1,70 @@
+"""Say why an interval is wider than its tolerance, and what would help."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from .estimators import RatioEstimator
+from .evidence import PLAIN
+from .sizing import Sizing
+
+
+def shortfalls(sizing: Sizing, budget: int) -> list[str]:
+    """A sentence for each cause, which begins with the measures that it concerns."""
+    evidence, causes = sizing.evidence, defaultdict(list)
+    for measure, grid in evidence.measures:
+        if len(points := grid[sizing.short[grid]]):
+            worst = int(points[np.argmax(sizing.events_needed[points])])
+            causes[_cause(sizing, worst, budget)].append(measure.name)
+    return [f"{', '.join(measures)}: {cause}" for cause, measures in causes.items()]
+
+
+def _cause(sizing: Sizing, point: int, budget: int) -> str:
+    evidence, of_budget = sizing.evidence, f"the budget of {budget:,} events"
+    intervals, needed = evidence.intervals(), sizing.events_needed[point]
+    if intervals.conflicting[point]:
+        return "the plain and the steered runs contradict each other, so the interval spans both"
+    if intervals.estimator[point] == PLAIN and (cause := _plain_cause(sizing, point, of_budget)):
+        return cause
+    if sizing.near_zero[point]:
+        least = f"it would take at least {needed:.0e} events" if np.isfinite(needed) else "no run can meet it"
+        return f"the value is too near 0 for a relative tolerance, and {least}; give the measure an atol"
+    if not np.isfinite(needed):
+        return "no run can meet so tight a tolerance; state a wider one"
+    if needed > budget / 2:
+        return f"{of_budget} leaves intervals too wide, and about {needed:.0e} are needed; raise it, or state a wider tolerance"
+    return f"four runs of growing size left intervals too wide, and about {needed:.0e} events are needed; state a wider tolerance"
+
+
+def _plain_cause(sizing: Sizing, point: int, of_budget: str) -> str | None:
+    """What is wrong with the plain runs of a point, other than their noise."""
+    evidence = sizing.evidence
+    plain = evidence.plain
+    numbers = [number for number, one in plain.experiments.items() if point in one.points]
+    behind = [plain.experiments[number] for number in numbers]
+    remedy = _remedy(sizing, point)
+
+    for number in numbers:
+        part, place = plain.audited(number), np.flatnonzero(plain.parts()[number][0] == point)[0]
+        missed = max(part.missed_above[place], part.missed_below[place])
+        if missed > 2 * np.sqrt(np.nan_to_num(part.variance[place], posinf=0)):
+            if unseen := evidence.audits.unseen_part(point, *plain.extent(number)):
+                effect = f"by up to {missed:.2g}" if np.isfinite(missed) else "by any amount"
+                return f"the runs saw too little of {unseen}, which could move the value {effect}; {remedy}"
+            if all(one.look and one.mixed for one in behind):
+                return f"{of_budget} is too small to audit what the runs have not seen; raise it"
+    if not all(one.mixed and (one.look or not isinstance(one.data, RatioEstimator)) for one in behind):
+        return f"{of_budget} is too short for the time that the model takes to mix; {remedy}"
+    if any(one.too_long for one in behind):
+        return "a single path has over 8 million events, which is too many to hold; ask for an earlier time"
+    if any(one.hopeless for one in behind):
+        return f"{of_budget} does not reach the end of enough paths; {remedy}"
+    return None
+
+
+def _remedy(sizing: Sizing, point: int) -> str:
+    settings, needed = sizing.evidence.settings, sizing.events_needed[point]
+    more = f"raise the budget to about {needed:.0e}" if np.isfinite(needed) else "raise the budget"
+    if settings.engine != "compiled":
+        return f"use the compiled engine, which can be steered, or {more}"
+    return f"allow steering by leaving out --plain, or {more}" if settings.plain else more

@@ -1,0 +1,64 @@
+"""What the latest run of a steered experiment says about its points."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ...simulate.kernels import Integers
+from ...simulate.steering.experiment import Design
+from .intervals import Estimates
+from .tasks import Result
+
+_PLANNED_FREEDOM = 63
+
+
+@dataclass
+class SteeredRuns:
+    """Begins with a survey, which gives no interval. Each later look replaces the one before."""
+
+    name: str
+    points: Integers
+    speed: float
+    """Roughly its events a second."""
+    screened: bool = False
+    surveyed: bool = False
+    design: Design | None = None
+    size: int = 0
+    look: int = 0
+    estimates: Estimates = field(init=False)
+    _unsteered: Estimates = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.estimates = self._unsteered = Estimates.unknown(np.full(len(self.points), np.nan))
+
+    def record(self, look: int, chunks: list[Result]) -> None:
+        """Take the samples of all chunks of one look. Their replicates are independent and alike."""
+        values = np.concatenate([chunk["values"] for chunk in chunks])
+        count, mean = len(values), values.mean(axis=0)
+        with np.errstate(over="ignore", invalid="ignore"):
+            gaps = values - mean
+            variance = (gaps**2).sum(axis=0) / (count * (count - 1))
+            third = np.nan_to_num((gaps**3).sum(axis=0) / count**3, posinf=0, neginf=0)
+        unseen = np.nan_to_num(np.mean([chunk["max_unseen_effect"] for chunk in chunks], axis=0)) / len(
+            chunks
+        )
+        self._unsteered = replace(
+            Estimates.exact(mean),
+            variance=np.where(np.isfinite(variance), variance, np.inf),
+            above=unseen,
+            below=unseen,
+            freedom=np.full(len(mean), float(_PLANNED_FREEDOM)),
+            bias=np.nan_to_num(np.max([chunk["max_bias"] for chunk in chunks], axis=0)),
+        )
+        self.estimates = replace(
+            self._unsteered,
+            third=third,
+            above=np.fmax(gaps.max(axis=0) / count, unseen),
+            below=np.fmax(-gaps.min(axis=0) / count, unseen),
+            freedom=np.full(len(mean), count - 1.0),
+        )
+        self.size, self.look = sum(chunk["size"] for chunk in chunks), look
+
+    def forecast(self, growth: np.ndarray) -> Estimates:
+        """What so many times the size should give, before the allowance for a skewed sample."""
+        return replace(self._unsteered.grown(growth), freedom=self._unsteered.freedom)

@@ -1,0 +1,100 @@
+"""The units of steered simulation: an inventory, a survey of one experiment, and chunks of its runs."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ...simulate.experiments.preparation import steerable_engine
+from ...simulate.steering.choice import needs_no_audit, steered_experiments
+from ...simulate.steering.experiment import Design, Sample
+from ...simulate.steering.hidden_modes import hidden_modes
+from ...simulate.steering.screening import SCREENING_EVENTS
+from ...simulate.steering.zeros import proved_zeros
+from .tasks import Result, Task
+
+_STEERED_STREAMS = 100
+"""Added to a look, it gives random streams that no plain run has."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Inventory(Task):
+    """What the rules alone say: which experiments there are, which points are 0, and what may be hidden."""
+
+    def _identity(self) -> list[Any]:
+        return []
+
+    def _run(self) -> Result:
+        model, engine = self.scenario.model, steerable_engine(self.scenario)
+        experiments = [
+            {"name": one.name, "points": one.points.tolist(), "speed": one.nominal_speed}
+            for one in steered_experiments(self.scenario)
+        ]
+        return {
+            "experiments": experiments,
+            "zeros": np.flatnonzero(proved_zeros(self.scenario, engine)).tolist(),
+            "needs no audit": needs_no_audit(model),
+            "hidden modes": [list(mode) for mode in hidden_modes(model)] if model.signed else [],
+            "events": 0,
+        }
+
+
+@dataclass(frozen=True, kw_only=True)
+class SurveyTask(Task):
+    """The survey of one steered experiment. If only an audit is wanted, a screening may make it needless."""
+
+    experiment: int
+    most_events: int
+    audit_only: bool
+
+    def _identity(self) -> list[Any]:
+        return [self.experiment, self.most_events, self.audit_only]
+
+    def _run(self) -> Result:
+        experiment = steered_experiments(self.scenario)[self.experiment]
+        rng, screening = self._stream(_STEERED_STREAMS, self.experiment, self.audit_only), 0
+        if self.audit_only and self.most_events >= 2 * SCREENING_EVENTS:
+            screening = SCREENING_EVENTS
+            if experiment.plain_runs_meet_every_rule(rng):
+                return {"screened": True, "events": screening}
+        survey = experiment.survey(self.most_events - screening, rng)
+        audits = [
+            {
+                "places": places.tolist(),
+                "above": one.above.tolist(),
+                "below": one.below.tolist(),
+                "parts": one.parts,
+            }
+            for places, one in survey.audits
+        ]
+        sample = survey.sample and _as_data(survey.sample)
+        found = {"design": survey.design, "sample": sample, "audits": audits}
+        return found | {"screened": False, "events": screening + survey.events}
+
+
+@dataclass(frozen=True, kw_only=True)
+class SteeredChunk(Task):
+    """An independent run of a steered experiment, whose size is `events`."""
+
+    experiment: int
+    look: int
+    index: int
+    design: Design = field(repr=False)
+    speed: float
+
+    @property
+    def seconds(self) -> float:
+        return self.events / self.speed
+
+    def _identity(self) -> list[Any]:
+        return [self.experiment, self.look, self.index, self.design]
+
+    def _run(self) -> Result:
+        rng = self._stream(_STEERED_STREAMS + self.look, self.experiment, self.index)
+        return _as_data(
+            steered_experiments(self.scenario)[self.experiment].run(self.design, self.events, rng)
+        )
+
+
+def _as_data(sample: Sample) -> Result:
+    return {name: np.asarray(part).tolist() for name, part in sample._asdict().items()}

@@ -1,0 +1,176 @@
+"""Splitting for the long run and for passage times, where the model is too large or has orbits.
+
+Both wait until the ensemble has *settled*: every particle has been back to the heaviest band and kind within
+the last stretch of time. A trap, a plateau or a slow phase holds particles for longer, and so is found out.
+"""
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+
+from ....scenarios import Array, Scenario, Start, questions
+from ...engines.engine import CompiledEngine
+from ...engines.trace import ANY, BEGUN, STEP
+from ...experiments.mixing import long_run_starts, wells
+from ...experiments.ratios import StationaryRatios, point_numbers
+from ...kernels import Integers
+from ...observers.tallies import TIME, WAITED
+from ..experiment import Audit, Design, Survey
+from ..screening import long_run_meets_every_rule
+from .ensemble import ENDED, Course
+from .experiment import FEWEST_PER_GROUP, Parts, SplittingExperiment, course_of
+from .population import Population
+
+_FIRST_STEPS = 64
+_TRIAL_REPLICATES = 3
+_BARRIERS = 4
+"""In each stretch, so that the particles' clocks stay near one another."""
+
+
+class _Settling(SplittingExperiment):
+    """The course is a stretch of warm-up, in row 0, and then two stretches that are observed, in row 1."""
+
+    _engine: CompiledEngine
+    _discrete: bool
+    _wells: list[int]
+    """The wells that paths could get to."""
+
+    def survey(self, most_events: int, rng: np.random.Generator) -> Survey:
+        trace = next(self._engine.run(self.starts[0], _FIRST_STEPS, rng, False))
+        design = {"stretch": float(trace.clock[_FIRST_STEPS])}
+        if self._ending().get("stationary"):
+            design["steps"] = 3.0 * _FIRST_STEPS  # of the whole course
+        spent, doubt = 0, None
+        while True:
+            trial = self._course(design, stretches=1, home_barrier=_BARRIERS - 1)
+            arguments = _TRIAL_REPLICATES, FEWEST_PER_GROUP, 1, (most_events - spent) / 4
+            found, events = self.population.run(trial, self.starts, *arguments, rng)
+            spent += events
+            if found is None:
+                break
+            if (doubt := self.population.stragglers(found)) is None:
+                beyond = [
+                    level for level in self._wells if level and not self.population.reaches(found, level)
+                ]
+                if beyond:
+                    doubt = f"the well at level {beyond[0]}, which even splitting does not reach"
+                    break
+                survey = self.survey_design(design, most_events - spent, rng)
+                return survey._replace(events=spent + survey.events)
+            design = {key: 2 * value for key, value in design.items()}
+        audits = [(np.arange(len(self.points)), Audit.unbounded(len(self.points), doubt))] if doubt else []
+        return Survey(None, None, audits, spent)
+
+    def course(self, design: Design) -> Course:
+        return self._course(design, stretches=2)
+
+    def _course(self, design: Design, stretches: int, **changes: object) -> Course:
+        steps = np.arange(1, (1 + stretches) * _BARRIERS + 1)
+        barriers = design["stretch"] * steps / _BARRIERS
+        barriers = np.ceil(barriers) if self._discrete else barriers
+        return course_of(barriers, steps > _BARRIERS, **self._ending(), **changes)
+
+    @abstractmethod
+    def _ending(self) -> dict[str, Any]:
+        """The fields of the course that say whether and when a particle ends."""
+
+
+class LongRunSplitting(_Settling):
+    """The stationary ratios. Deviations and the waits' distribution get an audit, but no estimate."""
+
+    def __init__(self, scenario: Scenario, engine: CompiledEngine) -> None:
+        self._ratios = ratios = StationaryRatios(scenario)
+        self._engine, self._discrete, self._wells = engine, scenario.model.discrete, wells(scenario.model)
+        self.starts, self.points = long_run_starts(scenario), np.array(sorted(ratios.ratio_of))
+        self._asked = [ratios.ratio_of[point] for point in self.points]
+        self._factors = ratios.tally_factors()[: WAITED + 1, self._asked]
+        self._of_wait = ratios.tally_factors()[WAITED + 1 :, self._asked].any(axis=0)
+        times = np.full(len(scenario.points()), np.nan)
+        for measure, grid in zip(scenario.measures, point_numbers(scenario), strict=True):
+            if measure.question == questions.LEVEL_DEVIATION:
+                times[grid] = np.array([np.inf if at is None else at for at in measure.ats])[:, None]
+        self._deviation_times = times[self.points]
+        self._of_deviation = ~np.isnan(self._deviation_times)
+        levels = np.array([np.atleast_1d(start.level) for start in self.starts])
+        columns = [ratio.terms for ratio in ratios.ratios]
+        self.population = Population(scenario.model, engine, columns, levels, stationary=True)
+
+    def plain_runs_meet_every_rule(self, rng: np.random.Generator) -> bool:
+        return long_run_meets_every_rule(self._engine, self.starts[0], rng)
+
+    def _ending(self) -> dict[str, Any]:
+        return {"hit": self._engine.hit(0), "stationary": True}
+
+    def sums(self, design: Design, functions: Array, counts: Array) -> tuple[Array, Array]:
+        numerators = functions[..., 1, self._asked] + counts[..., 1, : WAITED + 1] @ self._factors
+        return numerators, counts[..., 1, self._ratios.denominators()[self._asked]]
+
+    def values(self, design: Design, functions: Array, counts: Array) -> Array:
+        return np.where(self._of_wait | self._of_deviation, np.nan, super().values(design, functions, counts))
+
+    def audit_of(self, design: Design, whole: Parts, rare: Parts) -> tuple[Array, Array]:
+        above, below = super().audit_of(design, whole, rare)
+        # The customers who come in a rare state may have any wait.
+        either = np.where(
+            self._of_wait, self.sums(design, *rare)[1] / self.sums(design, *whole)[1], above + below
+        )
+        # A deviation takes off π(x) for its whole time, or for as long as the model takes to settle.
+        times = np.where(np.isinf(self._deviation_times), design["stretch"], self._deviation_times)
+        either = either * np.where(self._of_deviation, times, 1)
+        both_ways = self._of_wait | self._of_deviation
+        return np.where(both_ways, either, above), np.where(both_ways, either, below)
+
+
+class PassageSplitting(_Settling):
+    """One mean passage time: the time spent up to the end of the course, and the survivors over their hazard."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        engine: CompiledEngine,
+        start: Start,
+        level: int,
+        phase: int | None,
+        point: Integers,
+    ) -> None:
+        self._engine, self._discrete, self.starts, self.points = (
+            engine,
+            scenario.model.discrete,
+            [start],
+            point,
+        )
+        assert isinstance(start.level, int)
+        self._wells = [one for one in wells(scenario.model) if level < min(one, start.level)]
+        self._hit = engine.hit(BEGUN | STEP, level, phase=ANY if phase is None else phase - 1)
+        self.population = Population(
+            scenario.model, engine, [], np.array([[start.level], [level]]), stationary=True
+        )
+
+    def _ending(self) -> dict[str, Any]:
+        return {"hit": self._hit, "hits": 1}
+
+    def sums(self, design: Design, functions: Array, counts: Array) -> tuple[Array, Array]:
+        """The time, and the weight that ends, in the stretches that are observed."""
+        return counts[..., 1, [TIME]], counts[..., 1, [ENDED]]
+
+    def values(self, design: Design, functions: Array, counts: Array) -> Array:
+        return counts[..., TIME].sum(axis=-1, keepdims=True) + self._time_to_come(design, functions, counts)
+
+    def audit_of(self, design: Design, whole: Parts, rare: Parts) -> tuple[Array, Array]:
+        late_share = np.nan_to_num(self.sums(design, *rare)[0] / self.sums(design, *whole)[0])
+        above = rare[1][..., TIME].sum(axis=-1, keepdims=True) + late_share * self._time_to_come(
+            design, *whole
+        )
+        return above, np.zeros_like(above)
+
+    def _time_to_come(self, design: Design, functions: Array, counts: Array) -> Array:
+        """Once settled, the survivors end at a constant rate."""
+        time, ended = self.sums(design, functions, counts)
+        survivors = counts[..., 2, [TIME]]
+        return np.where(survivors > 0, survivors * time / ended, 0.0)
+
+    def course(self, design: Design) -> Course:
+        course = super().course(design)
+        course.snapshot_rows[-1] = 2
+        return course
