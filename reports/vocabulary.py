@@ -32,6 +32,7 @@ _WORDINGS = {
     "mean_level": Wording("E[level]", "coordinate", x_ordered=False),
     "expectation": Wording("E[f(level, phase)]"),
     "loss_probability": Wording("share of arrivals lost", probability=True),
+    "abandonment_probability": Wording("share of the admitted who abandon", probability=True),
     "waiting_time": Wording("P(wait ≤ x)", probability=True, x_continuous=True),
     "mean_waiting_time": Wording("E[wait]"),
     "reward": Wording("expected reward", long_run="long-run rate"),

@@ -29,12 +29,14 @@ from .spec.laws.geometric import Geometric
 from .spec.laws.hyperexponential import Hyperexponential
 from .spec.laws.law import Law
 from .spec.laws.lognormal import Lognormal
+from .spec.laws.marked import BMAP, MMAP
 from .spec.laws.pareto import Pareto
 from .spec.laws.phase_type import ME, PH
 from .spec.laws.point_process import PointProcess, Renewal
 from .spec.laws.uniform import Uniform
 from .spec.laws.weibull import Weibull
 from .spec.measures import Measure
+from .spec.measures.abandonment import AbandonmentProbability
 from .spec.measures.finiteness import tail_index
 from .spec.measures.loss import LossProbability
 from .spec.measures.measure import BaseMeasure
@@ -46,6 +48,7 @@ from .spec.measures.throughput import Throughput
 from .spec.measures.waiting import MeanWaitingTime, WaitingTime, WaitMeasure
 from .spec.models import Model
 from .spec.models.blocks import QBD, BlockModel, MarkedQBD, RapQBD
+from .spec.models.customers import CustomerClass
 from .spec.models.entries import Levels, Marked
 from .spec.models.model import LevelModel
 from .spec.models.multi import Face, MultiQBD, Step
@@ -56,15 +59,19 @@ from .spec.starts import Start
 from .tabulation import function_of
 
 __all__ = [
+    "BMAP",
     "MAP",
     "ME",
+    "MMAP",
     "PH",
     "QBD",
     "RAP",
+    "AbandonmentProbability",
     "Array",
     "BaseMeasure",
     "BlockModel",
     "ConvergenceError",
+    "CustomerClass",
     "DeclinedError",
     "Deterministic",
     "Deviation",

@@ -20,6 +20,7 @@ from .fields.text import quoted
 from .spec.measures import Measure
 from .spec.measures.finiteness import require_finite
 from .spec.measures.measure import BaseMeasure, X
+from .spec.measures.requirements import require_class
 from .spec.models import Model
 from .spec.starts import Starts
 
@@ -120,6 +121,7 @@ class Scenario(Record):
                 starts.append(start.in_model(self.model))
         for measure in self.measures:
             with within(f"measure[{quoted(measure.name)}]"):
+                require_class(self.model, measure)
                 measures.append(measure.in_model(self.model))
                 if measure.from_starts and not starts:
                     raise ScenarioError("is reported for every start, and there is none: add a [[start]]")

@@ -81,7 +81,7 @@ class Declaration:
             return f'it may not know of the measure "{measure.kind}"; {HOW_TO_ASK}' if is_new else None
         if measure.kind not in self.measures:
             return f"it answers only {', '.join(sorted(self.measures))}"
-        given = {key for key in _optional_keys(type(measure)) if getattr(measure, key) is not None}
+        given = set(_optional_keys(type(measure))) & set(measure.to_dict())
         undeclared = sorted(given - self.keys)
         return f"it does not declare the key {undeclared[0]}" if undeclared else None
 
@@ -144,4 +144,8 @@ def known_words(what: str, given: str | Iterable[str], known: list[str]) -> froz
 
 def _optional_keys(measure: type[BaseMeasure]) -> list[str]:
     fields = measure.model_fields.items()
-    return [key for key, field in fields if field.default is None and key not in _TOLERANCES]
+    return [
+        field.serialization_alias or key
+        for key, field in fields
+        if field.default is None and key not in _TOLERANCES
+    ]

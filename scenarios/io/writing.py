@@ -16,7 +16,7 @@ from ..scenario import Scenario
 
 _WIDTH = 100
 """A value that is longer is broken into lines."""
-_LISTS_OF_TABLES = ("start", "measure", "levels", "faces")
+_LISTS_OF_TABLES = ("start", "measure", "levels", "faces", "classes")
 
 
 def template() -> str:
@@ -64,7 +64,9 @@ def _stated(scenario: Scenario) -> dict[str, Any]:
         table = {}
         for name, field in type(record).model_fields.items():
             key, default = field.serialization_alias or name, field.get_default(call_default_factory=True)
-            if key in data and (key in ("kind", "name") or not np.array_equal(data[key], default)):
+            if key in data and (
+                key in ("kind", "name") or default is None or not np.array_equal(data[key], default)
+            ):
                 table[key] = pruned(getattr(record, name), data[key])
         return {key: table[key] for key in ("name", "kind") if key in table} | table  # these two go first
 

@@ -23,6 +23,26 @@ class Feature(StrEnum):
     CORRELATED_SERVICE = "correlated service"
     GENERAL_LAW = "a law with no matrix form"
 
+    BATCHES = "batch arrivals"
+    """By `batch`, or by a `bmap`."""
+    BULK = "bulk service"
+    PATIENCE = "impatient customers"
+    """A method that declares this heeds a measure's `among`."""
+    RETRIALS = "retrials"
+    VACATIONS = "vacations"
+    POPULATION = "a finite population"
+    INFINITE_SERVERS = "infinitely many servers"
+    CLASSES = "classes"
+    """With streams of their own, or an `mmap`. A method that declares this heeds a measure's `class`."""
+
+    LCFS = "last come, first served"
+    RANDOM = "service in random order"
+    SJF = "shortest job first"
+    PRIORITY = "non-preemptive priority"
+    SHARING = "processor sharing"
+    SRPT = "shortest remaining processing time first"
+    PREEMPTIVE = "preemptive priority"
+
     UNSTATED = "features that its kind does not state"
     """Of a new kind of model that has not said how it differs from its parent. No method declares this."""
 

@@ -9,8 +9,8 @@ from pydantic import BeforeValidator
 from .. import limits
 from ..checks.row_sums import distribution
 from ..errors import ScenarioError
-from ..fields.arrays import Array, Name, Vector, is_list
-from ..fields.lists import AnyLevel, is_range, level_label, read_list, to_level
+from ..fields.arrays import Array, Name, Vector, form, is_list, to_whole
+from ..fields.lists import AnyLevel, is_range, level_label, list_of, read_list, to_level
 from ..fields.messages import within
 from ..fields.record import Record, one_or_more
 from ..fields.text import plain_key
@@ -38,7 +38,8 @@ class Start(Record):
         phase: The probability of each phase of that level, or an orbit vector.
         arrival_phase: The same for the arrival process. By default it is the law's `initial` vector.
         service_phase: The same for service.
-        server: "off" is allowed below the queue's `n_policy`.
+        server: "off" is allowed below the queue's `n_policy`, and with a `vacation` at any level.
+        classes: How many customers are of each of the queue's classes. By default all are of the first.
     """
 
     name: Name
@@ -47,6 +48,7 @@ class Start(Record):
     arrival_phase: Vector | None = None
     service_phase: Vector | None = None
     server: Literal["on", "off"] = "on"
+    classes: Annotated[tuple[int, ...], list_of(to_whole, distinct=False), form("list")] | None = None
 
     def block_phase(self) -> Array:
         """The phase vector of a block model."""
@@ -59,6 +61,10 @@ class Start(Record):
             queue.arrival.initial(queue.discrete) if arrival is None else arrival,
             queue.service.initial(queue.discrete) if service is None else service,
         )
+
+    def class_levels(self, queue: Queue) -> tuple[int, ...]:
+        """The number of customers of each class of `queue`. A queue without classes counts as having one."""
+        return self.classes or (int(np.sum(self.level)), *[0] * (len(queue.services) - 1))
 
     @property
     def serving(self) -> bool:
@@ -84,7 +90,10 @@ class Start(Record):
         vectors = model.start_vectors(level)
         for key, misplaced in _VECTORS_FOR.items():
             if key not in vectors and getattr(self, key) is not None:
-                raise ScenarioError(f"{key}: {misplaced}")
+                raise ScenarioError(f"{key}: {_why_not_in_queue(model, key) or misplaced}")
+        if self.classes is not None:
+            with within("classes"):
+                _require_one_for_each_class(self.classes, level, model)
         if self.server == "off":
             with within("server"):
                 model.require_server_may_be_off(level)
@@ -104,6 +113,23 @@ class Start(Record):
             raise ScenarioError(f"{key}: has {len(vector)} entries, but {has}{hint}")
         blocks, repairs = distribution(key, vector, signed=wanted.signed)
         self._amend(repairs, **blocks)
+
+
+def _why_not_in_queue(model: LevelModel, key: str) -> str | None:
+    """Why a queue does not take a vector that other queues do."""
+    if not isinstance(model, Queue) or key == "phase":
+        return None
+    cause = "classes" if model.classes else f'discipline = "{model.discipline}"'
+    return f"has no meaning with {cause}, where that law begins afresh at time 0"
+
+
+def _require_one_for_each_class(counts: tuple[int, ...], level: Any, model: LevelModel) -> None:
+    if not (isinstance(model, Queue) and model.classes):
+        raise ScenarioError("is for a queue with classes")
+    if len(counts) != len(model.classes):
+        raise ScenarioError(f"has {len(counts)} entries, but the queue has {len(model.classes)} classes")
+    if sum(counts) != level:
+        raise ScenarioError(f"adds up to {sum(counts)}, but level is {level}")
 
 
 def _expanded(entries: Any) -> Any:

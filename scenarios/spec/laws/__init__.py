@@ -13,6 +13,7 @@ from . import (
     geometric,
     hyperexponential,
     lognormal,
+    marked,
     pareto,
     phase_type,
     uniform,
@@ -30,6 +31,8 @@ _Listed = (
     | phase_type.ME
     | correlated.MAP
     | correlated.RAP
+    | marked.BMAP
+    | marked.MMAP
     | deterministic.Deterministic
     | uniform.Uniform
     | gamma.Gamma

@@ -3,7 +3,7 @@
 from typing import Annotated
 
 from ...fields.kinds import OneOf
-from . import loss, reward, state, statistics, targets, throughput, waiting
+from . import abandonment, loss, reward, state, statistics, targets, throughput, waiting
 from .measure import BaseMeasure
 
 _Listed = (
@@ -24,6 +24,7 @@ _Listed = (
     | statistics.Tail
     | statistics.Quantile
     | throughput.Throughput
+    | abandonment.AbandonmentProbability
 )
 """The measures that a file may name."""
 

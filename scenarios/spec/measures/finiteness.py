@@ -18,6 +18,7 @@ from .. import questions
 from ..models.model import LevelModel
 from ..models.queue import Queue
 from ..starts import Start
+from .heavy_tails import has_own_rules, safe_index, sure_indices
 from .measure import BaseMeasure
 
 Indices = dict[str, float]
@@ -37,12 +38,15 @@ def tail_index(model: LevelModel, measure: BaseMeasure, start: Start | None = No
 
     Returns:
         That order, which need not be whole. It is infinite unless a law has a tail like a power.
+        Where that order is not known, as for most disciplines, this is a lower bound on it.
 
     >>> from qbdlab.scenarios import Mean, Pareto, Poisson
     >>> queue = Queue(arrival=Poisson(rate=0.5), service=Pareto(shape=3, minimum=1))
     >>> tail_index(queue, Mean(name="wait", of="waiting_time"))
     2.0
     """
+    if isinstance(model, Queue) and has_own_rules(model):
+        return safe_index(model, measure, start)
     return min(_indices(model, measure, start).values(), default=math.inf)
 
 
@@ -65,6 +69,8 @@ def require_finite(model: LevelModel, measure: BaseMeasure, starts: Sequence[Sta
 def _indices(model: LevelModel, measure: BaseMeasure, start: Start | None) -> Indices:
     if not isinstance(model, Queue) or all(law.tail_index == math.inf for law in model.laws.values()):
         return {}
+    if has_own_rules(model):
+        return sure_indices(model, measure, start)
     rule = _RULES.get(measure.question.quantity) if measure.question else None
     return rule(model, measure.as_classic(), start) if rule else {}
 

@@ -3,15 +3,21 @@
 A measure's points form a grid of starts × `ats` × `xs`. An axis that does not apply holds just None.
 """
 
-from typing import Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import BeforeValidator, Field
 
 from ...fields.arrays import Name, Positive
 from ...fields.kinds import KindedRecord
+from ...fields.text import plain_key
 from ..models.model import LevelModel
 from ..questions import Question
 
 X = int | float | str | None
 """An entry of the column `x`: a level, a phase, a time, or a vector level as it prints."""
+
+Among = Annotated[Literal["admitted", "served"], BeforeValidator(lambda word: plain_key(str(word)))]
+"""The customers whose times count. By default they are the admitted."""
 
 
 class BaseMeasure(KindedRecord):
@@ -24,11 +30,13 @@ class BaseMeasure(KindedRecord):
         name: Unique within the scenario.
         atol: The absolute tolerance.
         rtol: The tolerance relative to the measure's largest magnitude.
+        customer_class: The key `class`: the name of the one class of a queue's customers that counts.
     """
 
     name: Name
     atol: Positive | None = None
     rtol: Positive | None = None
+    customer_class: Name | None = Field(default=None, validation_alias="class", serialization_alias="class")
 
     question: ClassVar[Question | None] = None
     """The statistic and the quantity that this kind of measure spells."""
@@ -78,6 +86,10 @@ class BaseMeasure(KindedRecord):
             ScenarioError: The measure cannot be asked of this model.
         """
         return self
+
+    def _shared_keys(self) -> dict[str, Any]:
+        """The keys that every kind has, for `as_classic` to hand on."""
+        return {key: getattr(self, key) for key in BaseMeasure.model_fields}
 
     def as_classic(self) -> "BaseMeasure":
         """The measure in the spelling that solvers and engines are written for.

@@ -5,9 +5,13 @@ from collections.abc import Iterable
 from itertools import zip_longest
 
 from ...errors import ScenarioError
+from ...fields.text import quoted, suggestion
+from .. import questions
 from ..features import Feature
 from ..functions import Function
 from ..models.model import LevelModel
+from ..models.queue import Queue
+from .measure import BaseMeasure
 
 
 def require_scalar_level(model: LevelModel) -> None:
@@ -23,6 +27,31 @@ def require_customers(model: LevelModel) -> None:
     require_scalar_level(model)
     if Feature.QUEUE not in model.features:
         raise ScenarioError(f"kind: waits and losses are for queues, and a {model.kind} has no customers")
+
+
+def require_patience(model: LevelModel) -> None:
+    """Refuse a model in which nobody can abandon."""
+    require_customers(model)
+    if Feature.PATIENCE not in model.features:
+        raise ScenarioError("kind: an abandonment_probability needs a queue with patience")
+
+
+def require_class(model: LevelModel, measure: BaseMeasure) -> None:
+    """Refuse a `class` that the model does not have, or that means nothing for the measure."""
+    if (name := measure.customer_class) is None:
+        return
+    if not (isinstance(model, Queue) and model.classes):
+        raise ScenarioError("class: is for a queue with classes")
+    if name not in (names := [one.name for one in model.classes]):
+        hint = suggestion(name, names) or f"; the classes are {', '.join(names)}"
+        raise ScenarioError(f"class: {quoted(name)} is unknown{hint}")
+    quantity = measure.question and measure.question.quantity
+    if quantity == questions.PHASE:
+        raise ScenarioError(
+            "class: has no meaning for a phase_distribution, since all classes share the phase"
+        )
+    if quantity == questions.BUSY_SERVERS and model.discipline == "sharing":
+        raise ScenarioError('class: has no meaning for busy_servers with discipline = "sharing"')
 
 
 def require_whole_slots(model: LevelModel, times: Iterable[float] | None) -> None:
@@ -59,6 +88,8 @@ def require_function_fits(model: LevelModel, function: Function) -> None:
 
 
 def _require_markov_phases(model: LevelModel) -> None:
+    if isinstance(model, Queue) and "arrival" not in model.laws:
+        raise ScenarioError("depends on the phase, but classes with arrivals of their own have no common one")
     if model.signed:
         raise ScenarioError(
             "depends on the phase, but a model with RAP or ME parts has an orbit and no phases"

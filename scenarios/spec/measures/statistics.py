@@ -11,7 +11,7 @@ from .. import questions
 from ..features import Feature
 from ..models.model import LevelModel
 from ..questions import Quantity, Question, Statistic
-from .measure import BaseMeasure, X
+from .measure import Among, BaseMeasure, X
 from .requirements import require_scalar_level, require_whole_slots
 from .state import MeanLevel
 from .targets import FirstPassage
@@ -28,7 +28,12 @@ def _probability(value: Any) -> float:
 _Probabilities = Annotated[tuple[float, ...], list_of(_probability), form("list")]
 _Orders = Annotated[tuple[int, ...], list_of(lambda item: to_whole(item, 1, limits.ORDER)), form("list")]
 
-_TAKEN_BY = {"at": questions.COUNTS, "customers": questions.CUSTOMER_TIMES, "to": {questions.PASSAGE_TIME}}
+_TAKEN_BY = {
+    "at": questions.COUNTS,
+    "customers": questions.CUSTOMER_TIMES,
+    "among": questions.CUSTOMER_TIMES,
+    "to": {questions.PASSAGE_TIME},
+}
 """The keys that only some quantities take."""
 _OF_QUEUES = (questions.COUNTS | questions.CUSTOMER_TIMES) - {questions.LEVEL}
 
@@ -46,6 +51,7 @@ class QuantityMeasure(BaseMeasure):
         at: Times from the start, for the level, the queue length and the busy servers.
         customers: Numbers of arrivals after time 0, for the waiting and the sojourn time.
         to: The level at which a passage time ends.
+        among: "served" leaves the customers who abandon out of a waiting or sojourn time.
     """
 
     of: Literal[
@@ -54,6 +60,7 @@ class QuantityMeasure(BaseMeasure):
     at: Times | None = None
     customers: Counts | None = None
     to: Level | None = None
+    among: Among | None = None
 
     def _check(self) -> None:
         for key, takers in _TAKEN_BY.items():
@@ -100,13 +107,17 @@ class QuantityMeasure(BaseMeasure):
     def as_classic(self) -> BaseMeasure:
         """The kind of its own that asks the same, if there is one: see `BaseMeasure.as_classic`."""
         spell = _CLASSIC.get(self.question)
-        return spell(self, name=self.name, atol=self.atol, rtol=self.rtol) if spell else self
+        return spell(self, **self._shared_keys()) if spell else self
 
 
 _CLASSIC: dict[Question | None, Callable[..., BaseMeasure]] = {
     questions.MEAN_LEVEL: lambda one, **keys: MeanLevel(at=one.at, **keys),
-    questions.MEAN_WAIT: lambda one, **keys: MeanWaitingTime(customers=one.customers, **keys),
-    questions.WAIT_DISTRIBUTION: lambda one, **keys: WaitingTime(x=one.x, customers=one.customers, **keys),
+    questions.MEAN_WAIT: lambda one, **keys: MeanWaitingTime(
+        customers=one.customers, among=one.among, **keys
+    ),
+    questions.WAIT_DISTRIBUTION: lambda one, **keys: WaitingTime(
+        x=one.x, customers=one.customers, among=one.among, **keys
+    ),
     questions.MEAN_PASSAGE_TIME: lambda one, **keys: FirstPassage(levels=(one.to,), **keys),
 }
 

@@ -3,6 +3,7 @@
 from typing import Literal, Self
 
 from .. import questions
+from ..features import Feature
 from ..models.model import LevelModel
 from .measure import BaseMeasure
 from .requirements import require_customers
@@ -19,12 +20,15 @@ class Throughput(BaseMeasure):
     kind: Literal["throughput"] = "throughput"
 
     question = questions.THROUGHPUT
+    _serves_all_admitted: bool = True
 
     def in_model(self, model: LevelModel) -> Self:
         """The measure, if `model` is a queue: see `BaseMeasure.in_model`."""
         require_customers(model)
-        return self
+        held = self._amended()
+        held._serves_all_admitted = Feature.PATIENCE not in model.features
+        return held
 
     def as_classic(self) -> BaseMeasure:
-        """The rate of admitted arrivals, all of whom are served: see `BaseMeasure.as_classic`."""
-        return Reward(name=self.name, atol=self.atol, rtol=self.rtol, per_arrival=1)
+        """The rate of admitted arrivals, unless some of them abandon: see `BaseMeasure.as_classic`."""
+        return Reward(per_arrival=1, **self._shared_keys()) if self._serves_all_admitted else self

@@ -7,7 +7,7 @@ from ...fields.arrays import Count
 from ...fields.lists import Counts, Times
 from .. import questions
 from ..models.model import LevelModel
-from .measure import BaseMeasure, X
+from .measure import Among, BaseMeasure, X
 from .requirements import require_customers
 
 
@@ -17,10 +17,12 @@ class WaitMeasure(BaseMeasure):
     Args:
         customers: The numbers n. The wait is that of the n-th arrival, given that it is admitted.
         stages: Makes n random, as for a `StateMeasure`.
+        among: "served" leaves out the customers who abandon.
     """
 
     customers: Counts | None = None
     stages: Count | None = None
+    among: Among | None = None
 
     def _check(self) -> None:
         if self.stages and not self.customers:
