@@ -6,6 +6,7 @@ from .discrete import LevelDistributions, level_distributions
 from .fundamental import FundamentalMatrices, fundamental_matrices
 from .load import Drift, drift_of
 from .multi import MultiplicativeMatrices, multiplicative_matrices
+from .skip_free import MinimalSolution, gim1_matrix, mg1_matrix
 from .solver import Answer, Solver
 from .solving import Solution, applicable_solvers, solve, solver_names
 from .stability import check_stability
@@ -19,6 +20,7 @@ __all__ = [
     "Drift",
     "FundamentalMatrices",
     "LevelDistributions",
+    "MinimalSolution",
     "MultiplicativeMatrices",
     "Regime",
     "Resolvent",
@@ -32,9 +34,11 @@ __all__ = [
     "cme_coefficients",
     "drift_of",
     "fundamental_matrices",
+    "gim1_matrix",
     "invert",
     "invert_cme",
     "level_distributions",
+    "mg1_matrix",
     "multiplicative_matrices",
     "solve",
     "solver_names",
