@@ -5,7 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..scenarios import DeclinedError, InputError, Law, Model, Queue, Renewal, UnstableModelError
+from ..scenarios import (
+    DeclinedError,
+    Feature,
+    InputError,
+    Law,
+    Model,
+    Queue,
+    Renewal,
+    Serves,
+    UnstableModelError,
+)
 from .blocks import chain_of
 from .chain import Chain
 from .phase_process import markov_classes, phase_classes
@@ -13,6 +23,7 @@ from .scope import CLASSIC
 
 CRITICAL = 1e-12
 """How near to 1 a load must be to count as 1."""
+_WITH_DRIFT = Serves({*CLASSIC.features, Feature.GENERAL_LAW})
 
 
 class Drift(NamedTuple):
@@ -62,9 +73,9 @@ def drift_of(model: Model) -> Drift:
 
     Raises:
         InputError: The block model has a top level.
-        DeclinedError: The level is a vector, or a law has no matrix form.
+        DeclinedError: The level is a vector, or the model has a feature whose effect on it is not known.
     """
-    if reason := CLASSIC.why_not_model(model):
+    if reason := _WITH_DRIFT.why_not_model(model):
         raise DeclinedError(f"the drift is not known: the analytic side {reason}")
     if isinstance(model, Queue):
         arrivals, service = (_rate(process, model.discrete) for process in (model.arrival, model.service))
@@ -94,6 +105,8 @@ def top_drifts(chain: Chain) -> list[Drift]:
 
 def _rate(process: Law, discrete: bool) -> float:
     """The long-run rate of events."""
+    if not process.has_matrix_form:
+        return 1 / process.moment(1, discrete)
     D0, D1 = process.matrices(discrete)
     if not process.signed:
         return max(float((vector @ D1).sum()) for vector in markov_classes(D0 + D1))

@@ -1,6 +1,7 @@
 """The built-in solvers."""
 
 from .discrete import ErlangizationSolver, GeneratingFunctionSolver, LevelRecursionSolver
+from .distributions import AbsorbingChainSolver
 from .multi import CorrectedMultiplicative, MatrixMultiplicative, MultiUniformization
 from .solver import Solver
 from .stationary import CensoringSolver, ErlangLossSolver, MatrixGeometricSolver
@@ -23,6 +24,7 @@ SOLVERS: tuple[type[Solver], ...] = (
     MultiUniformization,
     # truncation
     TruncationSolver,
+    AbsorbingChainSolver,
     # cross-checks
     DifferenceEquationSolver,
     PerturbationSolver,

@@ -14,6 +14,10 @@ STATIONARY_QUESTIONS = (
 """Those that a stationary distribution answers."""
 CLASSIC_QUESTIONS = STATIONARY_QUESTIONS | {questions.LEVEL_DEVIATION, questions.MEAN_PASSAGE_TIME}
 """Those of the first release."""
+EVERY_STATISTIC = questions.every_statistic_of(
+    *questions.COUNTS, *questions.CUSTOMER_TIMES, questions.BUSY_PERIOD, questions.PASSAGE_TIME
+)
+"""Those that a measure asks with `of`."""
 
 CLASSIC = Serves(MATRIX_MODELS | VECTOR_MODELS, CLASSIC_QUESTIONS)
 """The models and measures of the first release."""

@@ -5,15 +5,31 @@ from typing import cast
 
 import numpy as np
 
-from ..scenarios import Array, FirstPassage, Measure, Model, MultiQBD, Queue, Scenario, SolverError, questions
+from ..scenarios import (
+    Array,
+    Feature,
+    FirstPassage,
+    Measure,
+    Model,
+    Moment,
+    MultiQBD,
+    Queue,
+    Scenario,
+    Serves,
+    SolverError,
+    Variance,
+    questions,
+)
 from .blocks import chain_of, chain_starts, why_no_chain
 from .cost import MEMORY, QUICK, SHORT, dense_cost
 from .load import drift_of, require_stable
 from .multi.stability import check_multi_stability
-from .scope import CLASSIC
+from .scope import CLASSIC, EVERY_STATISTIC
 from .solver import LONG_RUN_PRODUCTS
 from .stationary.passage import passage_times, require_finite
 from .truncation import TruncationSolver
+
+_CHECKED = Serves({*CLASSIC.features, Feature.GENERAL_LAW}, {*CLASSIC.questions, *EVERY_STATISTIC})
 
 
 def check_stability(scenario: Scenario) -> None:
@@ -29,10 +45,10 @@ def check_stability(scenario: Scenario) -> None:
         InputError: A mean passage time is infinite, or a customer whose wait is asked is never admitted.
     """
     model = scenario.model
-    if CLASSIC.why_not_model(model):
+    if _CHECKED.why_not_model(model):
         return
     classic = [cast(Measure, measure.as_classic()) for measure in scenario.measures]
-    measures = [measure for measure in classic if not CLASSIC.why_not_measure(measure)]
+    measures = [measure for measure in classic if not _CHECKED.why_not_measure(measure)]
     if long_run := [measure.name for measure in measures if measure.long_run]:
         if isinstance(model, MultiQBD):
             check_multi_stability(model)
@@ -41,6 +57,9 @@ def check_stability(scenario: Scenario) -> None:
     for measure in measures:
         if isinstance(measure, FirstPassage):
             require_finite(_passage_times(scenario, measure), scenario, measure)
+        if isinstance(measure, Variance | Moment) and measure.to is not None:
+            mean = FirstPassage(name=measure.name, levels=(measure.to,))
+            require_finite(_passage_times(scenario, mean), scenario, mean)
         if measure.question in questions.OF_THE_WAIT and measure.from_starts and _may_shut_out(model):
             _require_admission(scenario, measure)
 

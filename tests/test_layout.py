@@ -17,9 +17,11 @@ ORDER = {
     "qbdlab.scenarios": "errors display limits kernel_cache fields checks spec scenario tabulation io",
     "qbdlab.scenarios.spec": "features questions functions laws models starts measures serving",
     "qbdlab.analytic": "scope chain servers blocks phase_process load cost solver fundamental stationary "
-    "transient discrete multi truncation registry stability invariants input_rounding choice solving",
+    "skip_free transient discrete multi truncation distributions "
+    "registry stability invariants input_rounding choice solving",
     "qbdlab.simulate": "kernels engines observers experiments steering",
-    "qbdlab.simulate.steering": "experiment state_graph tail zeros hidden_modes screening regenerative|splitting choice",
+    "qbdlab.simulate.steering": "experiment state_graph tail zeros hidden_modes screening "
+    "regenerative|splitting choice",
     "qbdlab.compare": "files digests settings rows estimation judging execution external plans validation "
     "counterexamples selftest",
     "qbdlab.reports": "text vocabulary definitions views accuracy outline drawing "

@@ -25,6 +25,8 @@ class TaggedCustomer:
         joins: The rates at which arrivals to each state of the queue enter each state of this chain.
         transitions: Among the states of this chain.
         exits: The rate at which service starts, in each of them.
+        seats: `at_once`, by the state of `service` for the customers ahead.
+        releases: `exits`, by the same.
     """
 
     def __init__(self, service: Service, budget: Budget) -> None:
@@ -37,9 +39,11 @@ class TaggedCustomer:
         admitted = (service.serve if queue.discrete else states) @ diagonal(service.levels < service.top)
         missing = (queue.n_policy - 1 - service.levels) * service.idle
 
-        self.at_once = np.kron(admitted @ (free & (missing == 0)), arrivals[:, 0])
+        self.seats = kron(admitted @ diagonal(free & (missing == 0)), arrivals)
+        self.at_once = self.seats.sum(axis=1)
         self.joins = kron(admitted @ diagonal(missing == 0) @ resume, arrivals)
         self.transitions, self.exits = service.serve[blocked][:, blocked], service.serve[blocked] @ free
+        self.releases = Sparse(service.serve[blocked] @ diagonal(free))
         held = np.flatnonzero(missing)
         if not len(held):
             return
@@ -55,6 +59,7 @@ class TaggedCustomer:
         self.joins = Sparse(sparse.hstack([self.joins, joins_off]))
         self.transitions = Sparse(sparse.block_array([[self.transitions, None], [switch, off]]))
         self.exits = np.append(self.exits, np.kron(last @ free[held], arrivals[:, 0]))
+        self.releases = Sparse(sparse.vstack([self.releases, kron(last @ diagonal(free)[held], arrivals)]))
 
     def served_by(self, times: Sequence[Any], floor: float) -> tuple[Array, float, Array]:
         """The rate of admissions in each state of the queue, weighted by P(wait ≤ x) for each of `times`.

@@ -33,7 +33,7 @@ from support.zoo import mm1
 MEAN = MeanLevel(name="m")
 LEVELS = LevelDistribution(name="m", levels=[0, 1, 2])
 STRANGERS = {
-    "a law": Scenario(model=Queue(arrival=Poisson(rate=9), service=Uniform(high=1)), measures=[MEAN]),
+    "a law": Scenario(model=Queue(arrival=Poisson(rate=1), service=Uniform(high=1)), measures=[MEAN]),
     "a question": Scenario(model=mm1(0.5), measures=[MeanSojournTime(name="m")]),
     "no question": Scenario(model=mm1(0.5), measures=[ForgetfulSojournTime(name="m")]),
 }
@@ -70,16 +70,17 @@ def solved(monkeypatch):
     return solved
 
 
-@pytest.mark.parametrize("stranger", STRANGERS)
+@pytest.mark.parametrize("stranger", [name for name in STRANGERS if name != "a law"])
 def test_the_check_of_stability_passes_over_what_is_new(stranger):
     overloaded = STRANGERS[stranger].model.replace(arrival=Poisson(rate=9))
     assert check_stability(STRANGERS[stranger].replace(model=overloaded)) is None
 
 
-@pytest.mark.parametrize("function", [chain_of, drift_of])
-def test_a_law_without_matrices_has_no_blocks(function):
+def test_a_law_without_matrices_has_a_load_but_no_blocks():
+    queue = STRANGERS["a law"].model
+    assert drift_of(queue).load == pytest.approx(queue.service.moment(1) / queue.arrival.moment(1))
     with pytest.raises(DeclinedError, match="no matrix form"):
-        function(STRANGERS["a law"].model)
+        chain_of(queue)
 
 
 @pytest.mark.parametrize("stranger", STRANGERS)
