@@ -6,6 +6,7 @@ from .discrete import LevelDistributions, level_distributions
 from .fundamental import FundamentalMatrices, fundamental_matrices
 from .load import Drift, drift_of
 from .multi import MultiplicativeMatrices, multiplicative_matrices
+from .queues.loads import stability_note
 from .skip_free import MinimalSolution, gim1_matrix, mg1_matrix
 from .solver import Answer, Solver
 from .solving import Solution, applicable_solvers, solve, solver_names
@@ -42,6 +43,7 @@ __all__ = [
     "multiplicative_matrices",
     "solve",
     "solver_names",
+    "stability_note",
     "start_vector",
     "stationary_distribution",
 ]

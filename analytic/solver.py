@@ -102,6 +102,10 @@ class Solver(ABC):
         """What must stand beside this solver's numbers, or None if the method is exact for this model."""
         return None
 
+    def remark(self) -> str | None:
+        """What a reader may want to know of the work so far, such as the level at which it was cut."""
+        return None
+
     @cached_property
     def chain(self) -> Chain:
         """The model's blocks."""

@@ -26,6 +26,8 @@ class Solution:
     """For each solver used that is not exact here, what must stand beside its numbers."""
     seconds: float = 0.0
     """The time that solving took."""
+    remarks: dict[str, str] = field(default_factory=dict)
+    """For each solver that cut an infinite chain by a bound on its tail, that level and that bound."""
 
     @property
     def table(self) -> "pd.DataFrame":
@@ -107,4 +109,6 @@ def solve(scenario: Scenario, solver: str | None = None) -> Solution:
             point._asdict() | {"solver": used.name, "value": float(value), "error": float(error)}
             for point, used, value, error in zip(scenario.points(measure), *columns, strict=True)
         ]
-    return Solution(rows, declined, caveats, time.perf_counter() - began)
+    named = {row["solver"] for row in rows}
+    remarks = {one.name: remark for one in panel.members if one.name in named and (remark := one.remark())}
+    return Solution(rows, declined, caveats, time.perf_counter() - began, remarks)

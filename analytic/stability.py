@@ -24,6 +24,7 @@ from .blocks import chain_of, chain_starts, why_no_chain
 from .cost import MEMORY, QUICK, SHORT, dense_cost
 from .load import drift_of, require_stable
 from .multi.stability import check_multi_stability
+from .queues.loads import check_queue_stability, is_extended
 from .scope import CLASSIC, EVERY_STATISTIC
 from .solver import LONG_RUN_PRODUCTS
 from .stationary.passage import passage_times, require_finite
@@ -45,6 +46,9 @@ def check_stability(scenario: Scenario) -> None:
         InputError: A mean passage time is infinite, or a customer whose wait is asked is never admitted.
     """
     model = scenario.model
+    if is_extended(model):
+        check_queue_stability(scenario)
+        return
     if _CHECKED.why_not_model(model):
         return
     classic = [cast(Measure, measure.as_classic()) for measure in scenario.measures]

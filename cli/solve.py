@@ -34,6 +34,7 @@ def solve(
             caveat = solution.caveats.get(row["solver"])
             rows.append(row | {"caveat": caveat} if caveat else row)
         remarks |= dict.fromkeys(f"{name}: {caveat}" for name, caveat in solution.caveats.items())
+        remarks |= dict.fromkeys(f"{scenario.name}: {name} {text}" for name, text in solution.remarks.items())
     if not rows:
         raise SolverError(f"{solver} answers none of these measures")
     if json:

@@ -34,6 +34,10 @@ class Budget:
             raise (DeclinedError if hopeless else AllowanceError)(_TOO_LARGE)
         self.left -= operations
 
+    def spend_seconds(self, seconds: float) -> None:
+        """Pay for work that is priced in nominal seconds."""
+        self.spend(seconds * OPERATIONS_PER_SECOND)
+
     def allocate(self, entries: float) -> None:
         """Pay for a matrix, or decline the job."""
         if entries > MOST_ENTRIES:
