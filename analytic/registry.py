@@ -2,6 +2,7 @@
 
 from .discrete import ErlangizationSolver, GeneratingFunctionSolver, LevelRecursionSolver
 from .distributions import AbsorbingChainSolver
+from .general import CrommelinSolver, GeneralArrivalsSolver, GeneralServiceSolver
 from .multi import CorrectedMultiplicative, MatrixMultiplicative, MultiUniformization
 from .solver import Solver
 from .stationary import CensoringSolver, ErlangLossSolver, MatrixGeometricSolver
@@ -25,6 +26,10 @@ SOLVERS: tuple[type[Solver], ...] = (
     # truncation
     TruncationSolver,
     AbsorbingChainSolver,
+    # general laws
+    CrommelinSolver,
+    GeneralServiceSolver,
+    GeneralArrivalsSolver,
     # cross-checks
     DifferenceEquationSolver,
     PerturbationSolver,

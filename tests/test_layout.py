@@ -17,7 +17,7 @@ ORDER = {
     "qbdlab.scenarios": "errors display limits kernel_cache fields checks spec scenario tabulation io",
     "qbdlab.scenarios.spec": "features questions functions laws models starts measures serving",
     "qbdlab.analytic": "scope chain servers blocks phase_process load cost solver fundamental stationary "
-    "skip_free transient discrete multi truncation distributions "
+    "skip_free transient discrete multi truncation distributions general "
     "level_dependent queues "
     "registry stability invariants input_rounding choice solving",
     "qbdlab.simulate": "kernels engines observers experiments steering",
