@@ -2,12 +2,15 @@
 
 from dataclasses import asdict
 from json import dumps
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from . import options
 from .output import print_table, say
+
+if TYPE_CHECKING:
+    from ..compare import HostileCalibration
 
 
 def calibrate(
@@ -17,6 +20,15 @@ def calibrate(
     ] = None,
     seeds: Annotated[int, typer.Option("--seeds", min=1, help="Runs of each scenario.")] = 2000,
     no_faults: Annotated[bool, typer.Option("--no-faults", help="Skip the planted solver faults.")] = False,
+    hostile: Annotated[
+        int | None,
+        typer.Option(
+            "--hostile", min=1, metavar="N", help="Instead, draw N random models from each hostile family."
+        ),
+    ] = None,
+    families: Annotated[
+        list[str] | None, typer.Option("--family", metavar="NAME", help="Only this hostile family.")
+    ] = None,
     seed: options.Seed = 0,
     alpha: options.Alpha = 1e-4,
     jobs: options.Jobs = None,
@@ -27,6 +39,17 @@ def calibrate(
     """Measure the harness: its coverage, its false verdicts, and the planted faults that it catches."""
     from .. import compare
     from ..compare.selftest.calibration import MOST_FALSE_VERDICTS, OFFSET
+
+    if families and not hostile:
+        raise typer.BadParameter("needs --hostile", param_hint="--family")
+    if hostile:
+        if sources:
+            raise typer.BadParameter("draws its own models, and takes no scenarios", param_hint="--hostile")
+        found = compare.calibrate_hostile(
+            *families or (), models=hostile, jobs=jobs, scheduler=scheduler, seed=seed, alpha=alpha
+        )
+        _show_hostile(found, json)
+        raise typer.Exit(0 if found.passed else 1)
 
     rates = compare.calibrate(
         *sources or (), seeds=seeds, jobs=jobs, scheduler=scheduler, seed=seed, alpha=alpha
@@ -55,3 +78,19 @@ def calibrate(
         if rates.runs * MOST_FALSE_VERDICTS < 3:
             say(f"{rates.runs:,} runs are too few to show that false verdicts are as rare as they should be.")
     raise typer.Exit(0 if passed else 1)
+
+
+def _show_hostile(found: "HostileCalibration", json: bool) -> None:
+    if json:
+        say(dumps(asdict(found) | {"passed": found.passed}))
+        return
+    for title, tallies in ("family", (*found.families, found.total)), ("estimator", found.estimators):
+        say(f"By {title}:")
+        print_table([vars(one) for one in tallies])
+        say("")
+    for one in found.trials:
+        if one.false_agree or one.verdict == "disagree":
+            say(f"A false verdict on {one.family}-{one.number}, from the {one.estimator} estimator.")
+    if found.unsolved:
+        say(f"Left out, since no solver has their exact values: {', '.join(found.unsolved)}.")
+    say(f"Calibration {'passed' if found.passed else 'FAILED'}.")

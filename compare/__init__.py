@@ -7,6 +7,7 @@ from .external.problem import Problem
 from .judging.baseline import Change, Diff, diff
 from .judging.results import Run, ScenarioOutcome, SolverOutcome
 from .selftest.calibration import Calibration, Coverage, calibrate
+from .selftest.hostile import HostileCalibration, calibrate_hostile
 from .selftest.planted import Catch, catch_faults
 from .settings import Settings
 from .validation import simulate, validate
@@ -18,6 +19,7 @@ __all__ = [
     "Counterexample",
     "Coverage",
     "Diff",
+    "HostileCalibration",
     "OutsideSolver",
     "Problem",
     "Run",
@@ -26,6 +28,7 @@ __all__ = [
     "SolverOutcome",
     "StressResult",
     "calibrate",
+    "calibrate_hostile",
     "catch_faults",
     "declare",
     "diff",

@@ -127,19 +127,25 @@ def _trials(scenario: Scenario, settings: Settings, truth: list[Row], seeds: Ite
     for seed in seeds:
         simulated = Simulation(scenario, replace(settings, seed=seed)).run().rows
         right = judge(scenario, settings, truth, simulated)
-        wrong = [
-            row | {"value": row["value"] + side * OFFSET * row["tolerance"]}
-            for side in (-1, 1)
-            for row in right
-            if row["tolerance"] > 0
-        ]
+        wrong = off_by_tolerances(right)
         verdicts = {row["verdict"] for row in right}
         fooled = any(row["verdict"] == "agree" for row in judge(scenario, settings, wrong, simulated))
-        trials.append(["disagree" in verdicts, fooled, "inconclusive" in verdicts, *map(_covers, right)])
+        trials.append(["disagree" in verdicts, fooled, "inconclusive" in verdicts, *map(covers, right)])
     return np.sum(trials, axis=0).tolist()
 
 
-def _covers(row: Row) -> bool:
+def off_by_tolerances(judged: list[Row]) -> list[Row]:
+    """These rows with their values `OFFSET` tolerances too low, and too high."""
+    return [
+        row | {"value": row["value"] + side * OFFSET * row["tolerance"]}
+        for side in (-1, 1)
+        for row in judged
+        if row["tolerance"] > 0
+    ]
+
+
+def covers(row: Row) -> bool:
+    """Whether a judged row's 95% interval holds its value, to within the solver's error."""
     low, high = row["low95"], row["high95"]
     return (low is None or low <= row["value"] + row["error"]) and (
         high is None or row["value"] - row["error"] <= high
