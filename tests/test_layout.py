@@ -21,7 +21,7 @@ ORDER = {
     "level_dependent queues "
     "registry stability invariants input_rounding choice solving",
     "qbdlab.simulate": "kernels engines observers experiments steering",
-    "qbdlab.simulate.steering": "experiment state_graph tail zeros hidden_modes screening "
+    "qbdlab.simulate.steering": "screening experiment state_graph tail zeros hidden_modes "
     "regenerative|splitting choice",
     "qbdlab.compare": "files digests settings rows estimation judging execution external plans validation "
     "counterexamples selftest",

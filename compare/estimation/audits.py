@@ -66,7 +66,7 @@ class Audits:
         if events < self.events_to_see_bursts:
             return str(self.rare_bursts)
         parts = self._parts[point]
-        return parts and (parts[self._rarity(units, 1)[0]] or "the rarest states")
+        return None if parts is None else parts[self._rarity(units, 1)[0]] or "the rarest states"
 
     @staticmethod
     def _rarity(units: Array | float, points: int) -> Integers:

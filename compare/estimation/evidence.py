@@ -54,9 +54,13 @@ class Evidence:
             self.audits.clear(np.arange(self.count))
         self.plain = PlainRuns(scenario, pilot, self.audits)
         self.steered = [
-            SteeredRuns(one["name"], np.array(one["points"]), one["speed"])
+            SteeredRuns(one["name"], np.array(one["points"]), one["speed"], one["handicap"])
             for one in inventory["experiments"]
         ]
+        self.steering_handicaps = np.ones(self.count)
+        """For each point, the handicap of its first choice among the steered experiments."""
+        for experiment in reversed(self.steered):
+            self.steering_handicaps[experiment.points] = experiment.handicap
         self._unreachable = np.isin(np.arange(self.count), inventory["zeros"])
         self.may_resolve = settings.engine == "compiled"
         """Whether runs are quick enough to spend any on resolving small probabilities."""
@@ -93,6 +97,11 @@ class Evidence:
     def zero(self) -> Booleans:
         """The points that are 0 by reachability, unless a user's own model has shown otherwise."""
         return self._unreachable & ~(np.abs(self.plain.estimates()[0].value) > 0)
+
+    @property
+    def too_large(self) -> Booleans:
+        """The points that a steered run has found to be beyond all intervals."""
+        return np.isin(np.arange(self.count), [p for one in self.steered for p in one.points[one.too_large]])
 
     def steered_estimates(self) -> tuple[Estimates, Integers, np.ndarray]:
         """Each point's steered estimate, its look, and its experiment, which is -1 if it has none."""
@@ -131,7 +140,8 @@ class Evidence:
         names, zero = np.array([*(one.name for one in self.steered), PLAIN], object), self.zero
         estimator = np.where(zero, REACHABILITY, names[np.where(use_steered, numbers, -1)])
         value = np.where(use_steered, steered.value.clip(low, high), plain.value)
-        return Intervals(*(np.where(zero, 0.0, one) for one in (value, low, high)), estimator, conflicting)
+        value, low, high = np.where(zero, 0.0, [value, low, high])
+        return Intervals(value, low, high, estimator, conflicting)
 
     def rough_values(self) -> tuple[Array, Array]:
         """The best guess at each point, pilots and surveys included, and its standard error."""

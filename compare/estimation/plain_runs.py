@@ -124,7 +124,7 @@ class PlainRuns:
         return events if number == LONG_RUN else experiment.size, events
 
     def needs_audit(self, number: int) -> Booleans:
-        """For each point of an experiment's part. An exact binomial interval allows for all that is unseen."""
+        """For each point of an experiment's part. A binomial interval allows for all that is unseen."""
         points, part = self.parts()[number]
         certain = (part.variance == 0) & (part.above == 0) & (part.below == 0)
         audited_with_long_run = np.isin(points, self._long_run_points) & (number != LONG_RUN)

@@ -7,6 +7,7 @@ import numpy as np
 from .estimators import RatioEstimator
 from .evidence import PLAIN
 from .sizing import Sizing
+from .steered_runs import LARGEST
 
 
 def shortfalls(sizing: Sizing, budget: int) -> list[str]:
@@ -24,6 +25,8 @@ def _cause(sizing: Sizing, point: int, budget: int) -> str:
     intervals, needed = evidence.intervals(), sizing.events_needed[point]
     if intervals.conflicting[point]:
         return "the plain and the steered runs contradict each other, so the interval spans both"
+    if evidence.too_large[point]:
+        return f"the value seems to be over {LARGEST:.0e}, and no interval is given for one so large"
     if intervals.estimator[point] == PLAIN and (cause := _plain_cause(sizing, point, of_budget)):
         return cause
     if sizing.near_zero[point]:
@@ -31,9 +34,10 @@ def _cause(sizing: Sizing, point: int, budget: int) -> str:
         return f"the value is too near 0 for a relative tolerance, and {least}; give the measure an atol"
     if not np.isfinite(needed):
         return "no run can meet so tight a tolerance; state a wider one"
+    too_wide = f"intervals too wide, and about {needed:.0e} events are needed"
     if needed > budget / 2:
-        return f"{of_budget} leaves intervals too wide, and about {needed:.0e} are needed; raise it, or state a wider tolerance"
-    return f"four runs of growing size left intervals too wide, and about {needed:.0e} events are needed; state a wider tolerance"
+        return f"{of_budget} leaves {too_wide}; raise it, or state a wider tolerance"
+    return f"four runs of growing size left {too_wide}; state a wider tolerance"
 
 
 def _plain_cause(sizing: Sizing, point: int, of_budget: str) -> str | None:

@@ -79,6 +79,7 @@ class Simulation:
         self.budget = int(settings.budget or stated)
         self._common: dict[str, Any] = {"scenario": scenario, "content": scenario.content_hash()}
         self._common |= {"engine": settings.engine, "seed": settings.seed}
+        self._compiled: dict[str, Any] = self._common | {"engine": "compiled"}
         self._events, self._seconds = 0, 0.0
         self._rounds = self._all_rounds()
         self._pending = next(self._rounds)
@@ -132,7 +133,7 @@ class Simulation:
     def _all_rounds(self) -> Rounds:
         steers = self.settings.engine == "compiled" and not self.settings.plain
         patience = min(int(_PATIENCE_SECONDS * self._speed), self.budget) if steers else self.budget
-        inventory = Inventory(**self._common | {"engine": "compiled"}, events=0)
+        inventory = Inventory(**self._compiled, events=0)
         self._evidence = Evidence(self.scenario, self.settings, *(yield [self._pilot(patience), inventory]))
         sizing = yield from self._surveys(1)
         if patience < self.budget and self._pilot_gave_up(sizing):
@@ -160,6 +161,7 @@ class Simulation:
     def _pilot_gave_up(self, sizing: Sizing) -> bool:
         """Whether some point needs a plain experiment that only a longer pilot could size."""
         unserved = sizing.short & (sizing.hopeless | (self._evidence.steered_estimates()[2] < 0))
+        unserved &= ~self._evidence.too_large
         experiments = self._evidence.plain.experiments.values()
         return any(one.hopeless and unserved[one.points[one.points >= 0]].any() for one in experiments)
 
@@ -170,24 +172,25 @@ class Simulation:
             sizing = self._sizing(look)
             unsteered = sizing.wanting_steering() & (evidence.steered_estimates()[2] < 0)
             unaudited, chosen = evidence.unaudited(), {}
+            unsteered[evidence.too_large] = unaudited[evidence.too_large] = False
             for number, experiment in enumerate(evidence.steered):
                 points = experiment.points
                 if not experiment.surveyed and (unsteered[points] | unaudited[points]).any():
-                    chosen[number] = not unsteered[points].any()
+                    chosen[number] = None if unsteered[points].any() else sizing.planned_units(points)
                     unsteered[points] = unaudited[points] = False
             if not chosen:
                 return sizing
-            results = yield [self._survey(number, only, len(chosen)) for number, only in chosen.items()]
+            results = yield [self._survey(*one, len(chosen)) for one in chosen.items()]
             for number, result in zip(chosen, results, strict=True):
                 evidence.record_survey(number, result)
 
-    def _survey(self, number: int, audit_only: bool, among: int) -> SurveyTask:
+    def _survey(self, number: int, planned: int | None, among: int) -> SurveyTask:
         speed = self._evidence.steered[number].speed
         most = _SURVEY_SECONDS * speed
         if self.settings.engine == "compiled":
             most = min(most, (self.budget - self._events) / (2 * among))
-        common = self._common | {"engine": "compiled", "events": int(self._speed / 10)}
-        return SurveyTask(**common, experiment=number, most_events=int(most), audit_only=audit_only)
+        common = self._compiled | {"events": int(self._speed / 10)}
+        return SurveyTask(**common, experiment=number, most_events=int(most), planned=planned)
 
     def _look(self, look: int, sizes: dict[Key, int]) -> Rounds:
         makers = {"plain": self._plain_chunks, "steered": self._steered_chunks}

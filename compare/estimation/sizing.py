@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from ...scenarios import Array
-from ...simulate.kernels import Booleans
+from ...simulate.kernels import Booleans, Integers
 from .evidence import Evidence
 from .forecasts import BLIND_GROWTH, Forecast, Key, plain_forecast, steered_forecast
 from .tasks import LONG_RUN
@@ -93,15 +93,27 @@ class Sizing:
 
     def wanting_steering(self) -> Booleans:
         """The points for which plain runs are too dear."""
-        wanting = np.zeros(self.evidence.count, bool)
+        wanting, planned = np.zeros(self.evidence.count, bool), 0.0
         if self.evidence.may_steer and self.short.any():
             plain = self._to_tolerance[0]
-            wanting |= self.short & (
-                self.near_zero | (plain.seconds > _DEAR_SECONDS) | (plain.events > self._events)
-            )
+            dear = plain.seconds > _DEAR_SECONDS * self.evidence.steering_handicaps
+            wanting |= self.short & (self.near_zero | dear | (plain.events > self._events))
+            planned = plain.seconds[self.short & ~wanting].max(initial=0)
         if self.evidence.may_steer and self.unresolved.any():
-            wanting |= self.unresolved & (self._to_resolve[0].seconds > _CHEAP_SECONDS)
+            cheap = planned + _CHEAP_SECONDS * self.evidence.steering_handicaps
+            wanting |= self.unresolved & (self._to_resolve[0].seconds > cheap)
         return wanting
+
+    def planned_units(self, points: Integers) -> int:
+        """The fewest paths, or events of a long run, that a plain experiment of these points will have."""
+        plain, units = self.evidence.plain, []
+        for (_, number), sizes in self._to_tolerance[0].sizes.items():
+            if sizes[points].any():
+                size = max(
+                    sizes[np.isfinite(sizes) & self.short].max(initial=0), plain.experiments[number].size
+                )
+                units.append(size * (plain.experiments[number].cost if number == LONG_RUN else 1))
+        return int(min(units, default=0))
 
     def sizes(self, resolution_seconds: float) -> tuple[dict[Key, int], float]:
         """The size of each experiment to run, and the seconds of it that go to resolving."""
@@ -124,6 +136,7 @@ class Sizing:
         )
         must_steer = can_steer & (plain.events > self._events)
         must_steer |= self.hopeless & (self.evidence.steered_estimates()[2] >= 0)
+        can_steer &= must_steer | self._worth_the_handicap(plain, steered)
         costs = plain.seconds[self.short & can_steer & ~must_steer]
         limits = np.unique(
             [_CHEAP_SECONDS, *np.quantile(costs, _QUANTILES, method="higher")] if len(costs) else [0]
@@ -135,6 +148,10 @@ class Sizing:
         wanted.update(
             min(offers, key=lambda sizes: sum(size * self._state(key)[2] for key, size in sizes.items()))
         )
+
+    def _worth_the_handicap(self, plain: Forecast, steered: Forecast) -> Booleans:
+        handicaps = self.evidence.steering_handicaps
+        return (handicaps == 1) | (plain.seconds > handicaps * steered.seconds)
 
     def _sizes_for(self, steers: Booleans) -> dict[Key, float]:
         """The sizes that bring each short point within its tolerance, if these points are steered."""
@@ -153,7 +170,9 @@ class Sizing:
 
     def _want_resolution(self, wanted: dict[Key, float], allowance: float) -> float:
         """Add the small probabilities, cheapest first, for as long as the allowance lasts."""
-        forecasts, spent = self._to_resolve, 0.0
+        (plain, steered), spent = self._to_resolve, 0.0
+        worth = self._worth_the_handicap(plain, steered) | (plain.seconds > allowance)
+        forecasts = plain, steered._replace(seconds=np.where(worth, steered.seconds, np.inf))
         costs = np.array([forecast.seconds for forecast in forecasts])
         for point in sorted(np.flatnonzero(self.unresolved), key=lambda point: costs[:, point].min()):
             offers = []

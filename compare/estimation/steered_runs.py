@@ -4,11 +4,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...simulate.kernels import Integers
+from ...simulate.kernels import Booleans, Integers
 from ...simulate.steering.experiment import Design
 from .intervals import Estimates
 from .tasks import Result
 
+LARGEST = 1e100
+"""The third cumulant of a larger estimate would overflow."""
 _PLANNED_FREEDOM = 63
 
 
@@ -20,28 +22,31 @@ class SteeredRuns:
     points: Integers
     speed: float
     """Roughly its events a second."""
+    handicap: float
     screened: bool = False
     surveyed: bool = False
     design: Design | None = None
     size: int = 0
     look: int = 0
+    too_large: Booleans = field(init=False)
     estimates: Estimates = field(init=False)
     _unsteered: Estimates = field(init=False)
 
     def __post_init__(self) -> None:
         self.estimates = self._unsteered = Estimates.unknown(np.full(len(self.points), np.nan))
+        self.too_large = np.zeros(len(self.points), bool)
 
     def record(self, look: int, chunks: list[Result]) -> None:
         """Take the samples of all chunks of one look. Their replicates are independent and alike."""
         values = np.concatenate([chunk["values"] for chunk in chunks])
+        self.too_large = np.fmax.reduce(np.abs(values)) > LARGEST
+        values[:, self.too_large] = np.nan
         count, mean = len(values), values.mean(axis=0)
-        with np.errstate(over="ignore", invalid="ignore"):
-            gaps = values - mean
-            variance = (gaps**2).sum(axis=0) / (count * (count - 1))
-            third = np.nan_to_num((gaps**3).sum(axis=0) / count**3, posinf=0, neginf=0)
-        unseen = np.nan_to_num(np.mean([chunk["max_unseen_effect"] for chunk in chunks], axis=0)) / len(
-            chunks
-        )
+        gaps = values - mean
+        variance = (gaps**2).sum(axis=0) / (count * (count - 1))
+        third = np.nan_to_num((gaps**3).sum(axis=0) / count**3)
+        unseen = np.mean([chunk["max_unseen_effect"] for chunk in chunks], axis=0)
+        unseen = np.nan_to_num(unseen) / len(chunks)
         self._unsteered = replace(
             Estimates.exact(mean),
             variance=np.where(np.isfinite(variance), variance, np.inf),

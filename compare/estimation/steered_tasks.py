@@ -9,7 +9,7 @@ from ...simulate.experiments.preparation import steerable_engine
 from ...simulate.steering.choice import needs_no_audit, steered_experiments
 from ...simulate.steering.experiment import Design, Sample
 from ...simulate.steering.hidden_modes import hidden_modes
-from ...simulate.steering.screening import SCREENING_EVENTS
+from ...simulate.steering.screening import MOST_SCREENING_EVENTS
 from ...simulate.steering.zeros import proved_zeros
 from .tasks import Result, Task
 
@@ -27,7 +27,12 @@ class Inventory(Task):
     def _run(self) -> Result:
         model, engine = self.scenario.model, steerable_engine(self.scenario)
         experiments = [
-            {"name": one.name, "points": one.points.tolist(), "speed": one.nominal_speed}
+            {
+                "name": one.name,
+                "points": one.points.tolist(),
+                "speed": one.nominal_speed,
+                "handicap": one.handicap,
+            }
             for one in steered_experiments(self.scenario)
         ]
         return {
@@ -45,17 +50,18 @@ class SurveyTask(Task):
 
     experiment: int
     most_events: int
-    audit_only: bool
+    planned: int | None
+    """If only an audit is wanted: the paths of the plain run, or the events of the long run."""
 
     def _identity(self) -> list[Any]:
-        return [self.experiment, self.most_events, self.audit_only]
+        return [self.experiment, self.most_events, self.planned]
 
     def _run(self) -> Result:
         experiment = steered_experiments(self.scenario)[self.experiment]
-        rng, screening = self._stream(_STEERED_STREAMS, self.experiment, self.audit_only), 0
-        if self.audit_only and self.most_events >= 2 * SCREENING_EVENTS:
-            screening = SCREENING_EVENTS
-            if experiment.plain_runs_meet_every_rule(rng):
+        rng, screening = self._stream(_STEERED_STREAMS, self.experiment, self.planned is not None), 0
+        if self.planned is not None and self.most_events >= 2 * MOST_SCREENING_EVENTS:
+            passed, screening = experiment.screen(self.planned, rng)
+            if passed:
                 return {"screened": True, "events": screening}
         survey = experiment.survey(self.most_events - screening, rng)
         audits = [

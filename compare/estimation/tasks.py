@@ -23,7 +23,7 @@ LONG_RUN = -1
 """The number of the long-run experiment. Those of paths count from 0."""
 
 RUNS = 128
-"""The independent runs of a long-run experiment: enough for Student's quantile to be nearly the normal one."""
+"""The independent runs of a long-run experiment: enough to make Student's quantile nearly normal."""
 
 _OVERRUN = 4
 """A chunk of paths fails that takes so many times the events planned, and `_SPARE_EVENTS` more."""

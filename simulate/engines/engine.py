@@ -22,6 +22,13 @@ class PathTooLongError(QbdlabError):
     """A path did not end within the events allowed for it."""
 
 
+class Thinned(NamedTuple):
+    """Some records of some paths, and all the steps that those paths took."""
+
+    trace: Trace
+    steps: int
+
+
 class Engine(ABC):
     """Draws the paths of one model. It knows nothing of measures.
 
@@ -36,6 +43,8 @@ class Engine(ABC):
     dimensions: int = 1
     markovian: bool = False
     """Whether a record's level and state decide the law of all that follows."""
+    thins: bool = False
+    """Whether it has `thinned_paths`."""
 
     @abstractmethod
     def paths(
@@ -46,6 +55,16 @@ class Engine(ABC):
         Each trace is valid until the next is drawn. A path of over `longest` records raises
         `PathTooLongError`: dropping it would favour short paths.
         """
+
+    def thinned_paths(
+        self, start: Start, stop: Stop, times: Array, rng: np.random.Generator, longest: int
+    ) -> Iterator[Thinned]:
+        """As `paths`, with only a few records of each.
+
+        A path with a horizon has its state at each of the ascending `times`, and at the horizon. Any other
+        begins just before its last hit, and has that hit, and with `drain` the end of that arrival's wait.
+        """
+        raise NotImplementedError
 
     @abstractmethod
     def run(self, start: Start, steps: int, rng: np.random.Generator, sampled: bool) -> Iterator[Trace]:

@@ -17,9 +17,10 @@ from ...scenarios.spec.features import BOTH_TIMES, MATRIX_QUEUES
 from ..kernels import Integers
 from ..kernels.jit import inline, kernel, rarely
 from ..kernels.jumps import Jumps, check_size, choose, jump, tabulate
+from ..kernels.moves import MOVE, Initial, Moves, follow
 from ..kernels.random_bits import Bits, Words, load, seed_words, store
 from ..kernels.rare_jumps import SteeredJumps, fork, set_apart
-from .engine import BUFFER, CompiledEngine, Fill, JumpTables
+from .engine import BUFFER, CompiledEngine, Fill, JumpTables, Thinned
 from .particles import (
     EVENT,
     FORK_BOOST,
@@ -32,22 +33,8 @@ from .particles import (
     split_off,
 )
 from .rules import Outcome, rules_of
+from .thinned import thinned_paths
 from .trace import BEGUN, STEP, Stop, Trace, count_record, has_room, initial_progress, write
-
-_MOVE = np.dtype(
-    [("change", "i4"), ("length", "u4"), ("edge", "i8"), ("inside", "u4"), ("event", "i4"), ("exit", "u8")]
-)
-
-
-class Moves(NamedTuple):
-    """What each cell of the jump tables does. A state is named here by its first cell.
-
-    A jump leads to `inside`, unless it starts less than `length` from the `edge` of its zone.
-    """
-
-    cells: np.ndarray
-    landings: Integers
-    """Where a jump out of a zone ends: from `exit` on, one state for each distance from the edge."""
 
 
 class Tables(NamedTuple):
@@ -57,20 +44,12 @@ class Tables(NamedTuple):
     moves: Moves
 
 
-class _Initial(NamedTuple):
-    level: int
-    event: int
-    states: Integers
-    chances: Array
-    cumulative: Array
-
-
 class TabulatedEngine(CompiledEngine):
     """Walks the states that the model's rules can reach from `starts`."""
 
     serves = Serves(BOTH_TIMES | MATRIX_QUEUES | {Feature.BLOCKS, Feature.MARKS})
     nominal_speed = 1e8
-    markovian = True
+    markovian = thins = True
 
     def __init__(self, model: Model, starts: Iterable[Start]) -> None:
         self.rules = rules_of(model)
@@ -92,7 +71,7 @@ class TabulatedEngine(CompiledEngine):
 
         self.jumps = tabulate(self.weights, self.rules.discrete)
         shift = self.jumps.shift
-        cells = np.zeros(len(self.jumps.cells), _MOVE)
+        cells = np.zeros(len(self.jumps.cells), MOVE)
         for state, row in enumerate(moves):
             cells[state << shift :][: len(row)] = row
         cells["inside"] <<= shift
@@ -102,6 +81,12 @@ class TabulatedEngine(CompiledEngine):
     def launch(self, start: Start, rng: np.random.Generator, sampled: bool) -> Fill:
         bound = self.jumps, self.moves, self._initial[start], seed_words(rng), sampled
         return lambda stop, trace, _: _write_paths(*bound, stop, trace)
+
+    def thinned_paths(
+        self, start: Start, stop: Stop, times: Array, rng: np.random.Generator, longest: int
+    ) -> Iterator[Thinned]:
+        initial = self._initial[start]
+        return thinned_paths(self.jumps, self.moves, initial, seed_words(rng), stop, times, longest)
 
     def run(self, start: Start, steps: int, rng: np.random.Generator, sampled: bool) -> Iterator[Trace]:
         trace, at_once = self._one_path(steps)
@@ -154,11 +139,11 @@ class TabulatedEngine(CompiledEngine):
             self.states.append(key)
         return self._numbers[key]
 
-    def _initial_states(self, start: Start) -> _Initial:
+    def _initial_states(self, start: Start) -> Initial:
         assert isinstance(start.level, int)
         chances, outcomes = zip(*self.rules.initial(start), strict=True)
         states = np.array([self._state(start.level, outcome.configuration) for outcome in outcomes])
-        return _Initial(start.level, BEGUN | outcomes[0].event, states, np.array(chances), np.cumsum(chances))
+        return Initial(start.level, BEGUN | outcomes[0].event, states, np.array(chances), np.cumsum(chances))
 
     def _distinct_outcomes(self, zone: int, configuration: Hashable) -> dict[Outcome, float]:
         outcomes: dict[Outcome, float] = defaultdict(float)
@@ -169,7 +154,7 @@ class TabulatedEngine(CompiledEngine):
         return outcomes or {nothing: 1.0}  # an absorbing state must still let time pass
 
     def _move(self, zone: int, outcome: Outcome) -> tuple[int, ...]:
-        """The fields of `_MOVE`."""
+        """The fields of `MOVE`."""
         change, configuration, event = outcome
         low, *higher = self.rules.cuts[zone : zone + 2]
         high = higher[0] - 1 if higher else None
@@ -182,19 +167,9 @@ class TabulatedEngine(CompiledEngine):
         return change, abs(change), edge, inside, event | STEP, first_exit
 
 
-@inline
-def follow(moves: Moves, cell: np.uint64, level: int) -> tuple[np.uint64, int, int]:
-    """The first cell of the state after the jump in `cell`, the level after it, and its event."""
-    move = moves.cells[cell]
-    state, distance = np.uint64(move.inside), np.uint64(level - move.edge)
-    if rarely(distance < move.length):
-        state = np.uint64(moves.landings[move.exit + distance])
-    return state, level + move.change, move.event
-
-
 @kernel
 def _write_paths(
-    jumps: Jumps, moves: Moves, initial: _Initial, words: Words, sampled: bool, stop: Stop, trace: Trace
+    jumps: Jumps, moves: Moves, initial: Initial, words: Words, sampled: bool, stop: Stop, trace: Trace
 ) -> int:
     bits, path, shift = load(words), 0, np.uint64(jumps.shift)
     while has_room(trace, path, stop):

@@ -50,7 +50,7 @@ def rule_changes(model: Model) -> list[int]:
     return sorted(_kind_of(model).rule_changes(model))
 
 
-def wells(model: Model) -> list[int]:
+def wells(model: Model | BlockModel) -> list[int]:
     """Level 0, and each level at which a drift upward ends. A path can stay near one for very long."""
     return _block_wells(model) if isinstance(model, BlockModel) else [0]
 

@@ -73,7 +73,7 @@ class _Planner:
             unseen = np.outer(random, [largest_step(terms) for terms in columns]).ravel()
             kind = StateChances if measure.probability else StateMeans
             reader = partial(self._reader, kind, columns, (len(ats), marked))
-            reading = Reading(points.ravel(), reader, ats, unseen, measure.probability)
+            reading = Reading(points.ravel(), reader, ats, unseen, measure.probability, thin=True)
             yield until._replace(stages=measure.stages), reading
 
     def waits(self, measure: WaitMeasure, start: Start, grid: Integers) -> Readings:
@@ -90,7 +90,7 @@ class _Planner:
             unseen = np.repeat(can_wait * self.slowest, points.shape[1])
             until = Until(hits=int(max(ats)), mask=ARRIVAL, drain=True, stages=measure.stages)
             reader = partial(_wait_reader, len(ats), limits)
-            yield until, Reading(points.ravel(), reader, ats, unseen, measure.probability)
+            yield until, Reading(points.ravel(), reader, ats, unseen, measure.probability, thin=True)
 
     def reward(self, reward: Reward, start: Start, points: Integers) -> Readings:
         ats, terms = _checkpoints(reward), reward_terms(reward)

@@ -1,6 +1,6 @@
 """Measures from a start, observed on many independent paths."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from ...scenarios import Array, Start
 from ..engines.engine import LONGEST_PATH, Engine, PathTooLongError
-from ..engines.trace import ANY, BEGUN, STEP, Stop
+from ..engines.trace import ANY, BEGUN, STEP, Stop, Trace
 from ..kernels import Integers
 from ..observers import moments
 from ..observers.path_readers import PathReader
@@ -58,6 +58,8 @@ class Reading:
     binary: bool = False
     unseen_effect_per_step: Array | float = 0.0
     """How much further for each step of the path, since rare losses come in bursts."""
+    thin: bool = False
+    """Whether it can be read off `Engine.thinned_paths`."""
 
 
 @dataclass(frozen=True)
@@ -84,24 +86,36 @@ class Replications:
     ) -> tuple[Array | None, int]:
         """The moments of each column, and the events spent. There are no moments if the events ran out."""
         readers = [reading.reader(engine) for reading in self.readings]
-        fixed = [np.array(reading.checkpoints, float)[:, None] for reading in self.readings]
-        sampled = self.until.horizon >= 0 or self.until.drain
         longest, events = min(most_events + 1, LONGEST_PATH), 0
         for done in range(0, paths, _BATCH):
             stop = self.until.draw(engine, min(_BATCH, paths - done), rng)
-            drawn = stop.hits.astype(float) if self.until.hits else stop.horizon
             try:
-                for trace in engine.paths(self.start, stop, rng, sampled, longest):
-                    if (events := events + max(trace.steps, trace.paths)) > most_events:
+                for trace, steps, checkpoints in self._traces(engine, stop, rng, longest):
+                    if (events := events + max(steps, trace.paths)) > most_events:
                         return None, events
-                    for reader, checkpoints in zip(readers, fixed, strict=True):
-                        reader.observe(
-                            trace, drawn[None, : trace.paths] if self.until.stages else checkpoints
-                        )
-                    drawn = drawn[trace.paths :]
+                    for reader, own in zip(readers, checkpoints, strict=True):
+                        reader.observe(trace, own)
             except PathTooLongError:
                 return None, events + longest
         return np.hstack([reader.summary() for reader in readers]), events
+
+    def _traces(
+        self, engine: Engine, stop: Stop, rng: np.random.Generator, longest: int
+    ) -> Iterator[tuple[Trace, int, list[Array]]]:
+        """Some paths at a time, with their steps, and with each reading's checkpoints on them."""
+        until, fixed = self.until, [np.array(one.checkpoints, float)[:, None] for one in self.readings]
+        earlier = np.unique(np.vstack(fixed))[:-1]
+        drawn = stop.hits.astype(float) if until.hits else stop.horizon
+        if engine.thins and all(one.thin for one in self.readings) and not (until.hits and len(earlier)):
+            traces = engine.thinned_paths(self.start, stop, earlier, rng, longest)
+            if until.hits:  # the last is then the first
+                fixed, drawn = [np.ones_like(one) for one in fixed], np.ones_like(drawn)
+        else:
+            whole = engine.paths(self.start, stop, rng, until.horizon >= 0 or until.drain, longest)
+            traces = ((trace, trace.steps) for trace in whole)
+        for trace, steps in traces:
+            yield trace, steps, [drawn[None, : trace.paths]] * len(fixed) if until.stages else fixed
+            drawn = drawn[trace.paths :]
 
     @property
     def can_be_streamed(self) -> bool:

@@ -63,7 +63,7 @@ class Polymorphic:
         self.call: Any = declaration
         """What kernels call."""
         self._implementations: dict[type, Callable[..., Any]] = {}
-        options: dict[str, Any] = _OPTIONS | {"forceinline": True}
+        options: Any = _OPTIONS | {"forceinline": True}
         overload(declaration, jit_options=options, strict=False)(
             lambda first, *_: self._implementations.get(first.instance_class)
         )

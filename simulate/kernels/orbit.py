@@ -1,9 +1,9 @@
 """Exact sampling of an orbit: a row vector a that flows as a exp(Ct), renormalised, and jumps to aD/(aD1).
 
-The next jump comes when the survival a exp(Ct) 1 falls to a uniform draw. The root is bracketed by a binary
-descent through a *ladder* whose *rungs* are the matrices exp(C h 2^j), then found to full precision on the
-Taylor series within the last *span* h. No eigenvector is involved, so complex and repeated eigenvalues are
-nothing special.
+The next jump comes when the survival a exp(Ct) 1 falls to a uniform draw. The root is counted in *spans* h,
+one digit at a time from the highest, on a *ladder* whose *rungs* are the matrices exp(C h k radix^digit).
+Within the last span it is found to full precision on the Taylor series. No eigenvector is involved, so
+complex and repeated eigenvalues are nothing special.
 """
 
 import math
@@ -20,9 +20,10 @@ from .random_bits import Bits, uniform
 
 _SPAN = 2.0**-7  # of h times the norm of C
 _DEGREE = 6  # the first term left out is below 1e-18
-_RUNGS = 64  # the ladder reaches 2**64 spans
+_DOUBLINGS = 64  # the ladder reaches 2**64 spans
+_WIDE_RADIX = 32  # for short vectors, whose survival on all rungs of a digit is found at once
 _SCAN_STEPS = 4096
-_SCAN_FINENESS = 7  # the scan takes steps of the rung that is this far below the top one
+_SCAN_FINENESS = 64  # the scan takes so many steps in the time that few orbits outlast
 _SCAN_SURVIVAL = 1e-13  # and goes on until the survival is this small
 _NEWTON_STEPS = 60  # as many as bisection alone would need for full precision
 _UNROLLED = 4  # shorter vectors are padded to this size, for which the loops are compiled away
@@ -36,11 +37,12 @@ class Flows(NamedTuple):
     """Several flows, each with its jumps, padded with zeros to one size. The first axis is the flow."""
 
     span: Array
-    rungs: Integers
+    digits: Integers
     ladder: Array
-    """exp(C h 2^j), transposed. In slots, C^(2^j)."""
+    """Rung radix × digit + k is exp(C h k radix^digit), transposed. In slots it is that power of C."""
     survival: Array
-    """The row sums of each rung."""
+    """Shape (flows, digits, size, radix): the row sums of each rung."""
+    scan_step: Array
     series: Array
     """(Ch)^k / k! for k up to the degree, transposed."""
     series_sums: Array
@@ -66,7 +68,17 @@ def make_flows(flows: Sequence[tuple[Array, Sequence[Array]]], discrete: bool) -
 
     spans = [1.0 if discrete else _SPAN / (np.abs(C).sum(axis=1).max() or 1.0) for C, _ in flows]
     steps = [C * span for (C, _), span in zip(flows, spans, strict=True)]
-    ladders = [_ladder(step, discrete) for step in steps]
+    radix = _WIDE_RADIX if size == _UNROLLED else 2
+    lifetimes = [_lifetime(step, discrete) for step in steps]
+    digits = [max(math.ceil(math.log2(2 * spans) / math.log2(radix)), 1) for spans in lifetimes]
+    ladders = [
+        [_flow(step, k * radix**digit, discrete) for digit in range(count) for k in range(radix)]
+        for step, count in zip(steps, digits, strict=True)
+    ]
+    scan_steps = [
+        [_flow(step, max(spans // _SCAN_FINENESS, 1), discrete)]
+        for step, spans in zip(steps, lifetimes, strict=True)
+    ]
     terms = [
         [np.linalg.matrix_power(step, k) / math.factorial(k) for k in range(_DEGREE + 1)] for step in steps
     ]
@@ -74,9 +86,10 @@ def make_flows(flows: Sequence[tuple[Array, Sequence[Array]]], discrete: bool) -
     checked = stacked([[*jumps, C] if discrete else jumps for C, jumps in flows])
     return Flows(
         np.array(spans),
-        np.array([len(rungs) for rungs in ladders]),
+        np.array(digits),
         ladder,
-        ladder.sum(axis=2),
+        ladder.sum(axis=2).reshape(len(flows), -1, radix, size).swapaxes(2, 3).copy(),
+        stacked(scan_steps)[:, 0].copy(),
         series,
         series.sum(axis=2),
         stacked([jumps for _, jumps in flows]),
@@ -86,13 +99,15 @@ def make_flows(flows: Sequence[tuple[Array, Sequence[Array]]], discrete: bool) -
     )
 
 
-def _ladder(step: Array, discrete: bool) -> list[Array]:
-    """Rungs up to one that few orbits outlast."""
-    rungs = []
-    for j in range(_RUNGS):
-        rungs.append(np.linalg.matrix_power(step, 2**j) if discrete else np.asarray(expm(step * 2.0**j)))
-        if (radius := np.abs(np.linalg.eigvals(rungs[-1])).max()) < 0.5:
-            return rungs
+def _flow(step: Array, spans: int, discrete: bool) -> Array:
+    return np.linalg.matrix_power(step, spans) if discrete else np.asarray(expm(step * float(spans)))
+
+
+def _lifetime(step: Array, discrete: bool) -> int:
+    """A number of spans that few orbits outlast."""
+    for j in range(_DOUBLINGS):
+        if (radius := np.abs(np.linalg.eigvals(_flow(step, 2**j, discrete))).max()) < 0.5:
+            return 2**j
         if radius > 2:
             break
     raise InputError("an orbit can flow for ever without an event: its matrix without events does not decay")
@@ -109,7 +124,7 @@ def padded(flows: Flows, point: Array) -> Array:
 
 def scan(flows: Flows, flow: int, point: Array, name: str) -> None:
     """Check the intensities along the flow from `point`, further into its tail than a run would get."""
-    rung, point = flows.ladder[flow, max(0, flows.rungs[flow] - _SCAN_FINENESS)], padded(flows, point)
+    rung, point = flows.scan_step[flow], padded(flows, point)
     for _ in range(_SCAN_STEPS):
         if _is_negative(flows, flow, point):
             raise negative_intensity(flows, flow, point, name)
@@ -132,6 +147,23 @@ def negative_intensity(flows: Flows, flow: int, point: Array, name: str) -> Nega
 @inline
 def _size(flows: Flows) -> int:
     return len(flows.unrolled) or flows.ladder.shape[3]
+
+
+@inline
+def _radix(flows: Flows) -> int:
+    return _WIDE_RADIX if len(flows.unrolled) else 2
+
+
+@inline
+def _rungs_outlasted(flows: Flows, flow: int, digit: int, point: Array, target: float) -> int:
+    """The last rung of a digit on which the survival is at least `target`. Counting takes no branch."""
+    count = 0
+    for k in range(_radix(flows)):
+        survival = 0.0
+        for i in range(_size(flows)):
+            survival += point[i] * flows.survival[np.uint64(flow), np.uint64(digit), i, k]
+        count += survival >= target
+    return max(count - 1, 0)
 
 
 @inline
@@ -207,17 +239,19 @@ def _finish_span(flows: Flows, flow: int, point: Array, target: float, work: Arr
 def next_event(flows: Flows, flow: int, point: Array, work: Array, bits: Bits) -> tuple[Bits, float, int]:
     """Move `point` to just after its next jump. Returns the time taken, or `NEGATIVE`, and which jump."""
     bits, target = uniform(bits)
-    spans, top = 0.0, flows.rungs[flow] - 1
-    rung, length = top, float(1 << top)
-    while rung >= 0:
-        climbs = _dot(flows, flows.survival, flow, rung, point) >= target
-        if climbs:
-            _apply(flows, flows.ladder, flow, rung, point, 1.0, work)
-            spans += length
+    spans, top, radix = 0.0, flows.digits[flow] - 1, _radix(flows)
+    digit, length = top, 1.0
+    for _ in range(top):
+        length *= radix
+    while digit >= 0:
+        k = _rungs_outlasted(flows, flow, digit, point, target)
+        if radix > 2 or k:
+            _apply(flows, flows.ladder, flow, radix * digit + k, point, 1.0, work)
+            spans += k * length
             if negative(flows, flow, point):
                 return bits, NEGATIVE, 0
-        if rung < top or not climbs:
-            rung, length = rung - 1, length / 2
+        if digit < top or k < radix - 1:
+            digit, length = digit - 1, length / radix
     spans += 1.0 if flows.discrete else _finish_span(flows, flow, point, target, work)
 
     kinds, kind, total = flows.jumps.shape[1], 0, 0.0

@@ -148,7 +148,7 @@ class CellTable:
         bands = np.searchsorted(self._cuts[0], levels, "right") - 1
         cells = bands * self.grid.strides[0] + self.grid.phase_cell[states]
         if features is None:
-            features = levels[:, None].astype(float) ** np.arange(self.features)
+            features = np.vander(levels.astype(float), self.features, increasing=True).astype(float)
         features = np.broadcast_to(features, (len(levels), self.features))
         places = cells[:, None] * self.features + np.arange(self.features)
         firsts = self.features * np.arange(len(levels) + 1)

@@ -1,4 +1,4 @@
-"""The steered experiments of a scenario. Each point that needs one has a first choice, and perhaps a second."""
+"""The steered experiments of a scenario. A point has a first choice, and perhaps a second."""
 
 from collections.abc import Iterator
 from typing import Any

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...scenarios import Array
 from ..kernels import Integers
+from .screening import Screening
 
 RARITIES = 4.0 ** -np.arange(1, 21)
 """How often a part of the model is entered, for each path or each event of a long run."""
@@ -76,10 +77,12 @@ class SteeredExperiment(ABC):
 
     nominal_speed: float
     """Roughly its events a second. It decides between estimators, so it is fixed, not measured."""
+    handicap: ClassVar[float] = 1.0
+    """For a point that is not rare, it must promise to be so many times quicker than a plain run."""
 
-    def plain_runs_meet_every_rule(self, rng: np.random.Generator) -> bool:
-        """Whether a screening shows that plain runs of these points need no audit."""
-        return False
+    def screen(self, planned: float, rng: np.random.Generator) -> Screening:
+        """Whether plain runs of these points need no audit, with `planned` paths or events of a long run."""
+        return Screening(False, 0)
 
     @abstractmethod
     def survey(self, most_events: int, rng: np.random.Generator) -> Survey:
@@ -87,11 +90,11 @@ class SteeredExperiment(ABC):
 
     @abstractmethod
     def run(self, design: Design, size: int, rng: np.random.Generator) -> Sample:
-        """Spend about `size` events, which is at least the design's "least size", and at most its "overhead" more."""
+        """Spend about `size` events, at least the design's "least size", and at most its "overhead" more."""
 
 
 def jackknife(whole: Array, leaving_one_out: Iterable[Array]) -> Array:
-    """Tukey's pseudo-values of a smooth function of sums, from its value on all replicates and on all but one.
+    """Tukey's pseudo-values of a function of sums, from its value on all replicates and on all but one.
 
     Their mean is free of the first-order bias of a ratio, and their spread gives its variance.
     """

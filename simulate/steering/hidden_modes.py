@@ -1,8 +1,8 @@
 """Rare bursts and rare long intervals of a RAP or ME, which have no phase that a run could be steered to.
 
 They show in the cumulants of the process's count. Bursts that come at rate r and have about B events each add
-r k! B^k to the k-th cumulant a unit of time, and the largest B decides the high cumulants. So two of them give
-r and B.
+r k! B^k to the k-th cumulant a unit of time, and the largest B decides the high cumulants. So two of them
+give r and B.
 """
 
 import math
@@ -27,7 +27,9 @@ class HiddenMode(NamedTuple):
     """Their share of the variance of the count, and so roughly of a mean level."""
 
     def __str__(self) -> str:
-        return f"bursts or gaps worth about {self.size:.0f} events, which come once in {1 / self.rate:.0e} events"
+        return (
+            f"bursts or gaps of about {self.size:.0f} events, which come once in {1 / self.rate:.0e} events"
+        )
 
 
 def hidden_modes(model: Model) -> list[HiddenMode]:
@@ -58,7 +60,7 @@ def _modes(blocks: dict[int, Array], discrete: bool) -> list[HiddenMode]:
 
 
 def _cumulant_series(blocks: dict[int, Array], discrete: bool) -> tuple[list[float], float]:
-    """The Taylor coefficients in s of the leading eigenvalue of Σ exp(s × move) × block, and the rate of events."""
+    """The Taylor series in s of the leading eigenvalue of Σ exp(s × move) × block, and the event rate."""
     terms = [
         sum(move**k * block for move, block in blocks.items()) / math.factorial(k) for k in range(_ORDERS + 1)
     ]

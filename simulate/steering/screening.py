@@ -1,51 +1,69 @@
 """A quick look, by a short plain run, at whether plain runs meet all of a Markov model's rules.
 
-If even the shortest run that is ever judged enters every jump table often, and takes every jump in it, then
-nothing is left for a steered audit to find. Most ordinary models pass, and are spared it.
+If a part of the planned run already goes often from every jump table to every other, then nothing is left for
+a steered audit to find: a rare jump only leads where common ones do. Most ordinary models pass.
 """
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
 
 from ...scenarios import Start
 from ..engines.engine import CompiledEngine, PathTooLongError
 from ..engines.trace import Stop, Trace
 
-SCREENING_EVENTS = 250_000
-"""A little less than the shortest long run."""
-_PATHS = 1000
-"""The fewest that an experiment of paths has."""
-_ENTRIES, _JUMPS = 100, 30
+MOST_SCREENING_EVENTS = 4_000_000
+_SHARE_OF_PLANNED = 0.05
+_LEAST_EVENTS, _LEAST_PATHS = 250_000, 1000
+"""No run that is judged has fewer."""
+_WELL_TAKEN = 40
 
 
-def long_run_meets_every_rule(engine: CompiledEngine, start: Start, rng: np.random.Generator) -> bool:
-    """Whether a short long run does."""
-    return _meets_every_rule(engine, engine.run(start, SCREENING_EVENTS, rng, False))
+class Screening(NamedTuple):
+    """Whether plain runs need no audit, and the events spent on finding out."""
+
+    passed: bool
+    events: int
 
 
-def paths_meet_every_rule(
-    engine: CompiledEngine, start: Start, time: float, rng: np.random.Generator
-) -> bool:
-    """Whether a few paths up to `time` do."""
-    stop = Stop(np.full(_PATHS, float(time)), np.zeros(_PATHS, np.int64), engine.hit(0))
+def screen_long_run(
+    engine: CompiledEngine, start: Start, planned_events: float, rng: np.random.Generator
+) -> Screening:
+    """Screen a long run of so many events."""
+    events = int(np.clip(_SHARE_OF_PLANNED * planned_events, _LEAST_EVENTS, MOST_SCREENING_EVENTS))
+    return _screen(engine, engine.run(start, events, rng, False))
+
+
+def screen_paths(
+    engine: CompiledEngine, start: Start, time: float, planned_paths: float, rng: np.random.Generator
+) -> Screening:
+    """Screen so many paths, up to `time`."""
+    paths = int(np.clip(_SHARE_OF_PLANNED * planned_paths, _LEAST_PATHS, _LEAST_EVENTS))
+    stop = Stop(np.full(paths, float(time)), np.zeros(paths, np.int64), engine.hit(0))
     try:
-        return _meets_every_rule(engine, engine.paths(start, stop, rng, True, SCREENING_EVENTS // 4), time)
+        return _screen(engine, engine.paths(start, stop, rng, True, _LEAST_EVENTS), time)
     except PathTooLongError:
-        return False
+        return Screening(False, _LEAST_EVENTS)
 
 
-def _meets_every_rule(engine: CompiledEngine, traces: Iterable[Trace], time: float = np.inf) -> bool:
+def _screen(engine: CompiledEngine, traces: Iterable[Trace], time: float = np.inf) -> Screening:
     if (rules := engine.jump_tables) is None:
-        return False
-    least_chance = np.array([min(row) / sum(row) for row in rules.weights])
-    entries, jumps, events = np.zeros(len(least_chance)), np.zeros(len(least_chance)), 0
+        return Screening(False, 0)
+    count, events = len(rules.weights), 0
+    taken = sparse.csr_array((count, count))
     for trace in traces:
         records = int(trace.bounds[-1])
-        tables, in_time = rules.table_of(trace)[:records], trace.clock[:records] <= time
-        stepped = in_time[1:] & (trace.clock[1:records] > trace.clock[: records - 1])  # within one path
-        entries += np.bincount(tables[1:][stepped & (tables[1:] != tables[:-1])], minlength=len(entries))
-        jumps += np.bincount(tables[:-1][stepped], minlength=len(entries))
-        if (events := events + records) >= SCREENING_EVENTS:
+        tables = rules.table_of(trace)[:records]
+        moved = (trace.clock[1:records] <= time) & (tables[1:] != tables[:-1])
+        moved[trace.bounds[1:-1] - 1] = False  # from the end of one path to the start of the next
+        ends = tables[:-1][moved], tables[1:][moved]
+        taken += sparse.csr_array((np.ones(len(ends[0])), ends), shape=taken.shape)
+        events += trace.steps
+        if csgraph.connected_components(taken >= _WELL_TAKEN, connection="strong")[0] == 1:
+            return Screening(True, events)
+        if events >= MOST_SCREENING_EVENTS:
             break
-    return bool((entries >= _ENTRIES).all() and (jumps * least_chance >= _JUMPS).all())
+    return Screening(False, events)

@@ -14,7 +14,7 @@ from scipy.sparse import csgraph
 from ...scenarios import Array, Start
 from ..engines.particles import LEVEL, STATE, WEIGHT
 from ..engines.tabulated import TabulatedEngine
-from ..kernels import Booleans, Integers
+from ..kernels import Booleans, Integers, sum_by
 
 
 def jump_chances(engine: TabulatedEngine) -> Array:
@@ -80,11 +80,11 @@ class StateGraph:
         """The probability of each node at time 0."""
         particles = self.engine.particles(start)
         nodes = self.node(particles[:, LEVEL].astype(int), particles[:, STATE].astype(int))
-        return np.bincount(nodes, particles[:, WEIGHT], self.size)
+        return sum_by(nodes, particles[:, WEIGHT], self.size)
 
     def chance_of(self, flags: int) -> Array:
         """For each node, the probability that its next event has one of these flags."""
-        return np.bincount(self.source, self.chance * ((self.event & flags) != 0), self.size)
+        return sum_by(self.source, self.chance * ((self.event & flags) != 0), self.size)
 
     @cached_property
     def waiting(self) -> Array:

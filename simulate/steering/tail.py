@@ -20,6 +20,10 @@ _NEVER_FELT = 200
 """The decay lengths beyond which a zone's end does not count: the chance to get there is about 1e-87."""
 _DECAY_RATES = 2.0 ** -np.arange(-3, 26, 0.5)
 _MOST_CONFIGURATIONS = 400
+_RESTART_HEIGHTS = 16, 32, 64, 128, 256, 512
+_FORGOTTEN = 1e-9
+"""By what share the chance of any exit may depend on the configuration at the restart height."""
+_MOST_OPERATIONS = 2e9
 
 
 @dataclass(frozen=True)
@@ -67,6 +71,45 @@ class Tail:
             h[power] = phases.until_home.rewards(known + (power + 1) * moments[1] @ free)
         return h
 
+    @cached_property
+    def restart(self) -> tuple[int, int] | None:
+        """A height and a configuration from which a stay ends just as it would from anywhere higher, if any.
+
+        A long way down forgets where it began. So a stay that climbs to twice this height can be put back
+        here, and a load near 1 or a long burst costs few steps. Slow or periodic phases never forget.
+        """
+        size, fall = len(self.jumps[min(self.jumps)]), -min(self.jumps)
+        for height in _RESTART_HEIGHTS:
+            if 2 * height * size * (size * (fall + max(self.jumps))) ** 2 > _MOST_OPERATIONS:
+                break
+            exits = self._exit_chances(height)[(height - fall) * size : height * size]
+            best = int(exits[-size:].sum(axis=1).argmax())
+            with np.errstate(invalid="ignore"):
+                usual = exits[best - size] / exits[best - size].sum()
+            if (np.abs(exits - np.outer(exits.sum(axis=1), usual)) <= _FORGOTTEN * usual).all():
+                return height, best
+        return None
+
+    def _exit_chances(self, height: int) -> Array:
+        """From each height and configuration, the chance of each exit below, before twice `height`."""
+        size, heights = len(self.jumps[min(self.jumps)]), 2 * height
+        steps = sum(sparse.kron(sparse.eye(heights, k=change), block) for change, block in self.jumps.items())
+        below = np.zeros((heights, size, -min(self.jumps), size))
+        above = np.zeros((heights, size))
+        for change, block in self.jumps.items():
+            for start in range(-change):
+                below[start, :, -change - start - 1] = block
+            above[heights - max(change, 0) :] += block.sum(axis=1)
+        below, outside = below.reshape(heights * size, -1), heights * size
+        inner, leaving = sparse.coo_array(steps), below.sum(axis=1) + above.ravel()
+        chain = AbsorbingChain(
+            np.append(inner.row, np.arange(outside)),
+            np.append(inner.col, np.full(outside, outside)),
+            np.concatenate([inner.data, leaving], dtype=float),
+            np.arange(outside + 1) == outside,
+        )
+        return chain.rewards(np.pad(below, ((0, 1), (0, 0))))
+
     def _moment(self, order: int) -> Array:
         return np.sum([change**order * block for change, block in self.jumps.items()], axis=0)
 
@@ -97,7 +140,7 @@ class _Phases:
 
 
 def find_tail(model: Model, engine: TabulatedEngine, above: int) -> Tail | None:
-    """The model's tail, which must end far past the level `above`. None if there is none, or it is too big."""
+    """The model's tail, if it has one that ends far past the level `above` and is not too wide."""
     ends = [*engine.rules.cuts[1:], math.inf]
     highest = max(above, *wells(model))
     for first, end, states in zip(engine.rules.cuts, ends, states_by_zone(engine), strict=True):
@@ -113,7 +156,9 @@ def _jumps_within(engine: TabulatedEngine, states: np.ndarray) -> dict[int, Arra
     rows, cells = np.nonzero(chances)
     moves = engine.moves.cells[(states[rows] << shift) + cells]
     columns = np.searchsorted(states, moves["inside"] >> shift)
-    blocks = {int(change): np.zeros((len(states), len(states))) for change in np.unique(moves["change"])}
+    blocks: dict[int, Array] = {
+        int(change): np.zeros((len(states), len(states))) for change in np.unique(moves["change"])
+    }
     for change, block in blocks.items():
         chosen = moves["change"] == change
         np.add.at(block, (rows[chosen], columns[chosen]), chances[rows[chosen], cells[chosen]])

@@ -35,7 +35,7 @@ def proved_zeros(scenario: Scenario, engine: CompiledEngine) -> Booleans:
     for measure, grid in grids:
         if measure.long_run and not measure.from_starts:
             zero[grid.ravel()] = states.vanish(
-                [ratios.ratios[ratios.ratio_of[n]] for n in grid.flat], recurrent
+                [ratios.ratios[ratios.ratio_of[int(n)]] for n in grid.flat], recurrent
             )
     for measure, grid in of_state:
         functions = [Ratio(terms, {}) for terms in measure_terms(scenario.model, measure)]
@@ -140,4 +140,4 @@ class _Nodes:
             )
             for ratio in ratios
         ]
-        return adding + np.transpose(for_each)
+        return adding + np.array(for_each).T

@@ -12,7 +12,7 @@ from ....scenarios import MAP, PH, QBD, RAP, Array, Levels, Model, Queue
 RARITIES = 1e-10, 1e-4
 """The range of how often a rare part is entered, for each unit of time. A service takes about one unit."""
 EFFECTS = 0.03, 3.0
-"""The range of what a rare part adds to the mean level, relative to the rest: from a tolerance to most of it."""
+"""The range of what a rare part adds to the mean level, relative to the rest."""
 SHARE_IN_SLOTS = 0.3
 _UNIFORMIZATION_MARGIN = 1.25
 

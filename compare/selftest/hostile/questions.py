@@ -22,8 +22,9 @@ from ....scenarios import (
 )
 from .drawing import Drawn, log_uniform
 
-_HORIZONS = 10, 1000
+_HORIZONS = 10, 300
 """The range of a transient question's time, in services."""
+_FEW_SERVERS = 3
 
 
 class _Setting(NamedTuple):
@@ -55,19 +56,26 @@ def _finite_queue(model: Model) -> bool:
     return _queue(model) and model.top is not None
 
 
+def _often_empty(model: Any) -> bool:
+    """A call centre is not empty once in 1e20 services."""
+    return model.dimensions == 1 and not (_queue(model) and model.servers > _FEW_SERVERS)
+
+
 _QUESTIONS = {
     "mean": _Question(6, lambda _: MeanLevel(name="mean"), suits=_any),
-    "edge": _Question(2, lambda of: LevelDistribution(name="edge", levels=[of.edge]), suits=_any),
+    "edge": _Question(2, lambda of: LevelDistribution(name="edge", levels=(of.edge,)), suits=_any),
     "loss": _Question(4, lambda _: LossProbability(name="loss"), suits=_finite_queue),
     "mean wait": _Question(2, lambda _: MeanWaitingTime(name="wait"), suits=_queue),
-    "wait": _Question(1, lambda of: WaitingTime(name="wait", x=[2 * of.service]), suits=_queue),
-    "busy period": _Question(2, lambda _: FirstPassage(name="empty", levels=[0]), 1),
-    "climb": _Question(1, lambda of: FirstPassage(name="edge", levels=[of.edge]), 0),
-    "deviation": _Question(1, lambda _: Deviation(name="deviation", levels=[0]), 0),
-    "mean later": _Question(1, lambda of: MeanLevel(name="mean", at=[of.time]), 0, _any),
-    "edge later": _Question(1, lambda of: LevelDistribution(name="edge", levels=[of.edge], at=[of.time]), 0),
-    "cost": _Question(1, lambda of: Reward(name="cost", per_level=1, at=[of.time]), 0),
-    "customer": _Question(1, lambda of: MeanWaitingTime(name="wait", customers=[of.customer]), 0, _queue),
+    "wait": _Question(1, lambda of: WaitingTime(name="wait", x=(2 * of.service,)), suits=_queue),
+    "busy period": _Question(2, lambda _: FirstPassage(name="empty", levels=(0,)), 1, _often_empty),
+    "climb": _Question(1, lambda of: FirstPassage(name="edge", levels=(of.edge,)), 0),
+    "deviation": _Question(1, lambda _: Deviation(name="deviation", levels=(0,)), 0),
+    "mean later": _Question(1, lambda of: MeanLevel(name="mean", at=(of.time,)), 0, _any),
+    "edge later": _Question(
+        1, lambda of: LevelDistribution(name="edge", levels=(of.edge,), at=(of.time,)), 0
+    ),
+    "cost": _Question(1, lambda of: Reward(name="cost", per_level=1, at=(of.time,)), 0),
+    "customer": _Question(1, lambda of: MeanWaitingTime(name="wait", customers=(of.customer,)), 0, _queue),
 }
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ....scenarios import Array
-from ...kernels import Booleans, Integers
+from ...kernels import Booleans, Integers, sum_by
 from ..experiment import RARITIES, Audit, describe_unseen
 from .embedded_chain import EmbeddedChain
 from .layout import Layout
@@ -25,7 +25,7 @@ def seldom_seen(layout: Layout, chain: EmbeddedChain, excursions: Integers) -> B
 
     def inflow(weights: Array) -> Array:
         visits = chain.occupancy(weights)[: graph.size]
-        return np.bincount(graph.target, visits[graph.source] * graph.chance, graph.size)
+        return sum_by(graph.target, visits[graph.source] * graph.chance, graph.size)
 
     for target in layout.targets:
         frequencies = target.frequencies(chain, _plain_steps(chain))[0]
@@ -67,4 +67,4 @@ def _plain_steps(chain: EmbeddedChain) -> Array:
     """The steps that a plain run takes in an excursion of each stratum."""
     strata = chain.strata
     at_nodes = ~strata.slot_ends & (strata.counter_of_slot < strata.graph.size)
-    return np.bincount(strata.stratum_of_slot, chain.counts * at_nodes, strata.count)
+    return sum_by(strata.stratum_of_slot, chain.counts * at_nodes, strata.count)

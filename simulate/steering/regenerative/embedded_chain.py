@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from ....scenarios import Array
-from ...kernels import Booleans, Integers
+from ...kernels import Booleans, Integers, sum_by
 from ...kernels.elimination import AbsorbingChain
 from .strata import Strata
 
@@ -41,14 +41,14 @@ class EmbeddedChain:
         """Each counter's tally, if the strata come with these frequencies."""
         strata = self.strata
         weighted = frequencies[strata.stratum_of_slot] * self._visits
-        return np.bincount(strata.counter_of_slot, weighted, strata.counters.end)
+        return sum_by(strata.counter_of_slot, weighted, strata.counters.end)
 
     def stopped(self, moving: Booleans) -> AbsorbingChain:
         """The chain until it leaves the `moving` regeneration states."""
         regular = self.source < self.strata.states
         return AbsorbingChain(self.source[regular], self.target[regular], self.chance[regular], ~moving)
 
-    def padded(self, of_states: Array) -> Array:
+    def padded(self, of_states: np.ndarray) -> np.ndarray:
         """A number for each stratum: these for the regeneration states, and 0 for the delayed strata."""
         return np.pad(of_states, (0, self.strata.count - self.strata.states))
 
@@ -58,7 +58,7 @@ class EmbeddedChain:
         homes = np.flatnonzero(recurrent)[[0, -1]] if self._home is None else [self._home]
         for home in homes:  # from an unlikely home, the visits overflow
             at_home = np.arange(self.strata.states) == home
-            first_step = np.bincount(self.target, self.chance * (self.source == home), self.strata.states)
+            first_step = sum_by(self.target, self.chance * (self.source == home), self.strata.states)
             cycle = self.stopped(recurrent & ~at_home).visits(first_step) + at_home
             if np.isfinite(cycle).all():
                 frequencies = cycle / cycle.max()
@@ -77,7 +77,7 @@ class EmbeddedChain:
         )
         ages = (self.aged + self.counts * within[strata.counter_of_slot]) * ~strata.slot_ends
         weights = frequencies[strata.stratum_of_slot]
-        gathered = np.bincount(strata.counter_of_slot, weights * ages, strata.counters.end) @ per_visit
+        gathered = sum_by(strata.counter_of_slot, weights * ages, strata.counters.end) @ per_visit
         return gathered + (weights * self.aged)[self._ends] @ at_ends[self.target]
 
     def mean_at_ends(self, values: Array) -> Array:

@@ -14,7 +14,7 @@ from .layout import LIGHT_TAIL, OUT_OF_SIGHT, Layout
 from .targets import Target
 
 _RELATIVE_BIAS = 8 * math.exp(-LIGHT_TAIL)
-"""Of the sizes of a value's terms, about 1e-6: a light tail that was cut short, and the controls' rounding."""
+"""About 1e-6 of the sizes of a value's terms, for a light tail that was cut short and for rounding."""
 _OUT_OF_SIGHT = 1e6 * math.exp(-OUT_OF_SIGHT)
 """The chance of the levels that were left out, with room for a phase in which the level climbs faster."""
 

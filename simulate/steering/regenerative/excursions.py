@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ....scenarios import Array
-from ...engines.tabulated import Tables, follow
+from ...engines.tabulated import Tables
 from ...engines.trace import ADMITTED, STARTS_SHIFT
 from ...kernels import Booleans, Integers
 from ...kernels.jit import inline, kernel, rarely
 from ...kernels.jumps import Jumps, choose, jump
+from ...kernels.moves import follow
 from ...kernels.random_bits import Bits, Words, load, seed_words, store, uniform
 from ...kernels.rare_jumps import fork
 from .strata import BEGUN, TAGGED, Strata
@@ -38,6 +39,10 @@ class TailRule(NamedTuple):
     longest_stay: int
     negligible: bool
     """Whether a longer stay may be cut short. If not, it spoils the run."""
+    restart_above: float = np.inf
+    """A stay of which only the exit counts is put back, from above this level, to the next two fields."""
+    restart_level: int = 0
+    restart_state: int = 0
 
 
 class Tallies(NamedTuple):
@@ -164,7 +169,7 @@ def _delay(
         bits, cell, holding = jump(jumps, first_cell, True, bits)
         time -= holding
         if time < 0:
-            return bits, level, np.int64(first_cell) >> jumps.shift, steps
+            return bits, int(level), int(np.int64(first_cell) >> jumps.shift), steps
         first_cell, level, _ = follow(tables.moves, cell, level)
         steps += 1
 
@@ -214,7 +219,7 @@ def _excursion(
 
         before = level
         first_cell, level, event = follow(tables.moves, cell, level)
-        state, steps, own_steps = np.int64(first_cell) >> common.shift, steps + 1, own_steps + 1
+        state, steps, own_steps = int(np.int64(first_cell) >> common.shift), steps + 1, own_steps + 1
         if len(chart.wait_limits) and before <= top and event & ADMITTED:
             bits, walked = _tag(
                 tables, jumps, chart, level, state, weight, counts[first_slot + TAGGED :], bits
@@ -227,6 +232,8 @@ def _excursion(
             if level <= top:
                 landing = chart.first_node[level] + chart.place_in_level[state] - chart.counters.first_landing
                 counts[node_zero + chart.counters.exits + landing] += weight
+            elif level > tail.restart_above:
+                level, state = tail.restart_level, tail.restart_state
             elif own_steps > tail.longest_stay or level >= tail.end:
                 if not tail.negligible:
                     return bits, -steps

@@ -18,7 +18,7 @@ from ..experiment import (
     Survey,
     jackknife,
 )
-from ..screening import long_run_meets_every_rule
+from ..screening import Screening, screen_long_run
 from .audit import audit, seldom_seen
 from .controls import ControlledMeans
 from .embedded_chain import EmbeddedChain
@@ -30,7 +30,7 @@ from .targets import Target
 
 _SURVEY_BATCHES, _BATCHES = 24, 64
 _SURVEY_EXCURSIONS = 64
-"""In a batch of the survey, from each state. The least likely common jump is then seen some dozens of times."""
+"""In a batch of the survey, from each state. The least likely common jump then comes dozens of times."""
 _SURVEY_STEPS = 4000
 """Where excursions are long, a batch has only so many steps of them, but at least one excursion."""
 _TRIAL_BATCHES = 6
@@ -40,6 +40,7 @@ _OVERRUN = 20
 _MOST_ROUNDS = 4
 _MOST_SLOTS = 120_000
 """With more, the batches of tallies take over 60 MB, and the jackknife takes seconds."""
+_SHARE_OF_HEAVY_TAIL = 0.5
 _GOOD_SURVEY = 0.05
 """With no relative error above this, no other top is tried."""
 
@@ -67,9 +68,10 @@ class RegenerativeExperiment(SteeredExperiment):
         served = [grid for one, grid in grids if one.long_run or one.question == questions.MEAN_PASSAGE_TIME]
         self.points = np.concatenate([np.zeros(0, np.int64), *(grid.ravel() for grid in served)])
 
-    def plain_runs_meet_every_rule(self, rng: np.random.Generator) -> bool:
-        stationary = not required_levels(self._scenario)
-        return stationary and long_run_meets_every_rule(self._engine, long_run_starts(self._scenario)[0], rng)
+    def screen(self, planned: float, rng: np.random.Generator) -> Screening:
+        if required_levels(self._scenario):
+            return super().screen(planned, rng)
+        return screen_long_run(self._engine, long_run_starts(self._scenario)[0], planned, rng)
 
     def survey(self, most_events: int, rng: np.random.Generator) -> Survey:
         self._spent, best = 0, None
@@ -203,6 +205,9 @@ def _design(layout: Layout, drawn: _Drawn) -> Design:
         work = np.nan_to_num(target.frequencies(drawn.chain, steps)[0] * steps, posinf=0)
         shares += [work, np.nan_to_num(work / np.bincount(level, work)[level]), 1.0 * (work > 0)]
     share = np.sum([one / one.sum() for one in shares if one.any()] or [1.0 * needed], axis=0)
+    at_top = needed & (level == layout.graph.top)
+    if layout.heavy_tail and share[at_top].any():  # they alone show how often the tail is entered
+        share[at_top] *= max(_SHARE_OF_HEAVY_TAIL * share.sum() / share[at_top].sum(), 1)
     if layout.delayed:
         share[strata.states :] = share.sum() * steps[strata.states :] / steps[strata.states :].sum()
     fewest = _SURVEY_BATCHES * drawn.per_batch

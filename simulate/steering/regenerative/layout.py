@@ -21,7 +21,7 @@ from .yields import counters_of, yields_of
 
 MOST_NODES = 60_000
 LIGHT_TAIL = 16
-"""So many decay lengths above all that is asked, the tail holds a share of about 1e-7, and needs no control."""
+"""So many decay lengths above all that is asked, the tail holds about 1e-7, and needs no control."""
 OUT_OF_SIGHT = 60
 """What is asked further up than so many decay lengths has a chance of about 1e-26, and is left out."""
 _HEADROOM = 64
@@ -102,7 +102,14 @@ class Layout:
         if self.tail is None or not self.heavy_tail:
             return TailRule(float(self.tail.end if self.tail else np.inf), False, _LONGEST_LIGHT_STAY, True)
         one_exit = self.counters.tagged - self.counters.exits == 1
-        return TailRule(float(self.tail.end), one_exit, _LONGEST_HEAVY_STAY, False)
+        rule = TailRule(float(self.tail.end), one_exit, _LONGEST_HEAVY_STAY, False)
+        if one_exit or self.tail.restart is None:
+            return rule
+        (height, configuration), top = self.tail.restart, self.graph.top
+        state = int(self.graph.state[self.counters.tail + configuration])
+        return rule._replace(
+            restart_above=top + 2.0 * height, restart_level=top + height, restart_state=state
+        )
 
     @property
     def sound(self) -> bool:
@@ -124,7 +131,7 @@ class Layout:
                     deviations += [DeviationPoint(one, ratio_of.pop(one), initial, delayed) for one in points]
         graph = self.graph
         recurrent = graph.recurrent(graph.initial(long_run_starts(self.scenario)[0]) > 0)
-        from_starts = graph.reachable(self._initial.any(axis=0)) if deviations else recurrent
+        from_starts = graph.reachable(self._initial.sum(axis=0) > 0) if deviations else recurrent
         return Stationary(self.ratios, ratio_of, deviations, recurrent, from_starts)
 
     def _passage_targets(self) -> list[Passage]:
@@ -132,6 +139,6 @@ class Layout:
         for measure, grid in _passages(self.scenario):
             in_phase = measure.phase is None or graph.engine.phase_of[graph.state] == measure.phase - 1
             for level, points in zip(measure.levels, grid[:, 0].T, strict=True):
-                before = graph.reachable(self._initial.any(axis=0), (graph.level == level) & in_phase)
+                before = graph.reachable(self._initial.sum(axis=0) > 0, (graph.level == level) & in_phase)
                 targets.append(Passage(points, self._initial, before, len(self.ratios.ratios) + TIME))
         return targets

@@ -170,11 +170,11 @@ def _neighbouring_milestones(milestones: Booleans, thickness: int) -> tuple[Inte
 
 
 def _fall_and_climb_chances(graph: StateGraph, first: int, end: int) -> Array:
-    """The chances to leave the nodes from `first` up to `end` downward and upward, with a row for each side."""
+    """The chances to leave the nodes from `first` up to `end` either way, with a row for each side too."""
     jumps = slice(*np.searchsorted(graph.source, [first, end]))
     size = end - first + 2
     source, target = graph.source[jumps] - first + 1, np.clip(graph.target[jumps] - first + 1, 0, size - 1)
     sides = np.array([np.arange(size) == 0, np.arange(size) == size - 1])
     at_once = [np.bincount(source, graph.chance[jumps] * side[target], size) for side in sides]
-    chain = AbsorbingChain(source, target, graph.chance[jumps], sides.any(axis=0))
+    chain = AbsorbingChain(source, target, graph.chance[jumps], sides[0] | sides[1])
     return chain.rewards(np.transpose(at_once)) + sides.T

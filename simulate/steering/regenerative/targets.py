@@ -84,7 +84,7 @@ class Stationary(Target):
         return chain.stopped(moving).rewards(gains[: chain.strata.states])
 
     def gains(self, chain: EmbeddedChain, shares: Array, columns: Integers) -> Array:
-        """For each stratum, the time of an excursion at each target of a deviation, less its stationary share."""
+        """For each stratum, an excursion's time at each target of a deviation, less its long-run share."""
         sums = chain.sums([*columns, self._time])
         return sums[:, :-1] - sums[:, -1:] * shares[columns]
 

@@ -41,8 +41,8 @@ def counters_of(graph: StateGraph, wait_limits: int) -> Counters:
     lowest = graph.level[graph.target[graph.in_tail[graph.source]]].min(initial=graph.top + 1)
     landing, exits = int(graph.first_node[lowest]), tail + 4 * configurations
     tagged = exits + tail - landing
-    groups = (tail + group * configurations for group in range(5))
-    return Counters(*groups, landing, tagged, tagged + 1 + wait_limits)
+    heights, squares, entries = (tail + group * configurations for group in (1, 2, 3))
+    return Counters(tail, heights, squares, entries, exits, landing, tagged, tagged + 1 + wait_limits)
 
 
 def yields_of(graph: StateGraph, ratios: StationaryRatios, counters: Counters, tail: Tail | None) -> Any:

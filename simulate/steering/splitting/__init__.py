@@ -1,1 +1,1 @@
-"""Splitting by a weighted ensemble of particles, for transients and for models without a small state graph."""
+"""Splitting by a weighted ensemble, for transients and for models without a small state graph."""

@@ -51,7 +51,7 @@ AWAY_FROM_BAND, AWAY_FROM_KIND = 1, 2
 DONE, OUT_OF_EVENTS, INVALID = range(3)
 
 BULK = 12
-"""So many groups' worth of particles are spread by weight alone, since a mean has its noise where the mass is."""
+"""So many groups' worth of particles are spread by weight alone, since a mean's noise is with the mass."""
 _STEPS_A_ROUND = 2
 _SPLIT_ABOVE, _MERGE_BELOW = 1.6, 0.6
 """Times the weight aimed at. With the two nearer together, particles would be split only to be merged."""
@@ -395,7 +395,7 @@ def _resample(cells: Cells, per_group: int, barrier: float, space: Workspace, bi
 
 
 GROWTH_ROOM = 12
-"""Splitting fills at most the reciprocal of this share of the buffer. The rest is for forks until the next."""
+"""Splitting fills at most 1 in so many places of the buffer. The rest is for forks until the next."""
 
 
 @inline

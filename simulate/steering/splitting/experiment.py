@@ -2,8 +2,10 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ....scenarios import Array, Start
 from ...engines.trace import Hit
@@ -28,7 +30,7 @@ Parts = tuple[Array, Array]
 """The sums of the functions and of the tallies. A rare part has a first axis for rarity."""
 
 
-def course_of(barriers: Sequence[float], integral_rows: Sequence[int], hit: Hit, **changes: object) -> Course:
+def course_of(barriers: ArrayLike, integral_rows: ArrayLike, hit: Hit, **changes: Any) -> Course:
     """A course with no snapshots, no home and no hits, but for `changes`."""
     rows = np.array(integral_rows, np.int64)
     plain = Course(np.array(barriers, float), rows, np.full(len(rows), -1), -1, hit, 0, 1.0, False, False)
@@ -39,6 +41,9 @@ class SplittingExperiment(SteeredExperiment):
     """Points that are ratios of two weighted sums over an ensemble."""
 
     name = "splitting"
+    handicap = (
+        4.0  # it seldom helps an ordinary mean, and a survey's few replicates may well say that it does
+    )
     population: Population
     starts: Sequence[Start]
 

@@ -64,7 +64,7 @@ def _distances(furthest: int, fineness: int) -> Iterator[int]:
 
 
 class Population:
-    """An ensemble that observes `columns`, with fine bands near `levels` and near all that the model marks."""
+    """An ensemble that observes `columns`, with fine bands near `levels` and where the rules change."""
 
     def __init__(
         self, model: Model, engine: CompiledEngine, columns: Sequence[Terms], levels: Array, stationary: bool
@@ -148,8 +148,8 @@ class Population:
 
     def reaches(self, replicates: Replicates, level: int) -> bool:
         """Whether any particle has entered the band of `level`, in the first coordinate."""
-        entered = replicates.entries[: len(self.cells.outermost) // 2].reshape(self._shape[0], -1).any(axis=1)
-        return bool(entered[np.searchsorted(self.edges[0], level, "right") - 1])
+        entered = replicates.entries[: len(self.cells.outermost) // 2].reshape(self._shape[0], -1)
+        return bool(entered[np.searchsorted(self.edges[0], level, "right") - 1].any())
 
     def _describe_bands(self, bands: Integers, seen: np.ndarray) -> str:
         parts = []

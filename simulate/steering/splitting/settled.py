@@ -17,7 +17,7 @@ from ...experiments.ratios import StationaryRatios, point_numbers
 from ...kernels import Integers
 from ...observers.tallies import TIME, WAITED
 from ..experiment import Audit, Design, Survey
-from ..screening import long_run_meets_every_rule
+from ..screening import Screening, screen_long_run
 from .ensemble import ENDED, Course
 from .experiment import FEWEST_PER_GROUP, Parts, SplittingExperiment, course_of
 from .population import Population
@@ -65,7 +65,7 @@ class _Settling(SplittingExperiment):
     def course(self, design: Design) -> Course:
         return self._course(design, stretches=2)
 
-    def _course(self, design: Design, stretches: int, **changes: object) -> Course:
+    def _course(self, design: Design, stretches: int, **changes: Any) -> Course:
         steps = np.arange(1, (1 + stretches) * _BARRIERS + 1)
         barriers = design["stretch"] * steps / _BARRIERS
         barriers = np.ceil(barriers) if self._discrete else barriers
@@ -96,8 +96,8 @@ class LongRunSplitting(_Settling):
         columns = [ratio.terms for ratio in ratios.ratios]
         self.population = Population(scenario.model, engine, columns, levels, stationary=True)
 
-    def plain_runs_meet_every_rule(self, rng: np.random.Generator) -> bool:
-        return long_run_meets_every_rule(self._engine, self.starts[0], rng)
+    def screen(self, planned: float, rng: np.random.Generator) -> Screening:
+        return screen_long_run(self._engine, self.starts[0], planned, rng)
 
     def _ending(self) -> dict[str, Any]:
         return {"hit": self._engine.hit(0), "stationary": True}
@@ -123,7 +123,7 @@ class LongRunSplitting(_Settling):
 
 
 class PassageSplitting(_Settling):
-    """One mean passage time: the time spent up to the end of the course, and the survivors over their hazard."""
+    """One mean passage time: the time spent on the course, plus the survivors over their hazard."""
 
     def __init__(
         self,

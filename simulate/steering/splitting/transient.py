@@ -13,13 +13,13 @@ from ...kernels import Integers
 from ...observers.state_cells import Terms, measure_terms
 from ...observers.tallies import ARRIVALS, LOSSES, SERVED, TIME, WAITED
 from ..experiment import Design, Survey
-from ..screening import paths_meet_every_rule
+from ..screening import Screening, screen_paths
 from .ensemble import Course
 from .experiment import SplittingExperiment, course_of
 from .population import Population
 
 _BARRIERS = 16
-"""Up to each time that is asked for. A path that is unlikely for its speed gains on the others between them."""
+"""Up to each time that is asked for. Between them, a path that is unusually fast gains on the others."""
 _MOST_HALVINGS = 40
 
 
@@ -57,9 +57,11 @@ class AtTimes(SplittingExperiment):
         )
         self.population = Population(scenario.model, engine, columns, _levels(start), stationary=False)
 
-    def plain_runs_meet_every_rule(self, rng: np.random.Generator) -> bool:
+    def screen(self, planned: float, rng: np.random.Generator) -> Screening:
+        if self._audit_only:
+            return super().screen(planned, rng)
         earliest = self._times[self._times > 0].min(initial=self._times[-1])
-        return not self._audit_only and paths_meet_every_rule(self._engine, self.starts[0], earliest, rng)
+        return screen_paths(self._engine, self.starts[0], earliest, planned, rng)
 
     def survey(self, most_events: int, rng: np.random.Generator) -> Survey:
         survey = super().survey(most_events, rng)
