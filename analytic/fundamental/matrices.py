@@ -43,7 +43,7 @@ class FundamentalMatrices:
     iterations: int
     """How many it took."""
     _problem: _Problem = field(repr=False)
-    _reversed_minus_U: Stack | None = field(repr=False)
+    _reversed_sojourn: Stack | None = field(repr=False)
 
     @cached_property
     def U(self) -> Stack:
@@ -75,9 +75,9 @@ class FundamentalMatrices:
         """
         down, local, up = self._problem.plain
         equation, discrete = Equation(up, local, down), self._problem.discrete
-        if self._reversed_minus_U is None:
+        if self._reversed_sojourn is None:
             return _solve(_shift(np.array(equation), discrete), "cyclic-reduction")
-        G = left_divide(self._reversed_minus_U, up)
+        G = left_divide(self._reversed_sojourn, up)
         problem = _Problem(equation, equation, 0.0, discrete)
         return FundamentalMatrices(G, self.method, self.iterations, problem, None)
 

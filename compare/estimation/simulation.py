@@ -189,7 +189,7 @@ class Simulation:
         most = _SURVEY_SECONDS * speed
         if self.settings.engine == "compiled":
             most = min(most, (self.budget - self._events) / (2 * among))
-        common = self._compiled | {"events": int(self._speed / 10)}
+        common: dict[str, Any] = self._compiled | {"events": int(self._speed / 10)}
         return SurveyTask(**common, experiment=number, most_events=int(most), planned=planned)
 
     def _look(self, look: int, sizes: dict[Key, int]) -> Rounds:

@@ -54,7 +54,7 @@ def test_only_an_edit_to_what_a_kernel_imports_compiles_it_again(package):
 
 def test_the_sources_of_a_real_kernel_reach_into_other_subfolders():
     root = Path(simulate.__file__).parent
-    sources = kernel_cache.sources_of(root / "engines" / "markov.py")
+    sources = kernel_cache.sources_of(root / "engines" / "tabulated.py")
     assert root / "kernels" / "random_bits.py" in sources
     assert not any("experiments" in path.parts or "scenarios" in path.parts for path in sources)
 
