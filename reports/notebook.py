@@ -21,7 +21,7 @@ FIGURES = 6
 
 def scenario_html(scenario: Scenario) -> str:
     """The model, with its matrices typeset, and a table of the measures."""
-    definition = scenario.to_dict()
+    definition = scenario.to_dict(brief=True)
     starts = {start["name"]: start for start in definition.get("start", ())}
     measures = [
         {"measure": one.name, "kind": one.kind, "points": len(scenario.points(one))}

@@ -1,6 +1,7 @@
 """The largest inputs that are read. Each is well above real use, and past it input is refused at once."""
 
 FILE_BYTES = 32 * 2**20
+SAMPLE_FILE_BYTES = 400 * 2**20  # ten million labelled lines of 17 digits
 NESTING = 20  # lists and tables within one another
 PHASES = 2048  # rows or columns of a matrix
 LEVEL = 10**12  # any level, capacity or count

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...analytic import Blocks, Chain, chain_of, drift_of, start_vector
 from ...scenarios import Array, DeclinedError, Law, Measure, MultiQBD, Point, PointProcess, Queue, Scenario
+from ...scenarios.fields.record import DIGESTS
 from .laws import GeneralLaw, MatrixLaw
 
 
@@ -46,7 +47,7 @@ class Problem:
         """The highest level, or None if there is none."""
         self._blocks: dict[int, Blocks] = {}
         self._lent: list[tuple[Array, bytes]] = []
-        self._definition = scenario.model_dump_json()
+        self._definition = scenario.model_dump_json(context=DIGESTS)
 
     def points(self, measure: Measure) -> list[Point]:
         """The points of `measure`, each with `start`, `at` and `x`, in the order of a flat answer."""
@@ -146,7 +147,7 @@ class Problem:
     def changed(self) -> bool:
         """Whether the scenario, or an array handed out, was written to in spite of being read-only."""
         arrays_changed = any(_fingerprint(array) != before for array, before in self._lent)
-        return arrays_changed or self.scenario.model_dump_json() != self._definition
+        return arrays_changed or self.scenario.model_dump_json(context=DIGESTS) != self._definition
 
     @cached_property
     def _chain(self) -> Chain:

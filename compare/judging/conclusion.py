@@ -121,7 +121,7 @@ def conclude(
         name=scenario.name,
         status=worst(finding.status for finding in findings),
         hash=scenario.content_hash(),
-        definition=scenario.to_dict(),
+        definition=scenario.to_dict(brief=True),
         solvers=tuple(solvers),
         events=simulated.events if simulated else 0,
         simulation_seconds=simulated.seconds if simulated else 0.0,

@@ -84,7 +84,7 @@ class ScenarioOutcome:
     """Expectations count: a solver that disagrees as expected leaves the scenario at "agree"."""
     hash: str
     definition: dict[str, Any]
-    """`Scenario.to_dict()`."""
+    """`Scenario.to_dict(brief=True)`."""
     solvers: tuple[SolverOutcome, ...] = ()
     events: int = 0
     simulation_seconds: float = 0.0

@@ -16,6 +16,8 @@ KINDS: dict[Any, dict[str, type["Record"]]] = {}
 
 DIGESTS = "digests"
 """As the context of `model_dump`, it makes a long column of samples stand as its digest."""
+SUMMARIES = "summaries"
+"""Likewise, as a few words. Results hold that, and not the column."""
 
 # TOML puts a key that is added at the end of a file into the last table.
 _TOP_KEYS = ("budget", "description", "expect", "source", "tags")
@@ -70,9 +72,9 @@ class Record(BaseModel, metaclass=cast(type, _Explaining)):
                     found += [under(f"{key}[{number}]", repair) for repair in part.repairs]
         return tuple(found)
 
-    def to_dict(self) -> dict[str, Any]:
-        """The record as plain data, in the shape of a scenario file."""
-        return self.model_dump(mode="json", exclude_none=True)
+    def to_dict(self, *, brief: bool = False) -> dict[str, Any]:
+        """The record as plain data, in the shape of a scenario file. `brief` sums up over 10,000 samples."""
+        return self.model_dump(mode="json", exclude_none=True, context=SUMMARIES if brief else None)
 
     def replace(self, **changes: Any) -> Any:
         """A validated copy with some fields changed.

@@ -8,7 +8,9 @@ from pydantic import PlainSerializer, PlainValidator, SerializationInfo
 from ..errors import InputError
 from .arrays import Array, form, frozen, size, to_rows
 from .readers.shapes import SAMPLES
-from .record import DIGESTS
+from .record import DIGESTS, SUMMARIES
+
+_MOST_LISTED = 10_000
 
 
 def _read(value: Any) -> Array:
@@ -27,6 +29,10 @@ def _read(value: Any) -> Array:
 def _write(times: Array, options: SerializationInfo) -> Any:
     if options.context == DIGESTS:
         return hashlib.sha256(times.astype("<f8", copy=False).data).hexdigest()
+    if options.context == SUMMARIES and len(times) > _MOST_LISTED:
+        return (
+            f"{len(times):,} times from {times.min():.6g} to {times.max():.6g}, with mean {times.mean():.6g}"
+        )
     return times.tolist()
 
 

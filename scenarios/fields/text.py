@@ -25,17 +25,18 @@ _NEAR_ENOUGH = 0.65
 _LONGEST_QUOTE = 60
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, most: int | None = None) -> bytes:
     """The content of a regular file within the size limit. Errors leave it to the caller to name the file."""
+    most = most or limits.FILE_BYTES
     try:
         if not path.is_file():
             raise InputError("is not a regular file" if path.exists() else "no such file")
         with path.open("rb") as file:
-            data = file.read(limits.FILE_BYTES + 1)
+            data = file.read(min(most, path.stat().st_size or most) + 1)
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}") from None
-    if len(data) > limits.FILE_BYTES:
-        raise InputError(f"is larger than the limit of {limits.FILE_BYTES >> 20} MB")
+    if len(data) > most:
+        raise InputError(f"is larger than the limit of {most >> 20} MB")
     return data
 
 

@@ -8,7 +8,6 @@ from typing import Any
 
 from pydantic import Field
 
-from ... import limits
 from ...errors import InputError
 from ..record import Record
 from ..remarks import collecting, remark
@@ -16,6 +15,7 @@ from ..text import decode, quoted, read_bytes
 from .delimited import NoHeaderError, Table, read_table
 from .mat_files import is_mat, is_mat_73, read_mat, read_mat_73
 from .matrix_tables import has_numbers, parse_table
+from .measured_times import parse_times
 from .numpy_files import read_matrix_market, read_npy, read_npz
 from .octave import is_octave_text, read_octave_text
 from .shapes import MATRIX, Wanted
@@ -44,7 +44,7 @@ class MatrixFile(Record):
         name, remarks = f"file {quoted(self.file.name)}", []
         try:
             with collecting() as remarks:
-                return self._numbers(_content(self.file), wanted)
+                return self._numbers(_content(self.file, wanted), wanted)
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
         finally:
@@ -52,12 +52,13 @@ class MatrixFile(Record):
                 remark(f"{name}: {sentence}")
 
     def _numbers(self, data: bytes, wanted: Wanted) -> Any:
+        parse = parse_times if wanted.times else parse_table
         if is_workbook(data):
             sheets = {name: text for name, text in sheets_as_text(data).items() if has_numbers(text, "\t")}
             sheet = chosen_name(
                 sheets, self.sheet or self.variable, key="sheet", noun="sheet", nouns="sheets"
             )
-            return parse_table(sheets[sheet], wanted, delimiter="\t")
+            return parse(sheets[sheet], wanted, delimiter="\t")
         if self.sheet is not None:
             raise InputError("has no sheets: only a workbook does")
         if is_mat_73(data):
@@ -73,7 +74,7 @@ class MatrixFile(Record):
         if is_octave_text(text):
             return read_octave_text(text, self.variable, wanted)
         self._refuse_variable()
-        return read_matrix_market(text, wanted) if text.startswith("%%MatrixM") else parse_table(text, wanted)
+        return read_matrix_market(text, wanted) if text.startswith("%%MatrixM") else parse(text, wanted)
 
     def _refuse_variable(self) -> None:
         if self.variable is not None:
@@ -98,13 +99,13 @@ def read_table_file(path: Path, required: Collection[str], numeric: Collection[s
     return next(iter(tables.values()))
 
 
-def _content(path: Path) -> bytes:
+def _content(path: Path, wanted: Wanted = MATRIX) -> bytes:
     """The bytes of a file, unpacked if they are gzipped."""
-    data = read_bytes(path)
+    data = read_bytes(path, wanted.most_bytes)
     if data.startswith(b"\x1f\x8b"):
         with unless_damaged("is a damaged gzip file"), gzip.open(io.BytesIO(data)) as file:
-            data = file.read(limits.FILE_BYTES + 1)
-        require_small_unpacked(len(data))
+            data = file.read(wanted.most_bytes + 1)
+        require_small_unpacked(len(data), wanted)
     return data
 
 

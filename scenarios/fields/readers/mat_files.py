@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ... import limits
-from .shapes import Wanted
+from .shapes import MATRIX, Wanted
 from .variables import Variable, load_chosen, require_small_unpacked, unless_damaged
 
 _NUMERIC_CLASSES = ("double", "single", "sparse", "int", "uint")
@@ -56,12 +55,12 @@ def read_mat(data: bytes, variable: str | None, wanted: Wanted) -> Any:
                 # A struct's fields are known only once it is loaded, so others than the named one are left.
                 may_hold_it = "." not in (variable or "") or f"{variable}".startswith(f"{name}.")
                 if kind == "struct" and shape == (1, 1) and may_hold_it:
-                    require_small_unpacked(_unpacked_size(data, place))
+                    require_small_unpacked(_unpacked_size(data, place, wanted.most_bytes), wanted)
                     variables.update(_fields(name, load(name)))
         return load_chosen(variables, variable, wanted)
 
 
-def _unpacked_size(data: bytes, place: int) -> int:
+def _unpacked_size(data: bytes, place: int, most: int) -> int:
     """The bytes of the variable at `place`, counted no further than just past the limit."""
     order = "<" if data[_HEADER_BYTES - 2 : _HEADER_BYTES] == b"IM" else ">"
     start, kind, size = _HEADER_BYTES, 0, 0
@@ -70,7 +69,7 @@ def _unpacked_size(data: bytes, place: int) -> int:
         kind, size = struct.unpack(f"{order}II", data[start - 8 : start])
     if kind != _COMPRESSED:
         return size
-    return len(zlib.decompressobj().decompress(data[start : start + size], limits.FILE_BYTES + 1))
+    return len(zlib.decompressobj().decompress(data[start : start + size], most + 1))
 
 
 def _fields(name: str, value: Any) -> Iterator[tuple[str, Variable]]:
@@ -101,17 +100,17 @@ def read_mat_73(data: bytes, variable: str | None, wanted: Wanted) -> Any:
         elif node.attrs.get("MATLAB_empty"):  # it holds its own size in place of entries
             variables[name] = Variable((0, 0), list)
         else:
-            variables[name] = Variable(node.shape[::-1], lambda: _entries(node).T)
+            variables[name] = Variable(node.shape[::-1], lambda: _entries(node, wanted).T)
 
     with unless_damaged(_DAMAGED), h5py.File(io.BytesIO(data), "r") as file:
         file.visititems(visit)
         return load_chosen(variables, variable, wanted)
 
 
-def _entries(dataset: Any) -> Any:
+def _entries(dataset: Any, wanted: Wanted = MATRIX) -> Any:
     if dataset.external or dataset.is_virtual:
         raise ValueError("MATLAB keeps no entries in other files")
-    require_small_unpacked(dataset.nbytes)
+    require_small_unpacked(dataset.nbytes, wanted)
     entries = np.asarray(dataset[()])
     return entries["real"] + 1j * entries["imag"] if entries.dtype.names else entries
 

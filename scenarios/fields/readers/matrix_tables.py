@@ -31,6 +31,12 @@ def parse_table(text: str, wanted: Wanted = MATRIX, *, delimiter: str | None = N
     """The numbers in the text of a file. Without a `delimiter` it is found, and the text may be a literal."""
     if delimiter is None and (numbers := parse_pasted(text, wanted)) is not None:
         return numbers
+    body, delimiter = table_rows(text, wanted, delimiter)
+    return _plain_numbers(body, wanted) or numbers_of(body, Table(body, delimiter).number, "line", wanted)
+
+
+def table_rows(text: str, wanted: Wanted, delimiter: str | None) -> tuple[list[Row], str]:
+    """The rows of a table that hold its numbers, without their labels, and its delimiter."""
     if "%" in text or "#" in text:
         text = _COMMENT_LINE.sub("", text)
     delimiter = delimiter or _delimiter(text)
@@ -48,7 +54,7 @@ def parse_table(text: str, wanted: Wanted = MATRIX, *, delimiter: str | None = N
         body, delimiter = _one_or_two_columns(body, wanted)  # here 0,1 is not taken for a header
     else:
         body = _without_labels(header, body, text.split("\n"), wanted)
-    return _plain_numbers(body, wanted) or numbers_of(body, Table(body, delimiter).number, "line", wanted)
+    return body, delimiter
 
 
 def _plain_numbers(rows: list[Row], wanted: Wanted) -> list[list[float]] | None:

@@ -20,7 +20,7 @@ _PARTS_OF_SPARSE = {"format.npy", "shape.npy", "data.npy"}
 def read_npy(data: bytes, wanted: Wanted) -> Any:
     """The array in a file from `numpy.save`."""
     with unless_damaged(_NOT_NUMBERS):
-        array = _array(lambda: io.BytesIO(data))
+        array = _array(lambda: io.BytesIO(data), wanted)
         wanted.require_size(array.shape)
         return array.load()
 
@@ -34,11 +34,13 @@ def read_npz(data: bytes, variable: str | None, wanted: Wanted) -> Any:
             require_small_unpacked(sum(member.file_size for member in archive.infolist()))
             return load_npz(io.BytesIO(data))
         members = (member for member in archive.namelist() if member.endswith(".npy"))
-        arrays = {member.removesuffix(".npy"): _array(partial(archive.open, member)) for member in members}
+        arrays = {
+            member.removesuffix(".npy"): _array(partial(archive.open, member), wanted) for member in members
+        }
         return load_chosen(arrays, variable, wanted)
 
 
-def _array(open_file: Callable[[], IO[bytes]]) -> Variable:
+def _array(open_file: Callable[[], IO[bytes]], wanted: Wanted) -> Variable:
     with open_file() as file:
         read_header = (
             npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
@@ -48,7 +50,7 @@ def _array(open_file: Callable[[], IO[bytes]]) -> Variable:
     def load() -> Any:
         if dtype.hasobject:
             raise InputError(_NOT_NUMBERS)
-        require_small_unpacked(math.prod(shape) * dtype.itemsize)
+        require_small_unpacked(math.prod(shape) * dtype.itemsize, wanted)
         with open_file() as file:
             return npy.read_array(file, allow_pickle=False)
 

@@ -17,12 +17,19 @@ class Wanted:
         square: Whether there are as many rows as columns.
         vector: Whether there is one row or one column.
         rows: The number of rows, if that is known.
+        times: Whether the numbers are measured times, of which none may be negative or missing.
     """
 
     most: int = limits.PHASES
     square: bool = False
     vector: bool = False
     rows: int | None = None
+    times: bool = False
+
+    @property
+    def most_bytes(self) -> int:
+        """The limit on the size of a file, and of what is unpacked from it."""
+        return limits.SAMPLE_FILE_BYTES if self.times else limits.FILE_BYTES
 
     @property
     def any_shape(self) -> bool:
@@ -55,4 +62,4 @@ SQUARE = Wanted(square=True)
 VECTOR = Wanted(vector=True)
 LIST = Wanted(limits.ITEMS, vector=True)
 LIST_OF_VECTORS = Wanted(limits.ITEMS)
-SAMPLES = Wanted(limits.SAMPLES, vector=True)
+SAMPLES = Wanted(limits.SAMPLES, vector=True, times=True)

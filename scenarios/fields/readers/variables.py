@@ -4,10 +4,9 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
-from ... import limits
 from ...errors import InputError
 from ..text import quoted, suggestion
-from .shapes import Wanted
+from .shapes import MATRIX, Wanted
 
 _MOST_LISTED = 20
 
@@ -44,10 +43,10 @@ def chosen_name(names: Collection[str], name: str | None, *, key: str, noun: str
     raise InputError(f"has no {noun} {quoted(name)}{suggestion(name, names) or holds}")
 
 
-def require_small_unpacked(size: int) -> None:
+def require_small_unpacked(size: int, wanted: Wanted = MATRIX) -> None:
     """Hold compressed content, of `size` bytes when unpacked, to the limit of any other file."""
-    if size > limits.FILE_BYTES:
-        raise InputError(f"is larger than the limit of {limits.FILE_BYTES >> 20} MB when unpacked")
+    if size > wanted.most_bytes:
+        raise InputError(f"is larger than the limit of {wanted.most_bytes >> 20} MB when unpacked")
 
 
 @contextmanager
