@@ -4,6 +4,7 @@ import csv
 import hashlib
 import io
 import json
+import math
 import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -24,6 +25,7 @@ from .text import spreadsheet_text
 POINTS_FILE = "points.csv"
 
 _COLUMNS = (*POINT_COLUMNS, "value", "error")
+_MOMENTS = 4
 _SIGNATURE = '"generator": "qbdlab export"'
 _MAT_HEADER = f"MATLAB 5.0 MAT-file, {_SIGNATURE}".encode().ljust(116)
 """A .mat file begins with 116 bytes of free text."""
@@ -73,8 +75,8 @@ def _content(scenario: Scenario) -> dict[str, Any]:
     """What `Problem` offers a Python solver, as plain data. What the model lacks is None."""
     problem, definition = Problem(scenario), scenario.to_dict()
     parts = {
-        "arrival": lambda: _matrices(problem.arrival),
-        "service": lambda: _matrices(problem.service),
+        "arrival": lambda: _law(problem.arrival),
+        "service": lambda: _law(problem.service),
         "levels": lambda: [{"from": level} | vars(problem.blocks(level)) for level in problem.thresholds],
         "repeats_from": lambda: problem.repeats_from,
         "down": lambda: problem.down,
@@ -96,8 +98,14 @@ def _content(scenario: Scenario) -> dict[str, Any]:
     return content | {"scenario": definition}
 
 
-def _matrices(law: MatrixLaw | GeneralLaw) -> dict[str, Any]:
-    return {"D0": law.D0, "D1": law.D1, "initial": law.initial}
+def _law(law: MatrixLaw | GeneralLaw) -> dict[str, Any]:
+    """Its matrices and its finite moments. JSON has no infinity."""
+    content: dict[str, Any] = dict.fromkeys(("D0", "D1", "initial", "mean", "scv", "moments"))
+    with suppress(DeclinedError):
+        content |= {"D0": law.D0, "D1": law.D1, "initial": law.initial}
+    moments = [moment for moment in law.moments(_MOMENTS) if math.isfinite(moment)]
+    scv = law.scv if len(moments) > 1 else None
+    return content | {"kind": law.law.kind, "mean": law.mean, "scv": scv, "moments": moments}
 
 
 def _mat_file(content: dict[str, Any]) -> bytes:

@@ -72,7 +72,7 @@ class MeasureView:
     @property
     def wording(self) -> Wording:
         """How to speak of its kind."""
-        return wording_of(str(self.definition.get("kind", "")))
+        return wording_of(self.definition)
 
     @property
     def quantity(self) -> str:

@@ -3,7 +3,7 @@
 Reports are made from stored definitions, of any release, so they go by the kind's name and not by its class.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 class Wording(NamedTuple):
@@ -38,9 +38,26 @@ _WORDINGS = {
     "reward": Wording("expected reward", long_run="long-run rate"),
     "deviation": Wording("deviation from the long run", "level"),
     "first_passage": Wording("mean first passage time", "level"),
+    "throughput": Wording("customers served", long_run="long-run rate"),
+    "mean": Wording("E[{}]", "coordinate", x_ordered=False),
+    "variance": Wording("Var[{}]"),
+    "moment": Wording("E[({})^order]", "order", x_ordered=False),
+    "distribution": Wording("P({} ≤ x)", probability=True, x_continuous=True),
+    "tail": Wording("P({} > x)", probability=True, x_continuous=True),
+    "quantile": Wording("p-quantile of the {}", "p"),
 }
+"""In a statistic's words, {} stands for its quantity."""
 
 
-def wording_of(kind: str) -> Wording:
-    """The words for a kind. One from a later release goes by its own name, and nothing is assumed of it."""
-    return _WORDINGS.get(kind) or Wording(kind)
+def wording_of(definition: dict[str, Any]) -> Wording:
+    """The words for a measure. A kind from a later release goes by its name, and nothing is assumed of it."""
+    kind, quantity = str(definition.get("kind", "")), str(definition.get("of", "")).replace("_", " ")
+    if kind not in _WORDINGS:
+        return Wording(kind)
+    if "to" in definition:
+        quantity += f" to level {definition['to']}"
+    wording = _WORDINGS[kind]
+    is_count = quantity in ("level", "queue length", "busy servers")
+    return wording._replace(
+        quantity=wording.quantity.format(quantity), x_continuous=wording.x_continuous and not is_count
+    )
