@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...scenarios import Array, Scenario
+from ...scenarios import Array, Scenario, questions
 from .laws import law, outflow
 from .weights import (
     Recipe,
@@ -32,7 +32,7 @@ def build(recipe: Recipe, name: str) -> Scenario:
         raise ValueError("the model stands still") from None
     measures = [_measure(recipe, measure, top) for measure in recipe["measures"]]
     timed = any("at" in one or "customers" in one or "markings" in one for one in measures)
-    started = timed or any(one["kind"] in ("deviation", "first_passage") for one in measures)
+    started = timed or any("to" in one or one["kind"] in ("deviation", "first_passage") for one in measures)
     starts = {str(start["level"]): start for start in starts} if started else {}
     return Scenario.model_validate(
         {
@@ -46,7 +46,8 @@ def build(recipe: Recipe, name: str) -> Scenario:
 
 def measure_name(measure: Recipe) -> str:
     """The name that `build` gives to a measure."""
-    return "-".join([measure["kind"], *(key for key in ("at", "customers", "markings") if key in measure)])
+    keys = (key for key in ("at", "customers", "markings") if key in measure)
+    return "-".join(filter(None, [measure["kind"], measure.get("of"), *keys]))
 
 
 def time_unit(recipe: Recipe) -> float:
@@ -56,7 +57,10 @@ def time_unit(recipe: Recipe) -> float:
 
 def _measure(recipe: Recipe, measure: Recipe, top: float) -> Recipe:
     measure = measure | {key: sorted(set(measure[key])) for key in _GRIDS if key in measure}
-    for key in {"at", "x"} & set(measure) if time_unit(recipe) != 1 else ():
+    times = {"at"} if questions.QUANTITIES.get(measure.get("of", "")) in questions.COUNTS else {"at", "x"}
+    if "to" in measure:
+        measure["to"] = min(measure["to"], top)
+    for key in times & set(measure) if time_unit(recipe) != 1 else ():
         measure[key] = rounded(np.array(measure[key]) * time_unit(recipe)).tolist()
     if "levels" in measure:
         levels = sorted({min(level, top) for level in measure["levels"]})

@@ -100,12 +100,42 @@ def _oscillating(rate: float) -> Recipe:
     return {"alpha": alpha, "T": T * rate * np.linalg.solve(-T.T, alpha).sum()}
 
 
+def _deterministic(recipe: Recipe, shape: Recipe, rate: float) -> Recipe:
+    return {"value": rounded(1 / rate, 12)}
+
+
+def _uniform(recipe: Recipe, shape: Recipe, rate: float) -> Recipe:
+    spread = 1 / (1 + shape["spread"])
+    return {"low": rounded((1 - spread) / rate, 12), "high": rounded((1 + spread) / rate, 12)}
+
+
+def _by_scv(recipe: Recipe, shape: Recipe, rate: float) -> Recipe:
+    return {"mean": rounded(1 / rate, 12), "scv": _SCVS[shape["spread"]]}
+
+
+def _pareto(recipe: Recipe, shape: Recipe, rate: float) -> Recipe:
+    index = _PARETO_SHAPES[shape["spread"]]
+    return {"shape": index, "minimum": rounded((index - 1) / index / rate, 12)}
+
+
+def _empirical(recipe: Recipe, shape: Recipe, rate: float) -> Recipe:
+    samples = np.arange(1.0, 3 + shape["spread"]) ** 2
+    return {"samples": rounded(samples / samples.mean() / rate, 12)}
+
+
 def _probabilities(recipe: Recipe, weights: Array) -> Array:
     """Round numbers in proportion to `weights`, which sum to 1."""
     return rounded(np.diff(np.round(np.cumsum(weights) / weights.sum(), recipe["digits"]), prepend=0))
 
 
 _SIGNED = frozenset({Feature.SIGNED})
+_general = partial(DrawnLaw, features=frozenset({Feature.GENERAL_LAW}), has_phases=False)
+
+_SCVS = (2, 0.5, 0.1, 8)
+_PARETO_SHAPES = (6, 5, 4, 3.5)
+"""Above 3, the variances that are asked for are finite."""
+SPREADS = range(len(_SCVS))
+"""What a general law's `spread` may be. It chooses among these."""
 
 LAWS = {
     "poisson": DrawnLaw(partial(_one_phase, "rate"), has_phases=False),
@@ -119,6 +149,13 @@ LAWS = {
     "map": DrawnLaw(partial(_correlated, False), in_slots=True, independent=False),
     "me": DrawnLaw(partial(_phase_type, True), features=_SIGNED),
     "rap": DrawnLaw(partial(_correlated, True), independent=False, features=_SIGNED),
+    "deterministic": _general(_deterministic),
+    "uniform": _general(_uniform),
+    "gamma": _general(_by_scv),
+    "lognormal": _general(_by_scv),
+    "weibull": _general(_by_scv),
+    "pareto": _general(_pareto),
+    "empirical": _general(_empirical),
 }
 """Every kind of law that is drawn, the plainest first."""
 

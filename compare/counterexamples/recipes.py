@@ -14,7 +14,7 @@ import numpy as np
 from ...scenarios import Array, Feature
 from ..external.accepts import Letter
 from .forms import Form
-from .laws import LAWS, kinds_for
+from .laws import LAWS, SPREADS, kinds_for
 from .weights import Recipe
 
 _MOST_PHASES = 4
@@ -86,7 +86,7 @@ def draw(rng: np.random.Generator, form: Form, difficulty: Difficulty, max_load:
     measures = _measures(recipe, dice.pick(1, 3), dice.pick(5, 20, 50))
     if max(recipe.get("servers", 1), recipe.get("waiting_room", 0)) > _LARGE:
         measures = [
-            one for one in measures if not {"at", "customers"} & set(one) and one["kind"] != "deviation"
+            one for one in measures if not {"at", "customers", "to"} & set(one) and one["kind"] != "deviation"
         ]
     return recipe | {"measures": measures, "digits": 6}
 
@@ -111,7 +111,8 @@ def _queue(dice: _Dice) -> Recipe:
         phases = 2 if servers > _FEW_SERVERS or room > _LARGE else dice.pick(*dice.difficulty.phases)
         phases = (letter and letter.phases) or phases
         weights = {key: dice.weights(max(phases, _MOST_PHASES)) for key in ("hidden", "event")}
-        return {"law": kind, "phases": phases, "oscillating": dice.pick(False, True)} | weights
+        spread = {"spread": dice.pick(*SPREADS)} if _is_general(kind) else {}
+        return {"law": kind, "phases": phases, "oscillating": dice.pick(False, True)} | weights | spread
 
     return {
         "arrival": shape(form.arrival, kendall and kendall.arrival),
@@ -121,6 +122,10 @@ def _queue(dice: _Dice) -> Recipe:
         "waiting_room": room,
         "n_policy": 3 if form.n_policy else 1,
     }
+
+
+def _is_general(kind: str) -> bool:
+    return kind in LAWS and Feature.GENERAL_LAW in LAWS[kind].features
 
 
 def _qbd(dice: _Dice) -> Recipe:
@@ -166,7 +171,34 @@ def _measures(recipe: Recipe, early: int, late: int) -> list[Recipe]:
         others += [{"kind": "loss_probability"}, *waits, *(one | {"customers": [1, late]} for one in waits)]
     if recipe.get("marked"):
         others += [one | {"markings": [1, late]} for one in state]
-    return [*state, *(one | at for one in state), *others]
+    measures = [*state, *(one | at for one in state), *others, *_statistics(kind, early, late)]
+    if any(_is_general(recipe[key]["law"]) for key in ("arrival", "service") if key in recipe):
+        return [one for one in measures if _has_a_solver_for_general_laws(one)]
+    return measures
+
+
+def _statistics(model_kind: str, early: int, late: int) -> list[Recipe]:
+    """Each statistic of the level and of customers' times, and some of each other quantity."""
+    keys = {"moment": {"orders": [2]}, "quantile": {"p": (0.55, 0.93)}, "mean": {}, "variance": {}}
+    keys |= {kind: {"x": [0, early, late]} for kind in ("distribution", "tail")}
+    asked = {"level": list(keys), "busy_period": ["mean", "variance"], "passage_time": ["variance", "tail"]}
+    if model_kind == "queue":
+        asked |= {"waiting_time": list(keys), "sojourn_time": list(keys)}
+        asked |= {"queue_length": ["mean", "tail"], "busy_servers": ["mean", "variance"]}
+    measures = [
+        {"kind": kind, "of": of} | keys[kind] | ({"to": 2} if of == "passage_time" else {})
+        for of, kinds in asked.items()
+        for kind in kinds
+    ]
+    return {"queue": [*measures, {"kind": "throughput"}], "qbd": measures}.get(model_kind, [])
+
+
+def _has_a_solver_for_general_laws(measure: Recipe) -> bool:
+    from_starts = {"at", "customers", "to"} & set(measure) or measure["kind"] in (
+        "deviation",
+        "first_passage",
+    )
+    return not from_starts and (measure.get("of") != "busy_period" or measure["kind"] == "mean")
 
 
 def simpler(part: Any, key: str = "") -> Iterator[Any]:
@@ -175,6 +207,8 @@ def simpler(part: Any, key: str = "") -> Iterator[Any]:
         if "law" in part:
             kinds = kinds_for(key)
             yield from (part | {"law": kind} for kind in kinds[: kinds.index(part["law"])])
+            if _is_general(part["law"]):
+                yield from (part | {"spread": spread} for spread in range(part["spread"]))
             if not LAWS[part["law"]].has_phases:
                 return
         weights = {name: item for name, item in part.items() if isinstance(item, np.ndarray)}

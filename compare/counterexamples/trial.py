@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ...analytic import Solution, applicable_solvers, check_stability, solve
 from ...analytic.choice import GOOD_ENOUGH
-from ...scenarios import Point, QbdlabError, Scenario, SolverError, questions
+from ...scenarios import BaseMeasure, Point, QbdlabError, Scenario, SolverError, questions
 from ..execution.isolation import isolated
 from ..external.declarations import Declaration
 from ..external.outside import OutsideSolver
@@ -17,8 +17,9 @@ from ..settings import Settings
 
 REFERENCE_SECONDS = 5.0
 """A model that takes the exact solvers longer than this is passed over."""
-_TIMES = (questions.MEAN_WAIT, questions.MEAN_PASSAGE_TIME)
-"""The questions whose answers are in the model's unit of time."""
+_TIMES = questions.CUSTOMER_TIMES | {questions.BUSY_PERIOD, questions.PASSAGE_TIME}
+_POWERS = {questions.MEAN: 1, questions.QUANTILE: 1, questions.VARIANCE: 2}
+"""A statistic of a time is in the model's unit of time to this power."""
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,7 @@ class Examiner:
         other = exact[point_of(row)]
         measure = next(one for one in scenario.measures if one.name == row["measure"])
         # A wait of microseconds is not right merely for being small.
-        unit = time_unit if measure.question in _TIMES else 1.0
+        unit = time_unit ** _power_of_time(measure, row)
         allowed = other["error"] + self.max_distance * unit * self.settings.distance_unit(
             other["value"] / unit
         )
@@ -114,6 +115,13 @@ class Examiner:
                     if row["error"] <= best.get(point_of(row), row)["error"]:
                         best[point_of(row)] = row
         return best
+
+
+def _power_of_time(measure: BaseMeasure, row: Row) -> float:
+    if not (measure.question and measure.question.quantity in _TIMES):
+        return 0
+    statistic = measure.question.statistic
+    return row["x"] if statistic == questions.MOMENT else _POWERS.get(statistic, 0)
 
 
 def _tolerance(scenario: Scenario, settings: Settings, row: Row, exact: Iterable[Row]) -> float:
