@@ -23,7 +23,7 @@ from .forecasts import Key
 from .pilot import Pilot
 from .plain_runs import PlainRuns
 from .shortfalls import shortfalls
-from .sizing import RESOLUTION_SECONDS, Sizing
+from .sizing import Sizing
 from .steered_tasks import Inventory, SteeredChunk, SurveyTask
 from .tasks import LONG_RUN, RUNS, Chunk, Result, Task, cache_key, run_steps
 
@@ -141,7 +141,7 @@ class Simulation:
             self._evidence.plain = PlainRuns(self.scenario, pilot, self._evidence.audits)
             sizing = yield from self._surveys(1)
 
-        allowance = RESOLUTION_SECONDS / math.sqrt(max(sizing.unresolved.sum(), 1))
+        allowance = sizing.resolution_allowance()
         for look in range(1, len(ALPHA_SHARES) + 1):
             if look > 1:
                 sizing = yield from self._surveys(look)

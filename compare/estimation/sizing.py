@@ -13,16 +13,17 @@ import numpy as np
 
 from ...scenarios import Array
 from ...simulate.kernels import Booleans, Integers
+from ..settings import ATOL
 from .evidence import Evidence
 from .forecasts import BLIND_GROWTH, Forecast, Key, plain_forecast, steered_forecast
 from .tasks import LONG_RUN
 
-RESOLUTION = 0.4
-"""The width aimed at for a small probability, relative to itself: about 20% on either side."""
+RESOLUTION = 0.48
+"""The width asked of a small probability, relative to itself. Runs aim inside it, at 20% on either side."""
+_GOOD_ENOUGH = 1.15
+"""An interval that is wider by no more than this is not worth another run."""
 SMALLEST_RESOLVED = 1e-12
-RESOLUTION_SECONDS = 8.0
-"""What one small probability may cost. A scenario with k of them has 1/√k of this for all together, so that a
-long table of tails does not hold up a catalogue."""
+_RESOLUTION_SECONDS = 8.0
 
 # All seconds are nominal: events over an engine's fixed speed. So no result depends on the machine.
 _CHEAP_SECONDS = 0.3
@@ -47,7 +48,7 @@ class Sizing:
         """The points that are not yet within their tolerance."""
         small = evidence.probability & ~evidence.zero & ~(self._value + self._error < SMALLEST_RESOLVED)
         resolving = RESOLUTION * np.nan_to_num(self._value)
-        coarse = np.where(self.short, self._likely_tolerances, high - low) > 1.1 * resolving
+        coarse = np.where(self.short, self._likely_tolerances, high - low) > _GOOD_ENOUGH * resolving
         self.unresolved = small & coarse & evidence.may_resolve
         """The small probabilities that their tolerance leaves, or would leave, unresolved."""
         self._resolving = np.where(self.short, np.minimum(resolving, self._likely_tolerances), resolving)
@@ -103,6 +104,15 @@ class Sizing:
             cheap = planned + _CHEAP_SECONDS * self.evidence.steering_handicaps
             wanting |= self.unresolved & (self._to_resolve[0].seconds > cheap)
         return wanting
+
+    def resolution_allowance(self) -> float:
+        """The seconds that all small probabilities together may take.
+
+        With k of them it shrinks by √k, so that a long table of tails does not hold up a catalogue. It
+        shrinks in proportion to a tolerance above the default, which asks for a quick run.
+        """
+        widest = self._likely_tolerances[self.unresolved].max(initial=ATOL)
+        return _RESOLUTION_SECONDS * ATOL / widest / math.sqrt(max(self.unresolved.sum(), 1))
 
     def planned_units(self, points: Integers) -> int:
         """The fewest paths, or events of a long run, that a plain experiment of these points will have."""

@@ -13,6 +13,8 @@ from ...simulate.steering.screening import MOST_SCREENING_EVENTS
 from ...simulate.steering.zeros import proved_zeros
 from .tasks import Result, Task
 
+_LEAST_SURVEY = 10_000
+"""With fewer events, a survey would overrun them before it first looked."""
 _STEERED_STREAMS = 100
 """Added to a look, it gives random streams that no plain run has."""
 
@@ -57,6 +59,8 @@ class SurveyTask(Task):
         return [self.experiment, self.most_events, self.planned]
 
     def _run(self) -> Result:
+        if self.most_events < _LEAST_SURVEY:
+            return {"screened": False, "design": None, "audits": [], "events": 0}
         experiment = steered_experiments(self.scenario)[self.experiment]
         rng, screening = self._stream(_STEERED_STREAMS, self.experiment, self.planned is not None), 0
         if self.planned is not None and self.most_events >= 2 * MOST_SCREENING_EVENTS:

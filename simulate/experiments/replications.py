@@ -92,7 +92,7 @@ class Replications:
             try:
                 for trace, steps, checkpoints in self._traces(engine, stop, rng, longest):
                     if (events := events + max(steps, trace.paths)) > most_events:
-                        return None, events
+                        return None, min(events, most_events + 1)
                     for reader, own in zip(readers, checkpoints, strict=True):
                         reader.observe(trace, own)
             except PathTooLongError:

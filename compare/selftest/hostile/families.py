@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,21 +10,37 @@ from . import disguises, levels, loads, phases
 from .drawing import Drawn
 from .questions import Asked, ask
 
-FAMILIES: dict[str, Callable[[np.random.Generator], Drawn]] = {
-    "plateau": levels.plateau,
-    "trap": levels.trap,
-    "rare-phase": phases.rare_phase,
-    "burst": phases.burst,
-    "near-decomposable": phases.near_decomposable,
-    "stiff": phases.stiff,
-    "heavy-load": loads.heavy_load,
-    "orbit": disguises.orbit,
-    "lattice": disguises.lattice,
+
+class Family(NamedTuple):
+    """A kind of hostile model.
+
+    Attributes:
+        draw: Draws one.
+        share: Of the models asked for. It is below 1 where each takes many seconds.
+        budget: The events for each, if not the default.
+    """
+
+    draw: Callable[[np.random.Generator], Drawn]
+    share: float = 1.0
+    budget: int | None = None
+
+
+FAMILIES = {
+    "plateau": Family(levels.plateau),
+    "trap": Family(levels.trap),
+    "rare-phase": Family(phases.rare_phase),
+    "burst": Family(phases.burst),
+    "near-decomposable": Family(phases.near_decomposable),
+    "stiff": Family(phases.stiff),
+    "heavy-load": Family(loads.heavy_load),
+    "orbit": Family(disguises.orbit, 1 / 6, 5 * 10**7),
+    "lattice": Family(disguises.lattice, 1 / 6, 3 * 10**8),
 }
 
 
 def hostile_model(family: str, number: int, seed: int) -> Asked:
     """Draw one model of a family, with its question. It does not depend on what else is drawn."""
     rng = np.random.default_rng([seed, zlib.crc32(family.encode()), number])
-    asked = ask(rng, FAMILIES[family](rng))
-    return asked._replace(scenario=asked.scenario.replace(name=f"{family}-{number}"))
+    asked = ask(rng, FAMILIES[family].draw(rng))
+    scenario = asked.scenario.replace(name=f"{family}-{number}", budget=FAMILIES[family].budget)
+    return asked._replace(scenario=scenario)

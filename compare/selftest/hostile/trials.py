@@ -1,5 +1,6 @@
 """Judge right and wrong values of hostile models, and count how the verdicts fare."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -97,7 +98,7 @@ def calibrate_hostile(
 
     Args:
         families: Those to draw from; with none, all.
-        models: How many to draw from each.
+        models: How many to draw from each. The dearest families get a fraction of that.
         jobs: Worker processes.
         scheduler: The address of a Dask scheduler, whose workers then do the work.
         settings: The fields of `Settings`. `seed` decides the models too.
@@ -113,7 +114,8 @@ def calibrate_hostile(
     if models < 1:
         raise InputError(f"models must be at least 1, but is {models}")
     chosen = Settings(**settings)
-    drawn = [(family, number) for family in families or FAMILIES for number in range(models)]
+    counts = {family: math.ceil(models * FAMILIES[family].share) for family in families or FAMILIES}
+    drawn = [(family, number) for family, count in counts.items() for number in range(count)]
 
     def plan(family: str, number: int) -> Plan[Trial | None]:
         (found,) = yield [Job(partial(trial, family, number, chosen), seconds=1)]

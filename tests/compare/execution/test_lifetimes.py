@@ -21,7 +21,7 @@ import pathlib, subprocess, sys, time
 def solve(problem, measure):
     child = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(300)"], start_new_session=True)
     pathlib.Path(__file__).with_name("pid").write_text(str(child.pid))
-    print("x" * 2_000_000)
+    print("x" * 51_000_000)
     time.sleep(300)
 """
 

@@ -7,6 +7,7 @@ import pytest
 
 from qbdlab.analytic import solve
 from qbdlab.compare import Settings
+from qbdlab.compare.estimation.estimators import RatioEstimator, path_estimates
 from qbdlab.compare.estimation.simulation import Simulation
 from qbdlab.compare.judging.verdicts import judge
 from qbdlab.scenarios import Queue, Scenario, load
@@ -14,6 +15,7 @@ from qbdlab.simulate.engines.engine import BUFFER, PathTooLongError
 from qbdlab.simulate.engines.trace import Stop
 from qbdlab.simulate.experiments.long_run import LongRun
 from qbdlab.simulate.experiments.preparation import engine_for
+from qbdlab.simulate.experiments.readings import replications
 
 from support.cases import case
 from support.models import random_map, random_ph, random_qbd
@@ -47,6 +49,7 @@ OF_PHASES = [
     {"kind": "level_distribution", "levels": [1], "phase": 2, "at": [1]},
     {"kind": "first_passage", "levels": [1], "phase": 1},
 ]
+WITHOUT_DEVIATIONS = [one for one in LONG_RUN + FROM_STARTS + OF_PHASES if one["kind"] != "deviation"]
 
 
 def scenario(model, start, measures):
@@ -149,19 +152,64 @@ def test_simpy_draws_the_same_paths_as_the_compiled_engine(name):
     assert (np.abs(simpy.mean(axis=1) - compiled.mean(axis=1)) <= 4.5 * noise).all()
 
 
+def distances(model, points, values, errors):
+    """How far these estimates lie from the exact values, and their errors, both beside the measure's size."""
+    exact = solve(model).rows
+    sizes = {row["measure"]: 0.0 for row in exact}
+    for row in exact:
+        sizes[row["measure"]] = max(sizes[row["measure"]], abs(row["value"]), 0.3)
+    truth, size = np.array([(exact[point]["value"], sizes[exact[point]["measure"]]) for point in points]).T
+    return np.abs(values - truth) / size, errors / size
+
+
 @pytest.mark.parametrize(
     "build",
     [
-        ZOO["blocks"],
-        lambda: queue({"level": 4}, rate=0.12, capacity=4),
-        lambda: scenario(ZOO["slots"]().model, {"level": 3}, LONG_RUN + OF_QUEUES[1:5] + OF_PHASES),
+        lambda: scenario(ZOO["blocks"]().model, {"level": 3, "phase": [0.2, 0.8, 0]}, WITHOUT_DEVIATIONS),
+        lambda: scenario(queue({"level": 4}, capacity=4).model, {"level": 4}, WITHOUT_DEVIATIONS + OF_QUEUES),
+        lambda: scenario(ZOO["slots"]().model, {"level": 3}, LONG_RUN + OF_QUEUES[:5] + OF_PHASES[:2]),
     ],
-    ids=["blocks", "queue, every measure", "slotted queue"],
+    ids=["blocks", "queue", "slotted queue"],
 )
-def test_simpy_agrees_with_the_exact_solvers(build):
-    model, settings = build(), Settings(engine="simpy", atol=0.15, rtol=0.9, budget=2_000_000)
-    rows = judge(model, settings, solve(model).rows, Simulation(model, settings).run().rows)
-    assert [row for row in rows if row["verdict"] != "agree"] == []
+def test_simpy_estimates_the_exact_values_to_a_few_percent(build):
+    model, rng = build(), np.random.default_rng(0)
+    engine, long_run = engine_for(model, "simpy"), LongRun(model)
+    ratios = RatioEstimator(long_run, long_run.run(engine, range(32), 80, None, rng), 80)
+    parts = [(list(long_run.ratio_of), ratios.influence(list(long_run.ratio_of.values()), 0).estimates())]
+    for paths in replications(model, None):
+        summary, _ = paths.run(engine, 600, 10**6, rng)
+        parts.append((paths.points, path_estimates(summary, 0.0, paths.per_column("binary"))))
+    for points, found in parts:
+        misses, errors = distances(model, points, found.value, np.sqrt(found.variance))
+        assert (errors < 0.08).all()
+        assert (misses <= 4 * errors + 0.005).all()
+
+
+def test_simpy_finds_deviations():
+    # With two states that swap at rates 1 and 2, a start in 0 gains (1 - exp(-3t)) / 9 there.
+    model = {
+        "kind": "qbd",
+        "levels": [{"from": 0, "local": -1, "up": 1}, {"from": 1, "down": 2, "local": -2}],
+    }
+    measures = [{"kind": "deviation", "levels": [0], **at} for at in ({}, {"at": [1]})]
+    rows = Simulation(scenario(model, {"level": 0}, measures), Settings(engine="simpy", rtol=0.5)).run().rows
+    for row, exact in zip(rows, [1 / 9, (1 - np.exp(-3)) / 9], strict=True):
+        assert 0.6 * exact < row["low"] < exact < row["high"] < 1.4 * exact
+
+
+@pytest.mark.parametrize("name", ["several servers", "frozen service", "slots, several servers"])
+def test_thinned_paths_are_read_as_whole_ones_are(name, monkeypatch):
+    source = ZOO[name]()
+    measures = [*FROM_STARTS[:2], {"kind": "waiting_time", "x": [0, 2], "customers": [5]}, OF_QUEUES[4]]
+    model = scenario(source.model, source.starts[0].to_dict(), measures)
+    engine, rng = engine_for(model, "compiled"), np.random.default_rng(0)
+    for paths in replications(model, None):
+        found = []
+        for thins in True, False:
+            monkeypatch.setattr(engine, "thins", thins)
+            found.append(path_estimates(paths.run(engine, 100_000, 10**9, rng)[0], 0.0, False))
+        thin, whole = found
+        assert (np.abs(thin.value - whole.value) <= 4 * np.sqrt(thin.variance + whole.variance)).all()
 
 
 @pytest.mark.parametrize("name", ["several servers", "rap service", "shared orbit", "faces"])
