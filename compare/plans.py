@@ -23,9 +23,10 @@ if TYPE_CHECKING:
 
 def simulating(scenario: Scenario, settings: Settings, cache: Cache | None) -> Plan[tuple["Simulated", bool]]:
     """The simulation side, and whether it came whole from the cache."""
-    from .estimation.simulation import Simulated, Simulation
+    from .estimation.campaign.campaign import Campaign
+    from .estimation.simulation import Simulated
 
-    simulation = Simulation(scenario, settings)
+    simulation = Campaign(scenario, settings)
     if cache and simulation.key and (stored := cache.get(simulation.key)):
         return Simulated(**_renamed(stored, scenario)), True
     keys = []

@@ -215,10 +215,10 @@ def _check_expectations(scenario: Scenario) -> None:
 
 def _check_model(settings: Settings, cache: Cache | None, scenario: Scenario) -> None:
     from ..simulate import check_model
-    from .estimation.simulation import Simulation
+    from .estimation.campaign.campaign import Campaign
 
     # A cached simulation has passed this check, which can take a compilation.
-    if not (cache and (key := Simulation(scenario, settings).key) and cache.get(key)):
+    if not (cache and (key := Campaign(scenario, settings).key) and cache.get(key)):
         check_model(scenario, settings.engine)
 
 

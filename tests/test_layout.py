@@ -22,7 +22,7 @@ ORDER = {
     "registry stability invariants input_rounding choice solving",
     "qbdlab.simulate": "kernels engines observers experiments steering",
     "qbdlab.simulate.steering": "screening experiment state_graph tail zeros hidden_modes "
-    "regenerative|splitting choice",
+    "bounds|regenerative|splitting choice",
     "qbdlab.compare": "files digests settings rows estimation judging execution external plans validation "
     "counterexamples selftest",
     "qbdlab.reports": "text vocabulary definitions views accuracy outline drawing "

@@ -23,6 +23,8 @@ class Audits:
         self._above, self._below = np.full((2, len(RARITIES), points), np.inf)
         self._parts: list[list[str] | None] = [None] * points
         self.done: Booleans = np.zeros(points, bool)
+        self.remedies: dict[int, str | None] = {}
+        """For the points that no longer run would help, what would."""
         self.hidden_modes: list[HiddenMode] = []
 
     def clear(self, points: Integers) -> None:
@@ -41,7 +43,7 @@ class Audits:
             True,
         )
         for point in points:
-            self._parts[point] = audit["parts"]
+            self._parts[point], self.remedies[point] = audit["parts"], audit.get("remedy")
 
     def effects(self, points: Integers, units: Array | float, events: Array | float) -> tuple[Array, Array]:
         """How far above and below a run the truth may lie. `units` are its paths, or a long run's events."""

@@ -9,6 +9,7 @@ from ...scenarios import Array
 from ...simulate.experiments.long_run import SEGMENTS, WARM_UP, LongRun, Observations
 from ...simulate.observers.moments import COUNT, CUBES, GREATEST, LEAST, MEAN, SQUARES
 from ...simulate.observers.tallies import TIME
+from .controls import controlled
 from .intervals import Estimates
 
 FEWEST_PATHS = 200
@@ -72,6 +73,7 @@ class RatioEstimator:
         self._totals = np.where(totals > 0, totals, np.nan)
         self.values = observed.numerators[:, WARM_UP:].sum(axis=(0, 1)) / self._totals
         self._shares = np.nan_to_num((observed.numerators - self.values * denominators) / self._totals)
+        self._surprises = observed.surprises[:, WARM_UP:].sum(axis=1)
         self._steps = len(denominators) * SEGMENTS * length
         self.step_time = float(observed.denominators[:, WARM_UP:, TIME].sum() / self._steps)
 
@@ -119,7 +121,9 @@ class RatioEstimator:
         value = weights * (value - rough_shares[points])
         aged = [index for index, point in enumerate(points) if point in experiment.aged_ratio_of]
         if experiment.mean_age is None:
-            return Influence(value, shares * weights, unseen * np.abs(weights)).estimates()
+            found = Influence(value, shares * weights, unseen * np.abs(weights))
+            errors = found.shares[:, WARM_UP:].sum(axis=1)
+            return controlled(found.estimates(), errors, self._surprises, found.unseen)
 
         age = self.influence([experiment.mean_age], mixing_length)
         product = self.influence([experiment.aged_ratio_of[points[index]] for index in aged], mixing_length)

@@ -47,12 +47,15 @@ class Evidence:
         for measure, grid in self.measures:
             self.probability[grid] = measure.probability
             self._nonnegative[grid] = measure.question is not None and measure.question.nonnegative
+        self._nonnegative |= self.probability
 
         self.audits = Audits(self.count)
         self.audits.hidden_modes = [HiddenMode(*mode) for mode in inventory["hidden modes"]]
         if inventory["needs no audit"]:
             self.audits.clear(np.arange(self.count))
-        self.plain = PlainRuns(scenario, pilot, self.audits)
+        for point, audit in enumerate(inventory["audits"]):
+            self.audits.record(np.array([point]), audit)
+        self.plain = PlainRuns(scenario, pilot, self.audits, not settings.plain)
         self.steered = [
             SteeredRuns(one["name"], np.array(one["points"]), one["speed"], one["handicap"])
             for one in inventory["experiments"]

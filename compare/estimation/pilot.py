@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ...simulate.engines.choice import nominal_speed
 from ...simulate.engines.engine import LONGEST_PATH, Engine
 from ...simulate.experiments.long_run import LongRun
-from ...simulate.experiments.preparation import engine_for
+from ...simulate.experiments.preparation import engine_for, speed_of
 from ...simulate.experiments.regeneration import Regeneration, find_regeneration
 from ...simulate.experiments.replications import Replications
 from .estimators import FEWEST_PATHS, RatioEstimator
@@ -88,7 +87,7 @@ class Pilot(Task):
         self, engine: Engine, experiment: Replications, allowance: int, rng: np.random.Generator
     ) -> Result:
         """Draw more and more paths, until there are enough to judge their spread and cost."""
-        brief = _BRIEF_SECONDS * nominal_speed(self.scenario.model, self.engine)
+        brief = _BRIEF_SECONDS * speed_of(self.scenario, self.engine)
         result: Result = {"summary": None, "events": 0, "size": 0}
         paths, spent, streamed, too_long = _FIRST_PATHS, 0, False, False
         while True:

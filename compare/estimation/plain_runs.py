@@ -39,8 +39,8 @@ class PlainExperiment:
 class PlainRuns:
     """Begins with the pilot's result. Each later look at an experiment replaces the one before."""
 
-    def __init__(self, scenario: Scenario, pilot: Result, audits: Audits) -> None:
-        self._scenario, self._audits = scenario, audits
+    def __init__(self, scenario: Scenario, pilot: Result, audits: Audits, controlled: bool) -> None:
+        self._scenario, self._audits, self._controlled = scenario, audits, controlled
         self._measures = list(zip(scenario.measures, point_numbers(scenario), strict=True))
         self.count = sum(grid.size for _, grid in self._measures)
         found = pilot["regeneration"]
@@ -72,6 +72,7 @@ class PlainRuns:
         if number == LONG_RUN:
             sums = (np.concatenate([chunk[part] for chunk in chunks]) for part in Observations._fields)
             observed, length = Observations(*sums), chunks[0]["size"]
+            observed = observed._replace(surprises=observed.surprises * self._controlled)
             experiment.data = RatioEstimator(long_run_of(self._scenario), observed, length)
             experiment.size, experiment.mixed = length * len(observed.numerators), experiment.data.mixed()
             if not experiment.mixed:  # the pilot was too short to see the slowest of the model's clocks

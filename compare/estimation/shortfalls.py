@@ -10,14 +10,22 @@ from .sizing import Sizing
 from .steered_runs import LARGEST
 
 
-def shortfalls(sizing: Sizing, budget: int) -> list[str]:
-    """A sentence for each cause, which begins with the measures that it concerns."""
-    evidence, causes = sizing.evidence, defaultdict(list)
-    for measure, grid in evidence.measures:
+def causes(sizing: Sizing, budget: int) -> dict[str, str]:
+    """The cause for each measure that falls short, by its name."""
+    found = {}
+    for measure, grid in sizing.evidence.measures:
         if len(points := grid[sizing.short[grid]]):
             worst = int(points[np.argmax(sizing.events_needed[points])])
-            causes[_cause(sizing, worst, budget)].append(measure.name)
-    return [f"{', '.join(measures)}: {cause}" for cause, measures in causes.items()]
+            found[measure.name] = _cause(sizing, worst, budget)
+    return found
+
+
+def sentences(causes: dict[str, str]) -> list[str]:
+    """A sentence for each cause, which begins with the measures that it concerns."""
+    measures = defaultdict(list)
+    for name, cause in causes.items():
+        measures[cause].append(name)
+    return [f"{', '.join(names)}: {cause}" for cause, names in measures.items()]
 
 
 def _cause(sizing: Sizing, point: int, budget: int) -> str:
@@ -69,6 +77,10 @@ def _plain_cause(sizing: Sizing, point: int, of_budget: str) -> str | None:
 def _remedy(sizing: Sizing, point: int) -> str:
     settings, needed = sizing.evidence.settings, sizing.events_needed[point]
     more = f"raise the budget to about {needed:.0e}" if np.isfinite(needed) else "raise the budget"
+    if remedy := sizing.evidence.audits.remedies.get(point):
+        return remedy
+    if not sizing.evidence.steered:
+        return more
     if settings.engine != "compiled":
         return f"use the compiled engine, which can be steered, or {more}"
     return f"allow steering by leaving out --plain, or {more}" if settings.plain else more

@@ -9,23 +9,23 @@ import math
 from collections import defaultdict
 from collections.abc import Generator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ...scenarios import Scenario
-from ...simulate.engines.choice import nominal_speed
-from ...simulate.experiments.preparation import require_served
+from ...simulate.experiments.preparation import require_served, speed_of
 from ..rows import ESTIMATOR_COLUMNS, POINT_COLUMNS, SIMULATION_COLUMNS, Row, rows_to_table
 from ..settings import Settings
 from .evidence import ALPHA_SHARES, Evidence
 from .forecasts import Key
 from .pilot import Pilot
 from .plain_runs import PlainRuns
-from .shortfalls import shortfalls
+from .shortfalls import causes, sentences
 from .sizing import Sizing
 from .steered_tasks import Inventory, SteeredChunk, SurveyTask
-from .tasks import LONG_RUN, RUNS, Chunk, Result, Task, cache_key, run_steps
+from .tasks import LONG_RUN, RUNS, Chunk, Result, Task, run_steps
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -64,14 +64,17 @@ class Simulated:
 
 
 class Simulation:
-    """A simulation as rounds of tasks: call `tasks`, run them anywhere, and `absorb` the results."""
+    """A simulation as rounds of tasks: call `tasks`, run them anywhere, and `absorb` the results.
+
+    Its measures are means, in their classic spelling, and about one class. A `Campaign` takes any.
+    """
 
     _evidence: Evidence
 
     def __init__(self, scenario: Scenario, settings: Settings) -> None:
         require_served(scenario)
         self.scenario, self.settings = scenario, settings
-        self._speed = nominal_speed(scenario.model, settings.engine)
+        self._speed = speed_of(scenario, settings.engine)
         default = int(_BUDGET_SECONDS * self._speed)
         stated = scenario.budget or default
         if settings.engine != "compiled":  # SimPy would take days over a budget meant for the kernels
@@ -83,14 +86,6 @@ class Simulation:
         self._events, self._seconds = 0, 0.0
         self._rounds = self._all_rounds()
         self._pending = next(self._rounds)
-
-    @property
-    def key(self) -> str | None:
-        """A digest of all that decides the result, or None if it must not be cached."""
-        scenario, settings = self.scenario, self.settings
-        rules = [[settings.tolerance(scenario, one, size) for size in (0, 1)] for one in scenario.measures]
-        choices = settings.seed, settings.alpha, settings.relative, settings.plain
-        return cache_key(settings.engine, self._common["content"], *choices, self.budget, rules)
 
     def tasks(self) -> list[Task]:
         """The tasks of the next round. There are none when the simulation is over."""
@@ -128,7 +123,12 @@ class Simulation:
             rows.append(
                 point._asdict() | dict(zip(SIMULATION_COLUMNS + ESTIMATOR_COLUMNS, cells, strict=True))
             )
-        return Simulated(rows, self._events, self._seconds, shortfalls(self._sizing(1), self.budget))
+        return Simulated(rows, self._events, self._seconds, sentences(self.causes))
+
+    @cached_property
+    def causes(self) -> dict[str, str]:
+        """Why each measure falls short that does, by its name, once the simulation is over."""
+        return causes(self._sizing(1), self.budget)
 
     def _all_rounds(self) -> Rounds:
         steers = self.settings.engine == "compiled" and not self.settings.plain
@@ -138,7 +138,9 @@ class Simulation:
         sizing = yield from self._surveys(1)
         if patience < self.budget and self._pilot_gave_up(sizing):
             (pilot,) = yield [self._pilot(self.budget)]
-            self._evidence.plain = PlainRuns(self.scenario, pilot, self._evidence.audits)
+            self._evidence.plain = PlainRuns(
+                self.scenario, pilot, self._evidence.audits, not self.settings.plain
+            )
             sizing = yield from self._surveys(1)
 
         allowance = sizing.resolution_allowance()

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from ...simulate.experiments.preparation import steerable_engine
+from ...simulate.experiments.scope import on_tables
+from ...simulate.steering.bounds.inventory import bounded_audits, impossible_points
 from ...simulate.steering.choice import needs_no_audit, steered_experiments
 from ...simulate.steering.experiment import Design, Sample
 from ...simulate.steering.hidden_modes import hidden_modes
@@ -27,6 +29,8 @@ class Inventory(Task):
         return []
 
     def _run(self) -> Result:
+        if not on_tables(self.scenario):
+            return self._without_steering()
         model, engine = self.scenario.model, steerable_engine(self.scenario)
         experiments = [
             {
@@ -42,7 +46,21 @@ class Inventory(Task):
             "zeros": np.flatnonzero(proved_zeros(self.scenario, engine)).tolist(),
             "needs no audit": needs_no_audit(model),
             "hidden modes": [list(mode) for mode in hidden_modes(model)] if model.signed else [],
+            "audits": [],
             "events": 0,
+        }
+
+    def _without_steering(self) -> Result:
+        audits, events = bounded_audits(self.scenario, self._stream(_STEERED_STREAMS))
+        return {
+            "experiments": [],
+            "zeros": impossible_points(self.scenario),
+            "needs no audit": False,
+            "hidden modes": [],
+            "audits": [
+                one._asdict() | {"above": one.above.tolist(), "below": one.below.tolist()} for one in audits
+            ],
+            "events": events,
         }
 
 

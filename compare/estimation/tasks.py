@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ...scenarios import Scenario
-from ...simulate.engines.choice import EngineChoice, nominal_speed
+from ...simulate.engines.choice import EngineChoice
 from ...simulate.experiments.long_run import SEGMENTS, WARM_UP, LongRun, Observations
-from ...simulate.experiments.preparation import engine_for
+from ...simulate.experiments.preparation import engine_for, speed_of
 from ...simulate.experiments.readings import replications
 from ...simulate.experiments.regeneration import Regeneration
 from ...simulate.experiments.replications import Replications
@@ -75,7 +75,7 @@ class Task(ABC):
     @property
     def seconds(self) -> float:
         """A rough guess at its running time."""
-        return self.events / nominal_speed(self.scenario.model, self.engine)
+        return self.events / speed_of(self.scenario, self.engine)
 
     def __call__(self) -> Result:
         began = time.perf_counter()
@@ -127,6 +127,7 @@ def long_run_result(observed: Observations, length: int) -> Result:
     return {
         "numerators": observed.numerators.tolist(),
         "denominators": observed.denominators.tolist(),
+        "surprises": observed.surprises.tolist(),
         "size": length,
         "events": run_steps(len(observed.numerators), length),
     }

@@ -121,11 +121,11 @@ def calibrate(
 
 def _trials(scenario: Scenario, settings: Settings, truth: list[Row], seeds: Iterable[int]) -> list[int]:
     """Count the runs with a false disagree, a false agree, an inconclusive, and each point covered."""
-    from ..estimation.simulation import Simulation
+    from ..estimation.campaign.campaign import Campaign
 
     trials = []
     for seed in seeds:
-        simulated = Simulation(scenario, replace(settings, seed=seed)).run().rows
+        simulated = Campaign(scenario, replace(settings, seed=seed)).run().rows
         right = judge(scenario, settings, truth, simulated)
         wrong = off_by_tolerances(right)
         verdicts = {row["verdict"] for row in right}

@@ -25,19 +25,24 @@ def nominal_speed(model: Model, choice: EngineChoice) -> float:
     return _compiled_class(model).nominal_speed if choice == "compiled" else SIMPY_SPEED
 
 
+def is_steerable(model: Model) -> bool:
+    """Whether one of the `COMPILED_ENGINES` serves the model. Other queues need the event engine."""
+    return any(not engine.serves.why_not_model(model) for engine in COMPILED_ENGINES)
+
+
 def compiled_engine(model: Model, starts: Iterable[Start]) -> CompiledEngine:
     """The compiled engine of `model`, ready for these starts. Raises `DeclinedError` if there is none."""
     return _compiled_class(model)(model, starts)
 
 
-def simpy_engine(scenario: Scenario, choice: EngineChoice) -> Engine:
+def simpy_engine(scenario: Scenario, choice: EngineChoice, watched: int | None = None) -> Engine:
     """The textbook SimPy model, or a user's own. Raises `DeclinedError` if it cannot have the model."""
     from .simpy_engine import SimpyEngine  # SimPy is imported only for those who use it
     from .textbook import textbook
 
     if reason := SimpyEngine.serves.why_not_model(scenario.model):
         raise DeclinedError(f"the SimPy engine {reason}")
-    return SimpyEngine(scenario, textbook if isinstance(choice, str) else choice)
+    return SimpyEngine(scenario, textbook if isinstance(choice, str) else choice, watched)
 
 
 def check_name(choice: EngineChoice) -> None:

@@ -29,6 +29,14 @@ class Thinned(NamedTuple):
     steps: int
 
 
+class Control(NamedTuple):
+    """A power of the draws from one of a queue's laws, whose mean is known."""
+
+    key: str
+    order: int
+    moment: float
+
+
 class Engine(ABC):
     """Draws the paths of one model. It knows nothing of measures.
 
@@ -45,6 +53,8 @@ class Engine(ABC):
     """Whether a record's level and state decide the law of all that follows."""
     thins: bool = False
     """Whether it has `thinned_paths`."""
+    controls: tuple[Control, ...] = ()
+    """Those whose `surprises` its traces hold."""
 
     @abstractmethod
     def paths(

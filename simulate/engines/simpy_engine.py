@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import simpy
 
-from ...scenarios import Feature, InputError, Scenario, Serves, Start
-from ...scenarios.spec.features import BOTH_TIMES, MATRIX_QUEUES
+from ...scenarios import Feature, InputError, Queue, Scenario, Serves, Start
 from .engine import BUFFER, Engine, PathTooLongError
+from .events.engine import QUEUE_FEATURES
 from .log import Log, Record
-from .trace import ADMITTED, ANY, BEGUN, Stop, Trace
+from .trace import ADMITTED, ANY, ARRIVAL, BEGUN, VISIT, Detail, Stop, Trace
 
 SimpyModel = Callable[[simpy.Environment, Scenario, Start, np.random.Generator, Log], Any]
 """Sets a model going in the environment, or is itself the generator of a SimPy process."""
@@ -24,13 +24,12 @@ _LONGEST_SILENCE = 10**6
 class SimpyEngine(Engine):
     """Each path is a new `simpy.Environment`. A trace's state is the phase that the model logs."""
 
-    serves = Serves(
-        BOTH_TIMES | MATRIX_QUEUES | {Feature.BLOCKS, Feature.VECTOR_LEVEL, Feature.MARKS, Feature.SIGNED}
-    )
+    serves = Serves(QUEUE_FEATURES | {Feature.BLOCKS, Feature.VECTOR_LEVEL, Feature.MARKS})
 
-    def __init__(self, scenario: Scenario, simpy_model: SimpyModel) -> None:
+    def __init__(self, scenario: Scenario, simpy_model: SimpyModel, watched: int | None = None) -> None:
         self._scenario, self._simpy_model = scenario, simpy_model
         model = scenario.model
+        self._queue, self._watched = model if isinstance(model, Queue) else None, watched
         self.phase_of, self.dimensions = np.arange(model.most_phases()), model.dimensions
         self.markovian = Feature.BLOCKS in model.features and not model.signed
 
@@ -58,11 +57,11 @@ class SimpyEngine(Engine):
             trace = self._trace(records, [0, len(records)])
             trace.clock[:] -= first.clock
             yield trace
-            first = records[-1]._replace(event=BEGUN, served=())
+            first = records[-1]._replace(event=BEGUN, served=(), visits=())
 
     def _records(self, start: Start, rng: np.random.Generator) -> Iterator[Record]:
         env = simpy.Environment()
-        log = Log(env, start)
+        log = Log(env, start, self._queue, self._watched)
         process = self._simpy_model(env, self._scenario, start, rng, log)
         if isinstance(process, Generator):
             env.process(process)
@@ -75,16 +74,17 @@ class SimpyEngine(Engine):
                 yield log.records.popleft()
             if env.peek() == math.inf:
                 raise InputError(
-                    f"the SimPy model ran out of events at time {env.now:g}: it must go on for ever"
+                    f"the SimPy model ran out of events at time {float(env.now):g}: it must go on for ever"
                 )
             if (silence := silence + 1) > _LONGEST_SILENCE:
                 raise InputError(f"the SimPy model logged nothing in {_LONGEST_SILENCE:,} steps")
             env.step()
 
     def _trace(self, records: list[Record], bounds: list[int]) -> Trace:
-        clock, level, phase, event, served = zip(*records, strict=True)
+        clock, level, phase, event, served, busy, waiting, left = zip(*records, strict=True)
         if not 0 <= min(phase) <= max(phase) < len(self.phase_of):
             raise InputError(f"the SimPy model logged a phase outside 0 to {len(self.phase_of) - 1}")
+        visits = [(record, *visit) for record, some in enumerate(left) for visit in some]
         return Trace(
             np.array(clock, float),
             np.array(level, np.int64).reshape(len(records), -1).T.copy(),
@@ -92,16 +92,21 @@ class SimpyEngine(Engine):
             np.array(event, np.int32),
             np.array(bounds),
             np.array([customer for customers in served for customer in customers], np.int64),
+            Detail(np.array(busy), np.array(waiting), np.array(visits, VISIT)) if self._queue else None,
         )
 
 
 def _until_stopped(records: Iterator[Record], stop: Stop, path: int) -> Iterator[Record]:
     """The records of one path, by the rule of `Stop`."""
     horizon, hits, hit = float(stop.horizon[path]), int(stop.hits[path]), stop.hit
-    admitted, awaited = 0, set()
+    admitted, arrivals, awaited = 0, 0, set()
     for record in records:
         yield record
-        if stop.drain:
+        if stop.departed:
+            arrivals += bool(record.event & ARRIVAL)
+            awaited.update([arrivals] if hits > 0 and record.event & ADMITTED else [])
+            awaited.difference_update(number for number, *_ in record.visits)
+        elif stop.drain:
             joining = (
                 record.level if record.event & BEGUN else int(hits > 0 and bool(record.event & ADMITTED))
             )
@@ -110,5 +115,5 @@ def _until_stopped(records: Iterator[Record], stop: Stop, path: int) -> Iterator
             admitted += joining
         if hits > 0 and record.event & hit.mask and hit.level in (ANY, record.level):
             hits -= bool(hit.states[record.phase])
-        if hits <= 0 and record.clock > horizon and not awaited:
+        if (hits <= 0 and record.clock > horizon and not awaited) or record.clock > stop.deadline:
             return

@@ -27,6 +27,23 @@ ANY = -1
 """In place of a level, a state or a phase: no matter which."""
 
 
+VISIT = np.dtype([("record", "i8"), ("number", "i8"), ("wait", "f8"), ("sojourn", "f8"), ("served", "i8")])
+"""A customer who has left at `record`. It was its path's `number`-th arrival, or 0 if there at time 0."""
+
+
+class Detail(NamedTuple):
+    """What an engine with real customers adds to a trace."""
+
+    busy: Integers
+    """The busy servers after each record."""
+    waiting: Integers
+    """The customers who are not in service."""
+    visits: np.ndarray
+    """An array of `VISIT`, in order of departure."""
+    surprises: Array | None = None
+    """For each of the engine's `controls`, the sum over the trace of something whose mean is 0."""
+
+
 class Trace(NamedTuple):
     """Paths laid end to end. Record i says: at `clock[i]`, `event[i]` led to `level[:, i]` and `state[i]`.
 
@@ -42,6 +59,7 @@ class Trace(NamedTuple):
     served: Integers | None = None
     """Who each start of service is. A path's customers are numbered from 0 in order of admission, beginning
     with those present at time 0. An engine that serves them in that order leaves this out."""
+    detail: Detail | None = None
 
     @classmethod
     def empty(cls, records: int, dimensions: int) -> "Trace":
@@ -57,6 +75,10 @@ class Trace(NamedTuple):
     def first(self, paths: int) -> "Trace":
         """The same buffers, of which only the first `paths` count."""
         return self._replace(bounds=self.bounds[: paths + 1])
+
+    def bare(self) -> "Trace":
+        """Without `detail`, so that kernels that do not read it are compiled once for all engines."""
+        return self if self.detail is None else self._replace(detail=None)
 
     @property
     def paths(self) -> int:
@@ -78,7 +100,8 @@ class Hit(NamedTuple):
 class Stop(NamedTuple):
     """Path p ends once its clock is past `horizon[p]` and it has had `hits[p]` records of kind `hit`.
 
-    With `drain` it also goes on until everyone admitted by the last of those hits has started service.
+    With `drain` it also goes on until everyone admitted by the last of those hits has started service, or
+    with `departed` too, has left. A path whose clock is past `deadline` ends in any case.
     Records before number `first_record` are not even looked at, which is all that a long run needs.
     """
 
@@ -87,6 +110,8 @@ class Stop(NamedTuple):
     hit: Hit
     drain: bool = False
     first_record: int = 0
+    deadline: float = np.inf
+    departed: bool = False
 
     def after(self, paths: int) -> "Stop":
         """The rule for the paths that remain when so many are done."""
@@ -119,7 +144,8 @@ def count_record(stop: Stop, progress: Progress, trace: Trace, record: int) -> t
         if stop.drain:
             awaited += ((hits > 0) & ((event & ADMITTED) != 0)) - (event >> STARTS_SHIFT)
         hits -= is_hit(stop.hit, trace.level[0, i], trace.state[i], event)
-    return (horizon, hits, awaited), trace.clock[i] > horizon and hits <= 0 and awaited <= 0
+    over = trace.clock[i] > horizon and hits <= 0 and awaited <= 0
+    return (horizon, hits, awaited), over or trace.clock[i] > stop.deadline
 
 
 @inline

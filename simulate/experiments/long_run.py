@@ -1,11 +1,15 @@
 """Stationary measures, observed on long runs that are cut into segments."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from ...scenarios import Array, Scenario, questions
 from ..engines.engine import Engine
+from ..engines.trace import Trace
+from ..kernels import Integers
+from ..observers.series import BUSY_AGE, Series, SeriesSums, Summand
 from ..observers.state_cells import CellTable, constant_term, coordinate_term
 from ..observers.tallies import ARRIVALS, SERVED, Tallies
 from .mixing import long_run_starts, slowest_time
@@ -24,6 +28,8 @@ class Observations(NamedTuple):
     """Shape (runs, segments, ratios)."""
     denominators: Array
     """Shape (runs, segments, tallies)."""
+    surprises: Array
+    """Shape (runs, segments, controls): sums whose mean is known to be 0."""
 
 
 class LongRun(StationaryRatios):
@@ -47,6 +53,10 @@ class LongRun(StationaryRatios):
         # The level is watched whatever is asked, since it is what mixes slowly in a heavy load.
         for coordinate in range(self.model.dimensions):
             self._add(Ratio([coordinate_term(self.model.dimensions, coordinate)], {}))
+        if (
+            Series(questions.BUSY_PERIOD) in self.series
+        ):  # or else one that outlasts the run would go unnoticed
+            self._add(self.of_summand(Summand(Series(BUSY_AGE))))
 
     def _add(self, ratio: Ratio) -> int:
         self.ratios.append(ratio)
@@ -61,27 +71,46 @@ class LongRun(StationaryRatios):
         rng: np.random.Generator,
     ) -> Observations:
         """Observe the runs with these numbers, in segments of `length` steps."""
-        table = CellTable(self.model, engine.phase_of, [ratio.terms for ratio in self.ratios])
-        used = {tally for ratio in self.ratios for tally in (*ratio.tallies, ratio.denominator)}
-        limits, factors = self.wait_limits if SERVED in used else None, self.tally_factors()
-        aged = [*self.aged_ratio_of.values(), self.mean_age]
-        age_from = None
-        if regeneration:
-            hit = engine.hit(regeneration.mask, regeneration.level, state=regeneration.state)
-            age_from = hit, regeneration.hits
-
-        numerators, denominators = [], []
+        table, observed = self.cell_table(engine), []
+        sampled = bool(regeneration) or any(one.denominator >= SERVED for one in self.ratios)
         for number in runs:
             # A warm-up of random length keeps a periodic chain's runs from all ending alike.
             edges = length * np.arange(WARM_UP + SEGMENTS + 1)
             edges[1:] -= rng.integers(length // 2 + 1)
-            tallies = Tallies(table, edges, ARRIVALS in used, limits, age_from)
-            start, sampled = self.starts[number % len(self.starts)], SERVED in used or age_from is not None
-            for trace in engine.run(start, int(edges[-1]), rng, sampled):
-                tallies.add(trace)
-            counts, integrals = tallies.counts(), tallies.integrals()
-            if age_from:
-                integrals[:, aged] = tallies.integrals(aged=True)[:, aged]
-            numerators.append(integrals + counts @ factors)
-            denominators.append(counts[:, : SERVED + 1])
-        return Observations(np.array(numerators), np.array(denominators))
+            traces = engine.run(self.starts[number % len(self.starts)], int(edges[-1]), rng, sampled)
+            observed.append(self.observe(engine, table, traces, edges, regeneration))
+        return Observations(*map(np.array, zip(*observed, strict=True)))
+
+    def cell_table(self, engine: Engine) -> CellTable:
+        """The functions of the state that the ratios integrate."""
+        return CellTable(self.model, engine.phase_of, [ratio.terms for ratio in self.ratios])
+
+    def observe(
+        self,
+        engine: Engine,
+        table: CellTable,
+        traces: Iterable[Trace],
+        edges: Integers,
+        regeneration: Regeneration | None = None,
+    ) -> Observations:
+        """The sums of one run, whose segments begin at the steps `edges`."""
+        used = {tally for ratio in self.ratios for tally in (*ratio.tallies, ratio.denominator)}
+        age_from = None
+        if regeneration:
+            hit = engine.hit(regeneration.mask, regeneration.level, state=regeneration.state)
+            age_from = hit, regeneration.hits
+        tallies = Tallies(
+            table, edges, ARRIVALS in used, self.wait_limits if SERVED in used else None, age_from
+        )
+        summed = {place: ratio.summand for place, ratio in enumerate(self.ratios) if ratio.summand}
+        sums = SeriesSums(self.series, list(summed.values()), edges, len(engine.controls))
+        for trace in traces:
+            tallies.add(trace.bare())
+            sums.add(trace)
+        counts, integrals = tallies.counts(), tallies.integrals()
+        if age_from:
+            aged = [*self.aged_ratio_of.values(), self.mean_age]
+            integrals[:, aged] = tallies.integrals(aged=True)[:, aged]
+        integrals[:, list(summed)] = sums.totals()
+        denominators = np.hstack([counts[:, : SERVED + 1], sums.weights()])
+        return Observations(integrals + counts @ self.tally_factors(), denominators, sums.surprises)

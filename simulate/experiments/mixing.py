@@ -14,6 +14,7 @@ from ...scenarios import (
     BlockModel,
     Feature,
     InputError,
+    Law,
     Levels,
     Model,
     MultiQBD,
@@ -55,21 +56,32 @@ def wells(model: Model | BlockModel) -> list[int]:
     return _block_wells(model) if isinstance(model, BlockModel) else [0]
 
 
-def _spread(phases: int) -> Array:
+def spread_phases(phases: int) -> Array:
     """Unit vectors of all phases, or of evenly spaced ones if there are many."""
     return np.eye(phases)[:: -(-phases // _MOST_STARTS)]
 
 
 def _queue_matrices(queue: Queue) -> list[Array]:
-    pairs = (law.matrices(queue.discrete) for law in queue.laws.values())
-    return [matrix for quiet, event in pairs for matrix in (quiet, quiet + event)]
+    """Patience is left out: it may be long and never run out. A general law counts as one phase."""
+    laws = [law for key, law in queue.laws.items() if key != "patience"]
+    pairs = (law.matrices(queue.discrete) for law in laws if law.has_matrix_form)
+    rates = [1 / _length_biased_mean(law) for law in laws if not law.has_matrix_form]
+    rates += [queue.retrial_rate] if queue.retrial_rate else []
+    matrices = [matrix for quiet, event in pairs for matrix in (quiet, quiet + event)]
+    return matrices + [np.array([[-rate]]) for rate in rates]
+
+
+def _length_biased_mean(law: Law) -> float:
+    """The mean of what is left of an interval at a random instant, but no less than that of a whole one."""
+    mean, square = law.moment(1), law.moment(2)
+    return max(mean, square / (2 * mean)) if np.isfinite(square) else mean
 
 
 def _queue_starts(queue: Queue, _: Any) -> list[Fields]:
     if queue.signed:  # a unit vector need not lie on the orbit
         return [{"level": 0}]
-    arrival, service = (_spread(law.phase_count(queue.discrete)) for law in (queue.arrival, queue.service))
-    return [{"level": 0, "arrival_phase": a, "service_phase": s} for a, s in product(arrival, service)]
+    spreads = {key: spread_phases(vector.phases) for key, vector in queue.start_vectors(0).items()}
+    return [{"level": 0} | dict(zip(spreads, vectors, strict=True)) for vectors in product(*spreads.values())]
 
 
 def _queue_changes(queue: Queue) -> set[int]:
@@ -83,7 +95,7 @@ def _lattice_matrices(model: MultiQBD) -> list[Any]:
 
 
 def _lattice_starts(model: MultiQBD, _: Any) -> list[Fields]:
-    return [{"level": (0,) * model.dimensions, "phase": phase} for phase in _spread(model.phases())]
+    return [{"level": (0,) * model.dimensions, "phase": phase} for phase in spread_phases(model.phases())]
 
 
 def _block_matrices(model: BlockModel) -> list[Array]:
@@ -95,7 +107,9 @@ def _block_starts(model: BlockModel, starts: tuple[Start, ...]) -> list[Fields]:
     if model.signed:
         return [{"level": starts[0].level, "phase": starts[0].phase} if starts else _on_orbit(model)]
     return [
-        {"level": level, "phase": phase} for level in wells(model) for phase in _spread(model.phases(level))
+        {"level": level, "phase": phase}
+        for level in wells(model)
+        for phase in spread_phases(model.phases(level))
     ]
 
 

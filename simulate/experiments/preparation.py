@@ -2,13 +2,23 @@
 
 import numpy as np
 
-from ...scenarios import DeclinedError, Scenario, Serves, Start
-from ..engines.choice import EngineChoice, check_name, compiled_engine, nominal_speed, simpy_engine
+from ...scenarios import DeclinedError, Queue, Scenario, Serves, Start, questions
+from ..engines.choice import (
+    EngineChoice,
+    check_name,
+    compiled_engine,
+    is_steerable,
+    nominal_speed,
+    simpy_engine,
+)
+from ..engines.draws import require_sampler
 from ..engines.engine import CompiledEngine, Engine
+from ..engines.events.engine import EventEngine
 from ..kernels.memo import remembered
 from .mixing import long_run_starts
 from .ratios import LONG_RUN_QUESTIONS
 from .readings import FROM_START_QUESTIONS
+from .scope import DERIVED_QUESTIONS, needs_event_engine, watched_class
 
 _SEARCH_EVENTS = 50_000
 """Events drawn in search of a negative intensity: a hundredth of a second."""
@@ -16,17 +26,47 @@ _SEARCH_EVENTS = 50_000
 
 def require_served(scenario: Scenario) -> None:
     """Raise `DeclinedError` if no engine declares the model, or no experiment one of the measures."""
-    nominal_speed(scenario.model, "compiled")
+    model = scenario.model
+    if isinstance(model, Queue) and not is_steerable(model):
+        if reason := EventEngine.serves.why_not_model(model):
+            raise DeclinedError(f"the simulator {reason}")
+        for key, law in model.laws.items():
+            require_sampler(key, law)
+    else:
+        nominal_speed(model, "compiled")
     for measure in scenario.measures:
         needs = (measure.long_run, LONG_RUN_QUESTIONS), (measure.from_starts, FROM_START_QUESTIONS)
         for needed, answered in needs:
-            if needed and (reason := Serves(questions=answered).why_not_measure(measure)):
+            if needed and (reason := Serves(questions=answered | DERIVED_QUESTIONS).why_not_measure(measure)):
                 raise DeclinedError(f"measure {measure.name!r}: the simulator {reason}")
+        if (
+            measure.question == questions.LEVEL_DEVIATION
+            and measure.ats == (None,)
+            and not is_steerable(model)
+        ):
+            raise DeclinedError(
+                f"measure {measure.name!r}: the simulator knows no state in which this queue starts afresh, "
+                "which a deviation to infinity needs; give it a time"
+            )
+
+
+def speed_of(scenario: Scenario, choice: EngineChoice) -> float:
+    """Roughly the events a second with which the scenario is simulated."""
+    by_events = choice == "compiled" and needs_event_engine(scenario)
+    return EventEngine.nominal_speed if by_events else nominal_speed(scenario.model, choice)
 
 
 def engine_for(scenario: Scenario, choice: EngineChoice) -> Engine:
     """The chosen engine, ready for the scenario's starts and for those of long runs."""
-    return steerable_engine(scenario) if choice == "compiled" else simpy_engine(scenario, choice)
+    if choice != "compiled":
+        return simpy_engine(scenario, choice, watched_class(scenario))
+    return _event_engine(scenario) if needs_event_engine(scenario) else steerable_engine(scenario)
+
+
+@remembered
+def _event_engine(scenario: Scenario) -> EventEngine:
+    assert isinstance(scenario.model, Queue)
+    return EventEngine(scenario.model, watched_class(scenario))
 
 
 @remembered
@@ -52,8 +92,10 @@ def check_model(scenario: Scenario, engine: EngineChoice = "compiled") -> None:
     """
     check_name(engine)
     require_served(scenario)
-    if scenario.model.signed:
-        compiled, starts, rng = steerable_engine(scenario), _all_starts(scenario), np.random.default_rng(0)
+    if (model := scenario.model).signed:
+        by_events = isinstance(model, Queue) and not is_steerable(model)
+        compiled = EventEngine(model) if by_events else steerable_engine(scenario)  # pyright: ignore[reportArgumentType]
+        starts, rng = _all_starts(scenario), np.random.default_rng(0)
         for start in starts:
             compiled.check(start)
             for _ in compiled.run(start, _SEARCH_EVENTS // len(starts) + 100, rng, True):

@@ -8,9 +8,12 @@ import numpy as np
 
 from ...scenarios import Array, Model, Question, Queue, Reward, Scenario, questions
 from ..kernels import Integers
+from ..observers.series import Series, Summand
 from ..observers.state_cells import Terms, function_terms, largest_step, measure_terms
 from ..observers.tallies import ARRIVALS, LOSSES, SERVED, TIME, WAITED
 from .mixing import slowest_time
+from .scope import SERIES_QUESTIONS, WAIT_TAIL, reads_series
+from .statistics import longest_wait, plausible_change, summands
 
 
 def point_numbers(scenario: Scenario) -> list[Integers]:
@@ -42,6 +45,8 @@ class Ratio(NamedTuple):
     """How much the ratio could plausibly differ in a stretch of the run unlike any that was seen."""
     unseen_effect_per_step: float = 0.0
     """What each step of such a stretch could add to the numerator."""
+    summand: Summand | None = None
+    """What the numerator sums, if it is a statistic of a series."""
 
 
 class StationaryRatios:
@@ -49,6 +54,8 @@ class StationaryRatios:
 
     def __init__(self, scenario: Scenario) -> None:
         self.model = scenario.model
+        self.series: list[Series] = []
+        """Those that ratios sum over. Their weights are the denominators after `SERVED`."""
         self.ratios: list[Ratio] = []
         self.ratio_of: dict[int, int] = {}
         """The ratio of each point, by its place in `scenario.points()`."""
@@ -56,7 +63,12 @@ class StationaryRatios:
         """The waits that the tallies after `WAITED` count customers up to."""
         for measure, grid in zip(scenario.measures, point_numbers(scenario), strict=True):
             if measure.long_run:
-                for ratio, points in zip(_RATIOS[measure.question](self, measure), grid.T, strict=True):
+                make = (
+                    StationaryRatios.of_series
+                    if reads_series(scenario, measure)
+                    else _RATIOS[measure.question]
+                )
+                for ratio, points in zip(make(self, measure), grid.T, strict=True):
                     self.ratio_of |= dict.fromkeys(points.ravel().tolist(), len(self.ratios))
                     self.ratios.append(ratio)
 
@@ -90,10 +102,24 @@ class StationaryRatios:
         self.wait_limits += measure.x
         return [Ratio([], {first + k: 1.0}, SERVED, float(self._can_wait())) for k in range(len(measure.x))]
 
+    def of_wait_tail(self, measure: Any) -> list[Ratio]:
+        """All who are served, less those whose wait was within x."""
+        ratios = self.of_wait_distribution(measure)
+        return [one._replace(tallies={SERVED: 1.0} | dict.fromkeys(one.tallies, -1.0)) for one in ratios]
+
+    def of_series(self, measure: Any) -> list[Ratio]:
+        return [self.of_summand(one) for one in summands(self.model, measure)]
+
+    def of_summand(self, summand: Summand) -> Ratio:
+        series = summand.series
+        if series not in self.series:
+            self.series.append(series)
+        denominator = TIME if series.per_time else SERVED + 1 + self.series.index(series)
+        return Ratio([], {}, denominator, plausible_change(self.model, summand), summand=summand)
+
     def _can_wait(self) -> bool:
-        queue = self.model
-        assert isinstance(queue, Queue)
-        return (queue.capacity or math.inf) > queue.servers or queue.n_policy > 1
+        assert isinstance(self.model, Queue)
+        return longest_wait(self.model) > 0
 
 
 _RATIOS: dict[Question | None, Callable[[StationaryRatios, Any], list[Ratio]]] = {
@@ -103,5 +129,6 @@ _RATIOS: dict[Question | None, Callable[[StationaryRatios, Any], list[Ratio]]] =
     questions.LOSS_PROBABILITY: StationaryRatios.of_loss,
     questions.MEAN_WAIT: StationaryRatios.of_mean_wait,
     questions.WAIT_DISTRIBUTION: StationaryRatios.of_wait_distribution,
+    WAIT_TAIL: StationaryRatios.of_wait_tail,
 }
-LONG_RUN_QUESTIONS = frozenset(_RATIOS)
+LONG_RUN_QUESTIONS = frozenset(_RATIOS) | SERIES_QUESTIONS

@@ -21,13 +21,17 @@ from ...scenarios import (
 )
 from ..engines.engine import Engine
 from ..engines.trace import ANY, ARRIVAL, BEGUN, MARKED, STEP
+from ..engines.traffic import rounding
 from ..kernels import Integers
 from ..observers.path_readers import Duration, PathReader, StateChances, StateMeans, Totals, Waits
+from ..observers.series import SeriesReader, Summand
 from ..observers.state_cells import CellTable, Terms, constant_term, largest_step, measure_terms
 from .mixing import slowest_time
 from .ratios import largest_lump_sum, point_numbers, reward_terms
 from .regeneration import Regeneration
 from .replications import PATH_LENGTH, Reading, Replications, Until
+from .scope import SERIES_QUESTIONS, reads_series
+from .statistics import is_certain, plausible_change, summands
 
 Readings = Iterator[tuple[Until, Reading]]
 
@@ -41,7 +45,8 @@ def replications(scenario: Scenario, regeneration: Regeneration | None) -> list[
     planner = _Planner(scenario, regeneration)
     for measure, grid in zip(scenario.measures, point_numbers(scenario), strict=True):
         for index, start in enumerate(scenario.starts if measure.from_starts else ()):
-            for until, reading in _READINGS[measure.question](planner, measure, start, grid[index]):
+            plan = _Planner.series if reads_series(scenario, measure) else _READINGS[measure.question]
+            for until, reading in plan(planner, measure, start, grid[index]):
                 groups[index, until].append(reading)
     return [
         Replications(scenario.starts[index], until, tuple(found)) for (index, until), found in groups.items()
@@ -54,8 +59,8 @@ def _checkpoints(measure: Any) -> tuple[float, ...]:
 
 def _sharing_paths(measure: Any, points: Integers) -> list[tuple[tuple[float, ...], Integers]]:
     """The checkpoints that can be read off the same paths, and their points. A random one needs its own."""
-    ats = _checkpoints(measure)
-    return [((at,), points[k : k + 1]) for k, at in enumerate(ats)] if measure.stages else [(ats, points)]
+    ats, random = _checkpoints(measure), getattr(measure, "stages", None)
+    return [((at,), points[k : k + 1]) for k, at in enumerate(ats)] if random else [(ats, points)]
 
 
 class _Planner:
@@ -63,13 +68,14 @@ class _Planner:
 
     def __init__(self, scenario: Scenario, regeneration: Regeneration | None) -> None:
         self.model, self.regeneration = scenario.model, regeneration
-        self.slowest = slowest_time(scenario.model)
+        self.slowest, self.rounding = slowest_time(scenario.model), rounding(scenario.model)
 
     def states(self, measure: StateMeasure, start: Start, grid: Integers) -> Readings:
         columns, marked = measure_terms(self.model, measure), measure.markings is not None
         for ats, points in _sharing_paths(measure, grid):
-            until = Until(hits=int(max(ats)), mask=MARKED) if marked else Until(max(ats))
             random = [measure.question != questions.MEAN_LEVEL or at > 0 for at in ats]
+            ats = self._inclusive(ats)
+            until = Until(hits=int(max(ats)), mask=MARKED) if marked else Until(max(ats))
             unseen = np.outer(random, [largest_step(terms) for terms in columns]).ravel()
             kind = StateChances if measure.probability else StateMeans
             reader = partial(self._reader, kind, columns, (len(ats), marked))
@@ -97,6 +103,7 @@ class _Planner:
         reader = partial(self._reader, Totals, [terms], (len(ats), reward.per_arrival, reward.per_loss))
         unseen = largest_step(terms) * np.array(ats)
         per_step = largest_lump_sum(self.model, reward) * (np.array(ats) > 0)
+        ats = self._inclusive(ats)
         yield Until(max(ats)), Reading(points.ravel(), reader, ats, unseen, unseen_effect_per_step=per_step)
 
     def passage(self, measure: FirstPassage, start: Start, points: Integers) -> Readings:
@@ -121,8 +128,32 @@ class _Planner:
             yield until, Reading(points.ravel(), reader, (np.inf,), end.mixing_time)
             yield until, Reading(np.array([PATH_LENGTH]), lambda _: Duration(), (0,), 0.0)
 
+    def series(self, measure: Any, start: Start, grid: Integers) -> Readings:
+        """Any statistic of a count at a time, of a customer's time, or of a passage time."""
+        terms, stages = summands(self.model, measure), getattr(measure, "stages", None)
+        quantity, changes = measure.question.quantity, [plausible_change(self.model, one) for one in terms]
+        for ats, points in _sharing_paths(measure, grid):
+            random = [not is_certain(self.model, measure, start, at) for at in ats or (0,)]
+            if quantity in questions.COUNTS:
+                ats = self._inclusive(ats)
+                until = Until(max(ats))
+            elif quantity in questions.CUSTOMER_TIMES:
+                until = Until(hits=int(max(ats)), mask=ARRIVAL, drain=True, departed=True, stages=stages)
+            else:
+                ats, deadline = (0,), max(np.inf if one.limit is None else one.limit for one in terms)
+                until = Until(hits=1, mask=BEGUN | STEP, level=measure.to, deadline=deadline, timed=True)
+            reader, unseen = partial(_series_reader, terms, len(ats)), np.outer(random, changes).ravel()
+            yield until, Reading(points.ravel(), reader, ats, unseen, terms[0].limit is not None)
+
+    def _inclusive(self, times: tuple[float, ...]) -> tuple[float, ...]:
+        """Late enough to take in the events that happen at just these times, however they were rounded."""
+        return tuple(time + self.rounding for time in times)
+
     def _surely_in(self, start: Start, phase: int) -> bool:
-        vector = start.queue_phases(self.model)[0] if isinstance(self.model, Queue) else start.block_phase()
+        vector = start.block_phase()
+        if isinstance(self.model, Queue):
+            given = start.arrival_phase
+            vector = self.model.arrival.initial(self.model.discrete) if given is None else given
         return bool(vector[phase] == 1)
 
     def _reader(
@@ -135,6 +166,10 @@ def _wait_reader(checkpoints: int, limits: Any, _: Engine) -> PathReader:
     return Waits(checkpoints, limits)
 
 
+def _series_reader(terms: list[Summand], checkpoints: int, _: Engine) -> PathReader:
+    return SeriesReader(terms, checkpoints)
+
+
 _READINGS: dict[Question | None, Callable[[_Planner, Any, Start, Integers], Readings]] = {
     **dict.fromkeys(questions.OF_THE_STATE, _Planner.states),
     **dict.fromkeys(questions.OF_THE_WAIT, _Planner.waits),
@@ -142,4 +177,4 @@ _READINGS: dict[Question | None, Callable[[_Planner, Any, Start, Integers], Read
     questions.MEAN_PASSAGE_TIME: _Planner.passage,
     questions.LEVEL_DEVIATION: _Planner.deviation,
 }
-FROM_START_QUESTIONS = frozenset(_READINGS)
+FROM_START_QUESTIONS = frozenset(_READINGS) | SERIES_QUESTIONS

@@ -28,6 +28,10 @@ class Until(NamedTuple):
     phase: int = ANY
     drain: bool = False
     stages: int | None = None
+    departed: bool = False
+    deadline: float = np.inf
+    timed: bool = False
+    """Whether more than the mean of a passage time is asked, so that its holding times must be drawn."""
 
     def draw(self, engine: Engine, paths: int, rng: np.random.Generator) -> Stop:
         """The stopping rule of so many paths."""
@@ -38,7 +42,7 @@ class Until(NamedTuple):
             markings = stages + rng.negative_binomial(stages, stages / mean, paths)
             horizon, hits = (horizon, markings) if self.hits else (markings - 1.0, hits)
         hit = engine.hit(self.mask, self.level, state=self.state, phase=self.phase)
-        return Stop(horizon, hits, hit, self.drain)
+        return Stop(horizon, hits, hit, self.drain, 0, float(self.deadline), self.departed)
 
 
 PATH_LENGTH = -1
@@ -94,7 +98,7 @@ class Replications:
                     if (events := events + max(steps, trace.paths)) > most_events:
                         return None, min(events, most_events + 1)
                     for reader, own in zip(readers, checkpoints, strict=True):
-                        reader.observe(trace, own)
+                        reader.observe(trace if reader.reads_detail else trace.bare(), own)
             except PathTooLongError:
                 return None, events + longest
         return np.hstack([reader.summary() for reader in readers]), events
@@ -111,7 +115,8 @@ class Replications:
             if until.hits:  # the last is then the first
                 fixed, drawn = [np.ones_like(one) for one in fixed], np.ones_like(drawn)
         else:
-            whole = engine.paths(self.start, stop, rng, until.horizon >= 0 or until.drain, longest)
+            sampled = until.horizon >= 0 or until.drain or until.timed
+            whole = engine.paths(self.start, stop, rng, sampled, longest)
             traces = ((trace, trace.steps) for trace in whole)
         for trace, steps in traces:
             yield trace, steps, [drawn[None, : trace.paths]] * len(fixed) if until.stages else fixed
@@ -120,7 +125,7 @@ class Replications:
     @property
     def can_be_streamed(self) -> bool:
         """Whether the paths are passages, of which only the length counts."""
-        return self.until.mask == BEGUN | STEP
+        return self.until.mask == BEGUN | STEP and not self.until.timed
 
     def run_streamed(
         self, engine: Engine, paths: int, most_events: int, rng: np.random.Generator

@@ -24,6 +24,12 @@ def inline(function: Callable[..., Any]) -> Any:
     return njit(**options, **_OPTIONS)(function)
 
 
+def subroutine(function: Callable[..., Any]) -> Any:
+    """Compile a helper that kernels call from many places. Copying it into each would slow compilation."""
+    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return njit(**options, **_OPTIONS)(function)
+
+
 @intrinsic
 def _select(_: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

@@ -19,6 +19,8 @@ from .state_cells import CellTable, Grid, count_cells, evaluate, value_at
 class PathReader(ABC):
     """Summarises a grid of checkpoints × columns, over all the traces that it is shown."""
 
+    reads_detail = False
+
     @abstractmethod
     def observe(self, trace: Trace, checkpoints: Array) -> None:
         """Take in one observation from each path."""
@@ -44,7 +46,7 @@ class StateChances(PathReader):
         self._counts = np.zeros((checkpoints, table.cells))
 
     def observe(self, trace: Trace, checkpoints: Array) -> None:
-        count_cells(self._table.grid, trace, _records(trace, checkpoints, self._at_markings), self._counts)
+        count_cells(self._table.grid, trace, records_at(trace, checkpoints, self._at_markings), self._counts)
 
     def summary(self) -> Array:
         successes = (self._table.matrix[:, :: self._table.features] @ self._counts.T).T
@@ -60,7 +62,7 @@ class StateMeans(_Means):
         super().__init__(checkpoints, len(self._functions))
 
     def observe(self, trace: Trace, checkpoints: Array) -> None:
-        records = _records(trace, checkpoints, self._at_markings)
+        records = records_at(trace, checkpoints, self._at_markings)
         values = np.empty(records.shape)
         for coefficients, summary in zip(self._functions, self._summaries, strict=True):
             evaluate(self._grid, coefficients, trace, records, values)
@@ -117,7 +119,8 @@ class Waits(_Means):
         return moments.of_successes(self._within.ravel(), np.repeat(admitted, len(self._limits)))
 
 
-def _records(trace: Trace, checkpoints: Array, at_markings: bool) -> Integers:
+def records_at(trace: Trace, checkpoints: Array, at_markings: bool) -> Integers:
+    """For each checkpoint and path, the record that holds at that time, or just before that marking."""
     records = np.empty((len(checkpoints), trace.paths), np.int64)
     if at_markings:
         _before_markings(trace, checkpoints, np.argsort(checkpoints[:, 0]), records)

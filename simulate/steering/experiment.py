@@ -44,6 +44,8 @@ class Audit(NamedTuple):
     below: Array
     parts: list[str]
     """Those parts, in words."""
+    remedy: str | None = None
+    """What would help, if a longer run would not."""
 
     @classmethod
     def of_effects(cls, effects: Array, parts: list[str]) -> "Audit":
@@ -52,9 +54,10 @@ class Audit(NamedTuple):
         return cls(above, below, parts)
 
     @classmethod
-    def unbounded(cls, points: int, part: str) -> "Audit":
+    def unbounded(cls, points: int, part: str, remedy: str | None = None) -> "Audit":
         """No plain run can be trusted, since nothing bounds the effect of this part."""
-        return cls.of_effects(np.full((len(RARITIES), points), np.nan), [part] * len(RARITIES))
+        effects = np.full((len(RARITIES), points), np.nan)
+        return cls.of_effects(effects, [part] * len(RARITIES))._replace(remedy=remedy)
 
 
 class Survey(NamedTuple):

@@ -41,10 +41,11 @@ def hidden_modes(model: Model) -> list[HiddenMode]:
     else:
         raise NotImplementedError(f"no search for hidden modes is known for a {model.kind}")
     square = [one for one in counts if len({block.shape for block in one.values()}) == 1]
-    return [mode for blocks in square for mode in _modes(blocks, model.discrete)]
+    return [mode for blocks in square for mode in modes_of(blocks, model.discrete)]
 
 
-def _modes(blocks: dict[int, Array], discrete: bool) -> list[HiddenMode]:
+def modes_of(blocks: dict[int, Array], discrete: bool) -> list[HiddenMode]:
+    """Those of a count that each of these blocks moves by its key."""
     try:
         with np.errstate(all="ignore"):
             series, events = _cumulant_series(blocks, discrete)

@@ -128,13 +128,13 @@ def calibrate_hostile(
 
 def trial(family: str, number: int, settings: Settings) -> Trial | None:
     """Simulate one model and judge its values. None if no solver has its exact value."""
-    from ...estimation.simulation import Simulation
+    from ...estimation.campaign.campaign import Campaign
 
     question, scenario, tame = hostile_model(family, number, settings.seed)
     exact = _first_value(scenario)
     if exact is None or exact["error"] > _MOST_REFERENCE_ERROR * _tolerance(scenario, settings, exact):
         return None
-    simulated = Simulation(scenario, settings).run()
+    simulated = Campaign(scenario, settings).run()
 
     def judged(value: float) -> Row:
         return judge(scenario, settings, [exact | {"value": value}], simulated.rows)[0]

@@ -1,0 +1,5 @@
+"""Audits for the runs that cannot be steered. They bound what is unseen, where the others estimate it.
+
+For a queue the unseen is a rare long interval, batch or burst, whose chance the laws give: `shocks.py`
+and `effects.py`. For a block model it is a rule that the run has not met, and `probes.py` starts paths there.
+"""

@@ -1,0 +1,190 @@
+"""The *shocks* of a queue: single intervals, batches and bursts that can be far larger than the usual ones.
+
+The laws give the chance of each size. What follows is bounded by treating customers as a fluid: the line
+grows while a server is held up, and then drains at the rate of the spare capacity.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ....scenarios import Array, Feature, Law, Queue
+from ...engines.draws import survival_on_grid
+from ...engines.traffic import arrival_blocks, batch_rates, class_loads, class_rates
+from ...experiments.mixing import slowest_time
+from ..hidden_modes import HiddenMode, modes_of
+
+_OCTAVES, _STEPS = range(-1, 120), 4
+_BURST_SIZES = 2.0 ** np.arange(-1, 10, 1 / _STEPS)
+"""As multiples of their mean. They are taken to be exponential."""
+_SLOWEST_RECOVERY = 100
+"""Times the size of a shock, in a queue that is overloaded and never recovers."""
+
+
+class Aftermath(NamedTuple):
+    """Bounds on what follows a shock, for each of its sizes."""
+
+    duration: Array
+    """Until the queue has recovered."""
+    level: Array
+    """The most customers that it adds."""
+    wait: Array
+    """The longest wait that it adds."""
+    victims: Array
+    """The watched customers whose wait it changes."""
+    own_time: Array
+    """The stay of the one customer who brings it."""
+    empties: bool = False
+    """Whether it leaves the queue empty for its duration, rather than fuller."""
+    share: float = 1.0
+    """The most that it changes a probability, while it lasts."""
+    brings_customers: bool = False
+
+
+class Shock(NamedTuple):
+    """Something that is drawn at `rate`, and is larger than each of `sizes` with the chance `survival`."""
+
+    words: str
+    """With a place for a size."""
+    rate: float
+    sizes: Array
+    survival: Array
+    aftermath: Callable[[Array], Aftermath]
+    tail_index: float = math.inf
+
+
+class Fluid:
+    """The queue as a fluid, seen from the `watched` class."""
+
+    def __init__(self, queue: Queue, watched: int | None) -> None:
+        self.queue, self.watched, self.slowest = queue, watched, slowest_time(queue)
+        loads, self.rates = class_loads(queue), class_rates(queue)
+        self.shielded = watched is not None and queue.discipline == "preemptive" and queue.top is None
+        """Whether later classes are nothing to the watched one."""
+        by_class = watched is not None and queue.discipline in ("priority", "preemptive")
+        self._offered = float(loads[: (watched or 0) + 1].sum() if by_class else loads.sum())
+        self._work = float(loads.sum() / self.rates.sum())
+        self._inflow = float(self.rates.sum() if watched is None else self.rates[watched])
+        load = self._offered / queue.servers
+        self.amplification = 1 / (1 - load) if load < 1 else _SLOWEST_RECOVERY
+        self._room = float(queue.top or math.inf)
+        if queue.patience:
+            stay = queue.patience.moment(1) + self._work
+            self._room = min(self._room, 1 + 2 * float(self.rates.sum()) * stay)
+
+    def held_up(self, time: Array) -> Aftermath:
+        """One server is lost for `time`."""
+        queue, servers = self.queue, self.queue.servers
+        if queue.features & {Feature.INFINITE_SERVERS, Feature.SHARING, Feature.SRPT}:
+            return self._made_way_for(time)
+        wait, recovery = time / servers, self._recovery(time)
+        if servers > 1:
+            spare = servers - 1 - self._offered
+            wait = np.minimum(wait, self.slowest / spare) if spare > 0 else wait
+            wait = np.minimum(wait, self._room * self.slowest / (servers - 1))
+        level = np.minimum(1 + self._inflow * wait, self._room)
+        victims = self._inflow * (time + recovery)
+        if servers == 1 and queue.top:
+            victims = np.minimum(victims, queue.top + self._inflow * recovery)
+        if queue.discipline != "fcfs" or queue.retrial_rate:  # the unlucky wait until it is all over
+            wait = wait + np.minimum(recovery, wait * self.amplification)
+        return Aftermath(time + recovery, level, wait, victims, time, share=self._share_of_one_server())
+
+    def away(self, time: Array) -> Aftermath:
+        """The one server is away for `time`, whatever the discipline."""
+        duration = time + self._recovery(time)
+        wait = time if self.queue.discipline == "fcfs" else duration
+        return Aftermath(
+            duration, np.minimum(self._inflow * time, self._room), wait, self._inflow * duration, 0 * time
+        )
+
+    def flooded(self, customers: Array, time_each: float = 0.0) -> Aftermath:
+        """So many customers come at once, or one in every `time_each`."""
+        level = np.minimum(customers, self.queue.top or math.inf)
+        wait = level * self._work / self.queue.servers
+        duration = self.slowest + wait + self._recovery(level * self._work) + customers * time_each
+        wait = wait if self.queue.discipline == "fcfs" and not self.queue.retrial_rate else duration
+        return Aftermath(
+            duration, level, wait, customers + self._inflow * duration, 0 * wait, brings_customers=True
+        )
+
+    def starved(self, time: Array) -> Aftermath:
+        """Nobody comes for `time`. Those who wait for others to come are left waiting."""
+        gathering = max(self.queue.n_policy, (self.queue.bulk or (1,))[0]) - 1
+        others = self._inflow * time if len(self.queue.arrivals) > 1 else 0 * time
+        return Aftermath(time, 0 * time, time * (gathering > 0), gathering + others, 0 * time, empties=True)
+
+    def stays_on(self, time: Array) -> Aftermath:
+        """One customer is willing to wait for `time`, and may have to."""
+        passed_over = self.queue.discipline != "fcfs" or self.queue.retrial_rate
+        time = time if passed_over else np.minimum(time, self._room * self.slowest)
+        return Aftermath(time, np.ones_like(time), time, np.ones_like(time), 0 * time, share=1 / self._room)
+
+    def _made_way_for(self, time: Array) -> Aftermath:
+        """Under these disciplines a long job is one more customer for a long time, and blocks nobody."""
+        slowdown, ones = self.amplification, np.ones_like(time)
+        duration, wait = time * slowdown, self.slowest * slowdown / self.queue.servers
+        share = self._share_of_one_server()
+        return Aftermath(
+            duration, slowdown * ones, wait * ones, self._inflow * duration, duration, share=share
+        )
+
+    def _recovery(self, work: Array) -> Array:
+        """The time to clear a backlog. A line that is bounded forgets it even at a load of 1."""
+        return np.minimum(work * (self.amplification - 1), self._room**2 * self._work) / self.queue.servers
+
+    def _share_of_one_server(self) -> float:
+        spare = self.queue.servers - self._offered
+        near_saturation = 1 / spare if spare > 0 and math.isinf(self._room) else 0.0
+        return min(1.0, max(2 / math.sqrt(self._offered), near_saturation))
+
+
+def shocks(fluid: Fluid) -> Iterator[Shock]:
+    """All that the queue's laws allow."""
+    queue, rates = fluid.queue, fluid.rates
+    kinds = len(rates) if not fluid.shielded else (fluid.watched or 0) + 1
+    keys = {ending: [key for key in queue.laws if key.endswith(ending)] for ending in ("arrival", "service")}
+    for key, rate in zip(keys["service"][:kinds], rates, strict=False):
+        yield from _of_law(fluid, key, rate, "times", fluid.held_up)
+    for key in keys["arrival"][:kinds]:
+        law = queue.laws[key]
+        if not queue.population:
+            yield from _of_law(fluid, key, 1 / law.moment(1, queue.discrete), "gaps", fluid.starved)
+    if queue.vacation:
+        yield from _of_law(fluid, "vacation", 1 / queue.vacation.moment(1), "times", fluid.away)
+    if queue.patience:
+        yield from _of_law(fluid, "patience", rates.sum(), "times", fluid.stays_on)
+    by_size = batch_rates(queue)[:kinds].sum(axis=0)
+    if len(by_size) > 1:
+        larger = np.append(np.cumsum(by_size[::-1])[::-1], 0) / by_size.sum()
+        sizes = np.arange(len(larger), dtype=float)
+        yield Shock("batches of over {:.0f} customers", by_size.sum(), sizes, larger, fluid.flooded)
+
+
+def _of_law(
+    fluid: Fluid, key: str, rate: float, noun: str, aftermath: Callable[[Array], Aftermath]
+) -> Iterator[Shock]:
+    law, discrete = fluid.queue.laws[key], fluid.queue.discrete
+    sizes, survival = survival_on_grid(law, discrete, _OCTAVES, _STEPS)
+    yield Shock(f"{key} {noun} above {{:.3g}}", rate, sizes, survival, aftermath, law.tail_index)
+    for mode in () if law.independent else _bursts(law, discrete):
+        sizes, survival = mode.size * _BURST_SIZES, np.exp(-_BURST_SIZES)
+        words = f"bursts or lulls of the {key} process that are worth over {{:.0f}} events"
+        yield Shock(words, rate * mode.rate, sizes, survival, lambda events: aftermath(events / rate))
+        if key.endswith("arrival"):
+            flooded = partial(fluid.flooded, time_each=fluid.slowest / mode.size)
+            yield Shock(words, rate * mode.rate, sizes, survival, flooded)
+
+
+def _bursts(law: Law, discrete: bool) -> list[HiddenMode]:
+    """The largest bursts or lulls in the count of each class of a correlated process."""
+    blocks, quiet, found = arrival_blocks(law, 0, discrete), law.matrices(discrete)[0], []
+    for counted in {kind for _, _, kind in blocks}:
+        moves = {size: block for block, size, kind in blocks if kind == counted}
+        moves[0] = quiet + sum(block for block, _, kind in blocks if kind != counted)
+        modes = modes_of(moves, discrete)
+        found += dict.fromkeys([*modes[:1], *modes[-1:]])
+    return found

@@ -1,0 +1,150 @@
+"""The event engine against its SimPy twin, on the same draws: every customer must fare alike in both."""
+
+import tracemalloc
+import zlib
+
+import numpy as np
+import pytest
+
+from qbdlab.scenarios import Mean, Queue, Scenario, Start
+from qbdlab.simulate.engines import draws
+from qbdlab.simulate.engines.engine import BUFFER, PathTooLongError
+from qbdlab.simulate.engines.events import building
+from qbdlab.simulate.engines.trace import ARRIVAL, Stop
+from qbdlab.simulate.engines.twin import laws
+from qbdlab.simulate.experiments.preparation import engine_for
+
+
+def gamma(mean, scv=1.5):
+    return {"kind": "gamma", "mean": mean, "scv": scv}
+
+
+def tenths(*times):
+    """Times that often add up to the same instant, though not in floating point."""
+    return {"kind": "empirical", "samples": [time / 10 for time in times]}
+
+
+SMOOTH = {"arrival": gamma(1), "service": gamma(0.85, 2)}
+TIED = {"arrival": tenths(0, 1, 2, 3, 9), "service": tenths(1, 2, 3, 4)}
+TWO = {"arrival": gamma(0.5), "service": gamma(0.9, 2), "servers": 2}
+CLASSES = [
+    {"name": "a", "arrival": gamma(2.1), "service": gamma(1.1)},
+    {"name": "b", "arrival": gamma(1.9, 0.5), "service": gamma(0.8, 3)},
+    {"name": "c", "arrival": gamma(3), "service": gamma(2, 0.3)},
+]
+TIED_CLASSES = [
+    {"name": "a", "arrival": tenths(2, 5, 9), "service": tenths(1, 3, 6)},
+    {"name": "b", "arrival": tenths(1, 3, 7), "service": tenths(2, 4, 5)},
+]
+QUEUES = {
+    "plain": SMOOTH,
+    "ties": TIED | {"capacity": 4},
+    "batches that overflow": SMOOTH | {"arrival": gamma(3), "batch": [0, 0, 1], "capacity": 5},
+    "infinite servers": SMOOTH | {"servers": "inf", "capacity": 3},
+    "n-policy": TWO | {"n_policy": 4, "patience": gamma(6)},
+    "patience with ties": TIED | {"patience": tenths(0, 2, 3, 5)},
+    "vacations with ties": TIED | {"vacation": tenths(1, 5), "n_policy": 2, "patience": tenths(4, 6)},
+    "lcfs": TWO | {"discipline": "lcfs", "patience": gamma(3)},
+    "sjf with ties": TIED | {"discipline": "sjf", "vacation": tenths(3, 4)},
+    "srpt": TWO | {"discipline": "srpt", "patience": gamma(3)},
+    "srpt with ties": TIED | {"discipline": "srpt", "servers": 2, "batch": [0, 1]},
+    "sharing": TWO | {"discipline": "sharing", "capacity": 9},
+    "sharing after vacations": SMOOTH | {"discipline": "sharing", "vacation": gamma(2), "patience": gamma(3)},
+    "bulk": TWO | {"arrival": gamma(0.2), "bulk": [2, 4], "patience": gamma(2)},
+    "bulk with ties": TIED | {"bulk": [2, 3], "discipline": "lcfs", "vacation": tenths(2, 6)},
+    "priority": {"classes": CLASSES, "servers": 2, "discipline": "priority", "capacity": 8},
+    "preemptive": {"classes": CLASSES, "servers": 2, "discipline": "preemptive", "patience": gamma(5)},
+    "preemptive with ties": {"classes": TIED_CLASSES, "servers": 2, "discipline": "preemptive"},
+}
+
+
+@pytest.fixture
+def same_draws(monkeypatch):
+    """Each law has one sequence of draws, however it is asked for them."""
+
+    def draws_of(law, discrete, phase=None):
+        own = np.random.default_rng(zlib.crc32(law.model_dump_json().encode()))
+        sequence = iter(draws.draws_of(law, discrete)(own, 4 * BUFFER))
+        return lambda _, count: np.fromiter(sequence, float, count)
+
+    monkeypatch.setattr(building, "draws_of", draws_of)
+    monkeypatch.setattr(laws, "draws_of", draws_of)
+
+
+def engine_of(fields, choice, name="sojourn", **keys):
+    return engine_for(
+        Scenario(model=Queue(**fields), measures=[Mean(name=name, of="sojourn_time", **keys)]), choice
+    )
+
+
+def one_path(engine, start, arrivals):
+    """The visits of the first arrivals, and the counts at fixed times."""
+    stop = Stop(np.full(1, -1.0), np.full(1, arrivals), engine.hit(ARRIVAL), drain=True, departed=True)
+    (trace,) = engine.paths(start, stop, np.random.default_rng(0), True, 10**6)
+    visits = trace.detail.visits[
+        (trace.detail.visits["number"] > 0) & (trace.detail.visits["number"] <= arrivals)
+    ]
+    visits = np.sort(visits, order="number")
+    records = np.searchsorted(trace.clock[: trace.steps + 1], np.arange(0.05, 40, 0.1), "right") - 1
+    counts = [one[records] for one in (trace.level[0], trace.detail.busy, trace.detail.waiting)]
+    return np.array([visits[field] for field in ("number", "wait", "sojourn", "served")]), np.array(counts)
+
+
+@pytest.mark.usefixtures("same_draws")
+@pytest.mark.parametrize("name", QUEUES)
+def test_both_engines_give_each_customer_the_same_times(name):
+    fields = QUEUES[name]
+    watched = {"customer_class": "b"} if "classes" in fields else {}
+    start = Start(name="three", level=3)
+    ours, twin = (
+        one_path(engine_of(fields, one, name, **watched), start, 300) for one in ("compiled", "simpy")
+    )
+    assert ours[0].shape[1] > 150
+    np.testing.assert_allclose(ours[0], twin[0], atol=1e-9)
+    np.testing.assert_array_equal(ours[1], twin[1])
+
+
+@pytest.mark.parametrize("discipline", ["fcfs", "srpt", "sharing"])
+def test_a_run_in_pieces_keeps_littles_law_exactly(discipline):
+    """The clock is set back between pieces, and no customer's time may be lost by it."""
+    engine = engine_of(TWO | {"discipline": discipline}, "compiled")
+    area = stayed = 0.0
+    balances = []
+    for trace in engine.run(Start(name="empty", level=0), 20 * BUFFER, np.random.default_rng(0), True):
+        records, visits = trace.steps + 1, trace.detail.visits
+        areas = area + np.cumsum(np.diff(trace.clock[:records]) * trace.level[0, : records - 1])
+        stays = stayed + np.cumsum(np.bincount(visits["record"], visits["sojourn"], records))[1:]
+        balances += (areas - stays)[trace.level[0, 1:records] == 0].tolist()
+        area, stayed = areas[-1], stays[-1]
+    assert len(balances) > 1000
+    assert np.abs(balances).max() < 1e-6 * stayed / len(balances)
+
+
+def test_a_path_longer_than_the_buffer_is_drawn_whole_or_refused():
+    engine, start = engine_of(SMOOTH | {"service": gamma(3)}, "compiled"), Start(name="many", level=500)
+    stop = Stop(np.full(2, 40_000.0), np.zeros(2, np.int64), engine.hit(0))
+    ends = [
+        trace.level[0, end - 1]
+        for trace in engine.paths(start, stop, np.random.default_rng(0), True, 10**6)
+        for end in trace.bounds[1:]
+    ]
+    assert ends == pytest.approx([500 + 40_000 * 2 / 3] * 2, rel=0.05)
+    with pytest.raises(PathTooLongError):
+        list(engine.paths(start, stop, np.random.default_rng(0), True, 2 * BUFFER))
+
+
+def test_memory_does_not_grow_with_the_run_though_a_low_class_is_overloaded():
+    classes = [CLASSES[0], CLASSES[1] | {"service": gamma(9)}]
+    engine = engine_of({"classes": classes, "discipline": "priority"}, "compiled", customer_class="a")
+
+    def peak(steps):
+        tracemalloc.start()
+        for _ in engine.run(Start(name="empty", level=0), steps, np.random.default_rng(0), True):
+            pass
+        try:
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    peak(1)
+    assert peak(100 * BUFFER) < 1.2 * peak(10 * BUFFER)
