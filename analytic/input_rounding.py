@@ -24,8 +24,8 @@ def rounded_otherwise(scenario: Scenario) -> list[Scenario]:
     if not isinstance(queue, Queue):
         return []
     return [
-        scenario.replace(model=queue.replace(**{key: moved}))
-        for key, law in (("arrival", queue.arrival), ("service", queue.service))
+        scenario.replace(model=queue.with_law(key, moved))
+        for key, law in queue.laws.items()
         if law.kind in _VARIANTS
         for moved in _VARIANTS[law.kind](law, queue.discrete)
     ]

@@ -2,12 +2,14 @@
 
 from .discrete import ErlangizationSolver, GeneratingFunctionSolver, LevelRecursionSolver
 from .distributions import AbsorbingChainSolver
+from .enumeration import QueueTruncationSolver
+from .formulas import ErlangASolver, InfiniteServersSolver, MG1FormulasSolver, ProductFormSolver
 from .general import CrommelinSolver, GeneralArrivalsSolver, GeneralServiceSolver
 from .multi import CorrectedMultiplicative, MatrixMultiplicative, MultiUniformization
+from .queues import LevelReductionSolver, ReblockingSolver, WorkloadSolver
 from .solver import Solver
 from .stationary import CensoringSolver, ErlangLossSolver, MatrixGeometricSolver
 from .transient import CMESolver, DifferenceEquationSolver, LaplaceSolver, PerturbationSolver
-from .truncation import TruncationSolver
 
 # In order of preference, which decides among the solvers that are quick: see `choice.py`.
 SOLVERS: tuple[type[Solver], ...] = (
@@ -15,6 +17,14 @@ SOLVERS: tuple[type[Solver], ...] = (
     MatrixGeometricSolver,
     ErlangLossSolver,
     CensoringSolver,
+    # queues with further features
+    MG1FormulasSolver,
+    ProductFormSolver,
+    ErlangASolver,
+    ReblockingSolver,
+    LevelReductionSolver,
+    WorkloadSolver,
+    InfiniteServersSolver,
     # continuous transients
     LaplaceSolver,
     # discrete transients
@@ -24,7 +34,7 @@ SOLVERS: tuple[type[Solver], ...] = (
     CorrectedMultiplicative,
     MultiUniformization,
     # truncation
-    TruncationSolver,
+    QueueTruncationSolver,
     AbsorbingChainSolver,
     # general laws
     CrommelinSolver,

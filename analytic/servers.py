@@ -23,6 +23,7 @@ class Servers:
         service = queue.service
         self.alpha = service.initial() if isinstance(service, Renewal) else None
         """Where a service begins. MAP and RAP service has no such vector: it resumes where it froze."""
+        self._pool = ServerPool(len(self.S0))
         self.idle_phases = len(self.S0) if self.alpha is None else 1
 
     def progress(self, level: int) -> Array:
@@ -31,7 +32,7 @@ class Servers:
         if level == 0:
             return frozen
         busy = self._busy(level)
-        working = self.S0 if busy == 1 else self._move(busy, busy, self.S0)
+        working = self.S0 if busy == 1 else self._pool.move(busy, busy, self.S0)
         return np.asarray(block_diag(frozen, working)) if self._may_be_off(level) else working
 
     def departure(self, level: int) -> Array:
@@ -40,9 +41,9 @@ class Servers:
         if self.alpha is None:
             working = self.S1
         else:
-            working = self._move(busy, busy - 1, self.S1.sum(axis=1, keepdims=True))
+            working = self._pool.move(busy, busy - 1, self.S1.sum(axis=1, keepdims=True))
             if level > busy:
-                working = working @ self._seat(busy - 1, self.alpha)
+                working = working @ self._pool.seat(busy - 1, self.alpha)
         rows, columns = (self.off_phases(n) for n in (level, level - 1))
         return np.pad(working, ((rows, 0), (columns, 0)))
 
@@ -58,7 +59,7 @@ class Servers:
         if level > 0:
             busy = self._busy(level)
             seats = self.alpha is not None and busy < self.queue.servers
-            on = self._seat(busy, self.alpha) if seats else np.eye(self._working_phases(busy))
+            on = self._pool.seat(busy, self.alpha) if seats else np.eye(self._pool.size(busy))
             parts.append(np.pad(on, ((0, 0), (size - on.shape[1], 0))))
         return np.vstack(parts)
 
@@ -78,7 +79,7 @@ class Servers:
         """How many phases the servers have at `level`, off and on together."""
         if level == 0:
             return self.idle_phases
-        return self.off_phases(level) + self._working_phases(self._busy(level))
+        return self.off_phases(level) + self._pool.size(self._busy(level))
 
     def start(self, level: int, service_phase: Array, serving: bool) -> Array:
         """The phase vector at time 0."""
@@ -94,14 +95,34 @@ class Servers:
     def _busy(self, level: int) -> int:
         return min(level, self.queue.servers)
 
-    def _working_phases(self, busy: int) -> int:
-        return math.comb(busy + len(self.S0) - 1, busy)
+    def _seat_all(self, level: int, vector: Array | None) -> Array:
+        """Idle servers go on at `level`. Without a `vector`, service resumes where it froze."""
+        matrix = np.eye(self.idle_phases)
+        if vector is not None:
+            for busy in range(self._busy(level)):
+                matrix = matrix @ self._pool.seat(busy, vector)
+        return matrix
 
-    def _move(self, busy: int, busy_after: int, rates: Array) -> Array:
+
+class ServerPool:
+    """Servers that are alike, with so many `phases` of service. A state counts the busy ones by phase."""
+
+    def __init__(self, phases: int) -> None:
+        self.phases = phases
+
+    def size(self, busy: int) -> int:
+        """The number of states with so many busy servers."""
+        return math.comb(busy + self.phases - 1, busy)
+
+    def counts(self, busy: int) -> Array:
+        """The servers in each phase, with a row for each state."""
+        return np.array(list(_states(busy, self.phases)), dtype=float)
+
+    def move(self, busy: int, busy_after: int, rates: Array) -> Array:
         """Any one server moves by `rates`: to another phase, or out of service if `busy_after` is less."""
         if busy == 1:
             return rates
-        before, after = _states(busy, len(self.S0)), _states(busy_after, len(self.S0))
+        before, after = _states(busy, self.phases), _states(busy_after, self.phases)
         matrix = np.zeros((len(before), len(after)))
         for state, row in before.items():
             for phase, target in np.argwhere(np.array(state)[:, None] * rates):
@@ -109,30 +130,24 @@ class Servers:
                 matrix[row, after[moved]] += state[phase] * rates[phase, target]
         return matrix
 
-    def _seat(self, busy: int, vector: Array | None) -> Array:
+    def seat(self, busy: int, vector: Array | None) -> Array:
         """One more customer starts service, in a phase drawn from `vector`."""
         assert vector is not None
         if busy == 0:
             return vector[None]
-        before, after = _states(busy, len(self.S0)), _states(busy + 1, len(self.S0))
+        before, after = _states(busy, self.phases), _states(busy + 1, self.phases)
         matrix = np.zeros((len(before), len(after)))
         for state, row in before.items():
             for phase, weight in enumerate(vector):
                 matrix[row, after[_add(state, phase, 1)]] += weight
         return matrix
 
-    def _seat_all(self, level: int, vector: Array | None) -> Array:
-        """Idle servers go on at `level`. Without a `vector`, service resumes where it froze."""
-        matrix = np.eye(self.idle_phases)
-        if vector is not None:
-            for busy in range(self._busy(level)):
-                matrix = matrix @ self._seat(busy, vector)
-        return matrix
-
 
 @lru_cache(maxsize=8)
 def _states(busy: int, phases: int) -> dict[tuple[int, ...], int]:
     """The index of each way to spread `busy` customers over the phases. One customer keeps their order."""
+    if phases == 1:
+        return {(busy,): 0}
     # Stars and bars: each way to place phases - 1 bars among the customers is one state.
     bars = combinations_with_replacement(range(busy + 1), phases - 1)
     counts = [tuple(after - before for before, after in pairwise((0, *places, busy))) for places in bars]

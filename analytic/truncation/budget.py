@@ -34,6 +34,11 @@ class Budget:
             raise (DeclinedError if hopeless else AllowanceError)(_TOO_LARGE)
         self.left -= operations
 
+    def require(self, operations: float) -> None:
+        """Decline the job now if work that will be paid for bit by bit is going to be too much."""
+        self.spend(operations)
+        self.left += operations
+
     def spend_seconds(self, seconds: float) -> None:
         """Pay for work that is priced in nominal seconds."""
         self.spend(seconds * OPERATIONS_PER_SECOND)

@@ -169,6 +169,14 @@ class Queue(LevelModel):
             laws |= {f"classes[{number}].{key}": law for key, law in one.laws()}
         return {key: law for key, law in laws.items() if law is not None}
 
+    def with_law(self, key: str, law: Law) -> "Queue":
+        """A copy of the queue with `law` under one of the keys of `laws`."""
+        classes = [
+            one.replace(**{own: law for own, _ in one.laws() if key == f"classes[{number}].{own}"})
+            for number, one in enumerate(self.classes or (), 1)
+        ]
+        return self.replace(classes=classes) if key.startswith("classes") else self.replace(**{key: law})
+
     @property
     def arrivals(self) -> tuple[Law, ...]:
         """The independent streams of arrivals: the queue's own, or one for each class."""

@@ -1,0 +1,5 @@
+"""The truncation of a Markov queue with any features, whose states are listed by following its rules."""
+
+from .solver import QueueTruncationSolver
+
+__all__ = ["QueueTruncationSolver"]

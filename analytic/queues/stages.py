@@ -1,0 +1,181 @@
+"""A queue of one class as a banded chain, with its blocks built from Kronecker products.
+
+A *stage* is the number of busy servers plus the number of waiting customers. Without bulk service that is the
+level. The phases of a stage fall into *sectors*, by whether the servers are on and how many are busy.
+Within a sector a phase is the arrival phase ⊗ the servers' phase: that of the vacation while they are off,
+and while they are on, how many of them are in each phase of service with each size of bulk.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ...scenarios import BMAP, Array, Queue, Renewal
+from ..servers import ServerPool
+from .loads import batch_chances
+from .states import States
+
+
+class Sector(NamedTuple):
+    """The number of busy servers and of waiting customers, and whether the servers are on."""
+
+    busy: int
+    waiting: int
+    on: bool = True
+
+    @property
+    def stage(self) -> int:
+        return self.busy + self.waiting
+
+
+Move = tuple[Sector, Array]
+"""Where a move leads, and its rates or chances from each phase to each phase there."""
+
+EMPTY = Sector(0, 0, on=False)
+COLUMNS = (*States._fields, "on", "servers_phase")
+"""What `Stages.describe` says of each phase."""
+
+
+class Stages:
+    """The moves of a queue with phase-type service and vacations, and exponential patience.
+
+    In slots it has one server, which moves before the slot's batch arrives.
+    """
+
+    def __init__(self, queue: Queue) -> None:
+        self.queue, discrete = queue, queue.discrete
+        self.D0, D1 = queue.arrival.matrices(discrete)
+        by_size = (
+            queue.arrival.D if isinstance(queue.arrival, BMAP) else [D1 * p for p in batch_chances(queue)]
+        )
+        self.batches = {size: block for size, block in enumerate(by_size, 1) if block.any()}
+        self.least, self.most = queue.bulk or (1, 1)
+        assert isinstance(queue.service, Renewal)
+        self.alpha, T = queue.service.representation()
+        sizes = np.arange(self.least, self.most + 1)
+        self._sizes = np.repeat(sizes, len(T))
+        self._progress = np.kron(np.eye(len(sizes)), T)
+        self._exits = np.tile(queue.service.exit(discrete), len(sizes))[:, None]
+        self._pool = ServerPool(len(self._sizes))
+        self.impatience = 1 / queue.patience.moment(1) if queue.patience else 0.0
+        self.vacation_start, self.vacation, self.vacation_end = np.ones(1), np.eye(1) * discrete, np.zeros(1)
+        if isinstance(queue.vacation, Renewal):
+            self.vacation_start, self.vacation = queue.vacation.representation()
+            self.vacation_end = queue.vacation.exit()
+        self.work, self.finish, self.seat = cache(self._work), cache(self._finish), cache(self._seat)
+
+    @property
+    def reach(self) -> int:
+        """The most that the stage can change at once."""
+        starting_together = min(self.queue.servers, self.queue.n_policy)
+        return max(*self.batches, self.most, (self.most - 1) * starting_together)
+
+    def sectors(self, stage: int) -> list[Sector]:
+        """Those of a stage, in the order of its phases."""
+        queue = self.queue
+        off = [Sector(0, stage, on=False)] if queue.vacation or stage < queue.n_policy else []
+        fewest = 0 if queue.retrial_rate else min(queue.servers, max(stage - self.least + 1, 0))
+        busy = range(fewest, min(stage, queue.servers) + 1) if stage else ()
+        return off + [Sector(count, stage - count) for count in busy]
+
+    def server_phases(self, sector: Sector) -> int:
+        """The number of phases that the servers have in `sector`."""
+        return self._pool.size(sector.busy) if sector.on else len(self.vacation)
+
+    def moves(self, sector: Sector) -> Iterator[Move]:
+        """All moves out of `sector`. The diagonal of one that stays there means nothing."""
+        same_arrival, same_servers = np.eye(len(self.D0)), np.eye(self.server_phases(sector))
+        if self.queue.discrete:
+            befores = list(self._server_moves(sector))
+        else:
+            befores = [(sector, same_servers)]
+            yield from ((to, np.kron(same_arrival, rates)) for to, rates in self._server_moves(sector))
+        for met, chances in befores:
+            yield met, np.kron(self.D0, chances)
+            for size, block in self.batches.items():
+                to, seats = self._joined(met, self._admitted(met, size))
+                yield to, np.kron(block * self._sources(met), chances @ seats)
+
+    def describe(self, sector: Sector) -> Array:
+        """The `COLUMNS`, with a row for each phase of `sector`."""
+        count = self.server_phases(sector)
+        served = self._pool.counts(sector.busy) @ self._sizes if sector.on else np.zeros(count)
+        befores = self._server_moves(sector) if self.queue.discrete else [(sector, np.eye(count))]
+        admitted, lost = np.zeros((2, len(self.D0), count))
+        for met, chances in befores:
+            for size, block in self.batches.items():
+                rates = np.outer(block.sum(axis=1) * self._sources(met), chances.sum(axis=1))
+                admitted += rates * self._admitted(met, size)
+                lost += rates * (size - self._admitted(met, size))
+        phase, waiting = np.arange(len(self.D0))[:, None], sector.waiting
+        columns = (
+            served + waiting,
+            waiting,
+            waiting,
+            sector.busy,
+            phase,
+            admitted,
+            lost,
+            waiting * self.impatience,
+        )
+        return np.stack(np.broadcast_arrays(*columns, sector.on, np.arange(count)), axis=-1).reshape(
+            admitted.size, -1
+        )
+
+    def seated(self, sector: Sector, entitled: float = math.inf) -> Move:
+        """Free servers take what they can of the waiting customers, of whom only so many are `entitled`."""
+        busy, waiting, _ = sector
+        chances = np.eye(self._pool.size(busy))
+        while busy < self.queue.servers and (size := int(min(waiting, entitled, self.most))) >= self.least:
+            chances = chances @ self.seat(busy, size)
+            busy, waiting, entitled = busy + 1, waiting - size, entitled - size
+        return Sector(busy, waiting), chances
+
+    def _server_moves(self, sector: Sector) -> Iterator[Move]:
+        """The moves other than arrivals, on the servers' phases."""
+        queue, (busy, waiting, on) = self.queue, sector
+        called = 0 if queue.retrial_rate else math.inf  # a free server does not fetch from the orbit
+        yield sector, self.work(busy) if on else self.vacation
+        if busy:
+            to, seats = self._unless_empty(*self.seated(Sector(busy - 1, waiting), called))
+            yield to, self.finish(busy) @ seats
+        if queue.vacation and not on:
+            to, then = (sector, self.vacation_start[None])
+            if waiting >= queue.n_policy:
+                to, then = self.seated(Sector(0, waiting), called)
+            yield to, self.vacation_end[:, None] @ then
+        if waiting and self.impatience:
+            to, chances = self._unless_empty(
+                Sector(busy, waiting - 1, on), np.eye(self.server_phases(sector))
+            )
+            yield to, waiting * self.impatience * chances
+        if waiting and queue.retrial_rate and on and busy < queue.servers:
+            yield Sector(busy + 1, waiting - 1), waiting * queue.retrial_rate * self.seat(busy, 1)
+
+    def _unless_empty(self, sector: Sector, chances: Array) -> Move:
+        """Servers that are on go off when the system empties."""
+        return (EMPTY, self.vacation_start[None]) if sector.on and not sector.stage else (sector, chances)
+
+    def _joined(self, sector: Sector, count: int) -> Move:
+        to = sector._replace(waiting=sector.waiting + count)
+        if not sector.on and (self.queue.vacation or to.waiting < self.queue.n_policy):
+            return to, np.eye(self.server_phases(sector))
+        return self.seated(to, count if self.queue.retrial_rate else math.inf)
+
+    def _admitted(self, sector: Sector, size: int) -> int:
+        return size if self.queue.top is None else min(size, self.queue.top - sector.stage)
+
+    def _sources(self, sector: Sector) -> int:
+        return self.queue.population - sector.stage if self.queue.population else 1
+
+    def _work(self, busy: int) -> Array:
+        return self._pool.move(busy, busy, self._progress)
+
+    def _finish(self, busy: int) -> Array:
+        return self._pool.move(busy, busy - 1, self._exits)
+
+    def _seat(self, busy: int, size: int) -> Array:
+        return self._pool.seat(busy, np.resize(self.alpha, len(self._sizes)) * (self._sizes == size))

@@ -1,0 +1,99 @@
+"""The enumeration of a queue's states, against the solvers for plain queues and against closed forms."""
+
+import math
+
+import pytest
+from scipy import stats
+
+from qbdlab.analytic import applicable_solvers, solve
+from qbdlab.analytic.enumeration.solver import _Enumeration
+from qbdlab.scenarios import MAP, PH, Erlang, Exponential, Geometric, InputError, Poisson, Queue, Scenario
+
+from support.feature_queues import ONE, exactly, values_of
+
+BURSTS = MAP(D0=[[-1.2, 0.2], [0.1, -0.3]], D1=[[1, 0], [0.1, 0.1]])
+SLOTTED = PH(alpha=[0.7, 0.3], T=[[0.2, 0.3], [0, 0.4]])
+MEASURES = [
+    {"kind": "level_distribution", "levels": [0, 3], "at": [0, 4]},
+    {"kind": "phase_distribution", "phases": [1], "at": [2]},
+    {"kind": "reward", "per_level": 1, "per_arrival": 2, "per_loss": -3, "at": [5]},
+    {"kind": "first_passage", "levels": [0, 4]},
+    {"kind": "loss_probability"},
+    {"kind": "mean", "of": "busy_servers", "at": [3]},
+    {"kind": "waiting_time", "x": [0, 2], "customers": [1, 3]},
+    {"kind": "quantile", "of": "waiting_time", "p": [0.9]},
+    {"kind": "variance", "of": "sojourn_time"},
+    {"kind": "tail", "of": "busy_period", "x": [2]},
+    {"kind": "tail", "of": "passage_time", "to": 0, "x": [1, 6]},
+]
+
+
+@pytest.mark.parametrize(
+    "queue",
+    [
+        Queue(arrival=BURSTS, service=Erlang(phases=2, mean=2), servers=2, capacity=6, n_policy=3),
+        Queue(arrival=Poisson(rate=0.1), service=BURSTS),
+        Queue(arrival=Geometric(p=0.6), service=SLOTTED, servers=2, capacity=5, time="discrete"),
+        Queue(arrival=Geometric(p=0.2), service=SLOTTED, n_policy=2, time="discrete"),
+    ],
+)
+def test_the_rules_give_a_plain_queue_its_values(queue):
+    starts = [{"name": "empty", "level": 0}, {"name": "three", "level": 3, "service_phase": [0.2, 0.8]}]
+    measures = [one | {"name": str(number)} for number, one in enumerate(MEASURES)]
+    scenario = Scenario(model=queue, starts=starts, measures=measures)
+    solver = _Enumeration(scenario)
+    found = [value for one in scenario.measures for value in solver.evaluate(one.as_classic()).values.flat]
+    assert found == pytest.approx([row["value"] for row in solve(scenario).rows], rel=1e-8, abs=1e-10)
+
+
+def test_infinite_servers_fill_as_a_poisson_number():
+    queue = Queue(arrival=Poisson(rate=5), service=Erlang(phases=2, mean=2), servers="inf")
+    mean = 5 * (2 - 3 / math.e)  # the rate times the integral of (1 + u) exp(-u) up to 1
+    exactly(queue, stats.poisson.pmf([0, 4], mean), kind="level_distribution", levels=[0, 4], at=[1], level=0)
+
+
+def test_the_nth_customer_is_counted_within_its_batch():
+    queue = Queue(arrival=Poisson(rate=1), service=Exponential(rate=2), batch=[0, 0, 1], capacity=9)
+    # The fourth finds those of the first three who have not left: each leaves first with the chance 2/3.
+    found = sum(1 - (2 / 3) ** k for k in (1, 2, 3))
+    exactly(queue, [0, 0.5, 1, found / 2], kind="mean_waiting_time", customers=[1, 2, 3, 4], level=0)
+
+
+def test_a_batch_jumps_over_a_level():
+    queue = Queue(arrival=Poisson(rate=1), service=ONE, batch=[0, 1], capacity=2)
+    exactly(queue, [2, 1], kind="first_passage", levels=[1, 2], level=0)
+
+
+def test_the_orbit_of_a_start_holds_those_beyond_the_servers():
+    queue = Queue(arrival=Poisson(rate=1e-30), service=ONE, retrial_rate=0.25)
+    exactly(queue, [1 + 4 + 1], kind="first_passage", levels=[0], level=2)
+
+
+def test_a_preempted_service_resumes():
+    """The low customer's time is its service stretched by busy periods, whatever phase it is stopped in."""
+    classes = [
+        {"name": "high", "arrival": Poisson(rate=0.25), "service": ONE},
+        {"name": "low", "arrival": Poisson(rate=1e-30), "service": Erlang(phases=3, mean=3)},
+    ]
+    queue, start = (
+        Queue(classes=classes, discipline="preemptive"),
+        {"name": "s", "level": 1, "classes": [0, 1]},
+    )
+    measure = {"name": "m", "kind": "first_passage", "levels": [0], "class": "low"}
+    assert solve(Scenario(model=queue, starts=[start], measures=[measure])).rows[0]["value"] == pytest.approx(
+        4
+    )
+
+
+def test_patience_of_several_phases_needs_a_short_line():
+    queue = Queue(arrival=Poisson(rate=0.05), service=ONE, patience=Erlang(phases=2, mean=1))
+    asked = {"kind": "abandonment_probability"}
+    assert "truncation" not in applicable_solvers(Scenario(model=queue, measures=[asked | {"name": "m"}]))
+    ample = values_of(queue.replace(capacity=7), **asked)["truncation"][0]
+    assert ample == pytest.approx(values_of(queue, **asked)["erlang-a"][0], rel=1e-8)
+
+
+def test_a_customer_who_is_never_admitted_has_no_wait():
+    queue = Queue(arrival=Poisson(rate=1), service=ONE, batch=[0, 1], capacity=1)
+    with pytest.raises(InputError, match="never admitted"):
+        values_of(queue, kind="mean_waiting_time", customers=[2], level=0)
