@@ -222,17 +222,39 @@ def _finish_span(flows: Flows, flow: int, point: Array, target: float, work: Arr
         x -= (value - target) / slope
         if not low < x < high:
             x = (low + high) / 2
-    for j in range(size):
+    _flow_within_span(flows, flow, point, x, work)
+    return float(x)
+
+
+@inline
+def _flow_within_span(flows: Flows, flow: int, point: Array, fraction: float, work: Array) -> None:
+    for j in range(_size(flows)):
         total = 0.0
-        for i in range(size):
+        for i in range(_size(flows)):
             entry = 0.0
             for k in range(_DEGREE, -1, -1):
-                entry = entry * x + flows.series[np.uint64(flow), k, j, i]
+                entry = entry * fraction + flows.series[np.uint64(flow), k, j, i]
             total += point[i] * entry
         work[j] = total
-    for j in range(size):
+    for j in range(_size(flows)):
         point[j] = work[j]
-    return float(x)
+
+
+@inline
+def survive(flows: Flows, flow: int, point: Array, time: float, work: Array) -> None:
+    """Move `point` to where it is after `time`, given that it has not jumped."""
+    spans, radix, top = time / flows.span[flow], _radix(flows), flows.digits[flow] - 1
+    digit, length = top, float(radix) ** top
+    while digit >= 0:
+        k = int(min(spans // length, radix - 1))
+        _apply(flows, flows.ladder, flow, radix * digit + k, point, 1.0, work)
+        spans -= k * length
+        if spans < length:
+            digit, length = digit - 1, length / radix
+    _flow_within_span(flows, flow, point, spans, work)
+    survival = _dot(flows, flows.series_sums, flow, 0, point)
+    for i in range(_size(flows)):
+        point[i] /= survival
 
 
 @inline

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ FEWEST_PER_GROUP = 4
 _MOST_PER_GROUP = 64
 """Beyond this, more replicates do as well as larger ones, and take less memory."""
 _SURVEY_PER_GROUP = 8
+_CROWDED, _CROWDED_EVENTS = 64, 3_000_000
+"""The particles for each group, and the most events, of a second survey where the first was too thin."""
 _FEWEST_REPLICATES, _REPLICATES = 32, 64
 _SURVEY_REPLICATES = 4, 16
 _SURVEY_EVENTS = 400_000
@@ -65,25 +68,48 @@ class SplittingExperiment(SteeredExperiment):
 
     def survey_design(self, design: Design, most_events: int, rng: np.random.Generator) -> Survey:
         """Survey the course of `design`."""
-        (fewer, more), course = _SURVEY_REPLICATES, self.course(design)
-        run = self.population.run
-        found, spent = run(course, self.starts, fewer, _SURVEY_PER_GROUP, AUDIT_CLASSES, most_events, rng)
+        found, spent = self._survey_run(design, _SURVEY_PER_GROUP, most_events, rng)
         if found is None:
             return Survey(None, None, [], spent)
-        if spent * (1 + more / fewer) <= min(most_events, _SURVEY_EVENTS * (1 + fewer / more)):
-            larger, events = run(
-                course, self.starts, more, _SURVEY_PER_GROUP, AUDIT_CLASSES, most_events, rng
+        per_group, fewest = _SURVEY_PER_GROUP, FEWEST_PER_GROUP
+        # With no rare jumps to fork, a group dies out unless one of its particles takes an unlikely step.
+        if self.population.engine.jump_tables is None and self._is_thin(design, found):
+            crowded, events = self._survey_run(
+                design, _CROWDED, min(most_events - spent, _CROWDED_EVENTS), rng
             )
-            found, spent = larger or found, spent + events
-        unit = found.events / (len(found.counts) * _SURVEY_PER_GROUP)
-        sizes = {"unit": unit, "overhead": 0, "least size": int(unit * FEWEST_PER_GROUP * _FEWEST_REPLICATES)}
+            spent += events
+            if crowded:
+                found, per_group, fewest = crowded, _CROWDED, _CROWDED
+        unit = found.events / (len(found.counts) * per_group)
+        sizes = {"unit": unit, "per group": fewest, "overhead": 0}
+        sizes["least size"] = int(unit * fewest * _FEWEST_REPLICATES)
         sample = self._sample(design, found, found.events)
         audits = [(np.arange(len(self.points)), self._audit(design, found))]
         return Survey(design | sizes, sample, audits, spent)
 
+    def _survey_run(
+        self, design: Design, per_group: int, most_events: int, rng: np.random.Generator
+    ) -> tuple[Replicates | None, int]:
+        """A few replicates, or more if they are cheap, and the events spent."""
+        (fewer, more), run = (
+            _SURVEY_REPLICATES,
+            partial(self.population.run, self.course(design), self.starts),
+        )
+        found, spent = run(fewer, per_group, AUDIT_CLASSES, most_events, rng)
+        if found and spent * more / fewer <= min(most_events - spent, _SURVEY_EVENTS):
+            larger, events = run(more, per_group, AUDIT_CLASSES, most_events - spent, rng)
+            return larger or found, spent + events
+        return found, spent
+
+    def _is_thin(self, design: Design, found: Replicates) -> bool:
+        """Whether some point owes all to a quarter of the replicates or fewer."""
+        with np.errstate(all="ignore"):
+            numerators, _ = self.sums(design, found.functions.sum(axis=2), found.counts.sum(axis=2))
+        return bool(((numerators != 0).mean(axis=0) <= 1 / 4).any())
+
     def run(self, design: Design, size: int, rng: np.random.Generator) -> Sample:
         units = size / design["unit"]
-        per_group = int(np.clip(units // _REPLICATES, FEWEST_PER_GROUP, _MOST_PER_GROUP))
+        per_group = int(np.clip(units // _REPLICATES, design["per group"], _MOST_PER_GROUP))
         replicates = max(round(units / per_group), _FEWEST_REPLICATES)
         course, most_events = self.course(design), _OVERRUN * size + _SURVEY_EVENTS
         found, spent = self.population.run(course, self.starts, replicates, per_group, 1, most_events, rng)

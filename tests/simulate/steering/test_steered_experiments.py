@@ -60,7 +60,7 @@ CASES = {
     "splitting, at times": (0, lambda: finite(*LATER)),
     "splitting, in slots": (0, lambda: slotted(LATER[0] | {"levels": [5]}, LATER[1])),
     "splitting, for a customer": (0, lambda: finite(WAIT | {"customers": [8]}, servers=5)),
-    "splitting, with an orbit": (0, lambda: queue({"kind": "poisson", "rate": 0.2}, ME, LOSS, capacity=8)),
+    "splitting, with an orbit": (0, lambda: queue({"kind": "poisson", "rate": 0.2}, ME, LOSS, capacity=5)),
 }
 
 
