@@ -33,8 +33,8 @@ FAMILIES = {
     "near-decomposable": Family(phases.near_decomposable),
     "stiff": Family(phases.stiff),
     "heavy-load": Family(loads.heavy_load),
-    "orbit": Family(disguises.orbit, 1 / 6, 5 * 10**7),
-    "lattice": Family(disguises.lattice, 1 / 6, 3 * 10**8),
+    "orbit": Family(disguises.orbit, 0.1, 5 * 10**7),
+    "lattice": Family(disguises.lattice, 0.1, 3 * 10**8),
 }
 
 

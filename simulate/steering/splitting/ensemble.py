@@ -143,26 +143,25 @@ def run_ensemble(
             particle[WEIGHT] = 0
 
     for stage in range(len(course.barriers)):
-        barrier, row, moving, since = course.barriers[stage], course.integral_rows[stage], 1, 0
-        bits = _resample(cells, per_group, barrier, space, bits)
-        while moving:
-            moving = 0
-            this_round = int(scalars[SIZE])
-            for number in range(this_round):
-                for _ in range(_STEPS_A_ROUND):
+        barrier, movers = course.barriers[stage], 1
+        while movers:
+            bits = _resample(cells, per_group, barrier, space, bits)
+            size, movers = int(scalars[SIZE]), 0
+            for number in range(size):
+                movers += _is_moving(particles[number], barrier)
+            # A few stragglers take many steps each, so that a pass over all particles is worth its time.
+            steps = max(_STEPS_A_ROUND, size // max(movers, 1))
+            for number in range(size):
+                for _ in range(steps):
                     if not _is_moving(particles[number], barrier):
                         break
-                    bits = _step(dynamics, course, cells, stage, row, number, space, sums, bits)
+                    bits = _step(dynamics, course, cells, stage, number, space, sums, bits)
                     if particles[number, DUE] == FAILED:
                         scalars[_CULPRIT] = number
                         return INVALID
-                    moving += 1
-            scalars[WORK] += moving
+                    scalars[WORK] += 1
             if scalars[WORK] > most_events:
                 return OUT_OF_EVENTS
-            since += moving
-            if since >= this_round:  # a few stragglers are not worth a pass over all particles
-                bits, since = _resample(cells, per_group, barrier, space, bits), 0
         if stage == course.home_barrier or (course.snapshot_rows[stage] >= 0 and barrier < np.inf):
             _at_barrier(course, cells, stage, space, sums)
     store(bits, words)
@@ -237,14 +236,14 @@ def _step(
     course: Course,
     cells: Cells,
     stage: int,
-    row: int,
     number: int,
     space: Workspace,
     sums: Sums,
     bits: Bits,
 ) -> Bits:
     """Move a particle to its next event, or to the barrier."""
-    particles, scalars, barrier = space.particles, space.scalars, course.barriers[stage]
+    particles, scalars = space.particles, space.scalars
+    barrier, row = course.barriers[stage], course.integral_rows[stage]
     particle, fork = particles[number], particles[int(scalars[SIZE])]
     if particle[DUE] == UNDRAWN:
         fork[WEIGHT] = 0
