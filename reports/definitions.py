@@ -36,9 +36,12 @@ def model_parts(model: Any) -> list[Part]:
     rest = dict(model)
     title = f"{rest.pop('kind', 'model')} in {rest.pop('time', 'continuous')} time"
     parts = []
-    for key in ("arrival", "service"):
-        if isinstance(process := rest.pop(key, None), dict):
-            parts.append(Part(f"{key}: {process.get('kind')}", list(_terms(process, "kind"))))
+    laws = {key: rest.pop(key, None) for key in ("arrival", "service", "patience", "vacation")}
+    for one in _tables(rest.pop("classes", None)):
+        laws |= {f"class {one.get('name')}, {key}": one.get(key) for key in ("arrival", "service")}
+    for key, law in laws.items():
+        if isinstance(law, dict):
+            parts.append(Part(f"{key}: {law.get('kind')}", list(_terms(law, "kind"))))
     entries = _tables(rest.pop("levels", None))
     for entry, following in zip(entries, [*entries[1:], None], strict=False):
         parts.append(Part(_levels_title(entry, following), list(_terms(entry, "from"))))
@@ -84,6 +87,9 @@ def _terms(table: dict[str, Any], *omitted: str) -> Iterator[Term]:
     for key, value in table.items():
         if isinstance(value, dict):
             yield from (term._replace(name=f"{key} {term.name}") for term in _terms(value))
+        elif key == "D" and isinstance(value, list):  # a matrix for each batch size or class
+            yield from (_term(f"D{number}", block) for number, block in enumerate(value[:LARGEST_SIDE], 1))
+            yield from [Term("D", f"{len(value)} matrices in all")] * (len(value) > LARGEST_SIDE)
         elif key not in omitted:
             yield _term(key, value)
 

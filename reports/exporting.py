@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..compare.execution.selection import Source, select
+from ..compare.external.accepts import WORDS
 from ..compare.external.laws import GeneralLaw, MatrixLaw
 from ..compare.external.problem import Problem
 from ..compare.external.values import in_ascii
@@ -77,6 +78,13 @@ def _content(scenario: Scenario) -> dict[str, Any]:
     parts = {
         "arrival": lambda: _law(problem.arrival),
         "service": lambda: _law(problem.service),
+        "patience": lambda: _law(problem.patience),
+        "vacation": lambda: _law(problem.vacation),
+        "D": lambda: list(problem.D),
+        "classes": lambda: [
+            one._asdict() | {"arrival": _law(one.arrival), "service": _law(one.service)}
+            for one in problem.classes
+        ],
         "levels": lambda: [{"from": level} | vars(problem.blocks(level)) for level in problem.thresholds],
         "repeats_from": lambda: problem.repeats_from,
         "down": lambda: problem.down,
@@ -86,6 +94,7 @@ def _content(scenario: Scenario) -> dict[str, Any]:
     }
     content: dict[str, Any] = {"generator": "qbdlab export", "format": 1, "name": scenario.name}
     content |= {"kind": scenario.model.kind, "discrete": problem.discrete, "top": problem.top}
+    content["features"] = [word for word, feature in WORDS.items() if feature in scenario.model.features]
     for key, part in parts.items():
         content[key] = None
         with suppress(DeclinedError):
@@ -126,7 +135,7 @@ def _for_matlab(value: Any) -> Any:
         return value
     if isinstance(value, dict):
         return {key: _for_matlab(item) for key, item in value.items() if key != "expect"}
-    if isinstance(value, list | tuple) and any(isinstance(item, dict | str) for item in value):
+    if isinstance(value, list | tuple) and any(isinstance(item, dict | str | np.ndarray) for item in value):
         cells = np.empty((1, len(value)), dtype=object)
         for index, item in enumerate(value):
             cells[0, index] = _for_matlab(item)

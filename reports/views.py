@@ -16,6 +16,7 @@ Item = TypeVar("Item")
 Key = TypeVar("Key", bound=Hashable)
 
 _PARAMETERS = ("per_level", "per_arrival", "per_loss", "phase", "stages")
+_WHO_COUNTS = {"class": "of class {}", "among": "among the {}"}
 
 UNRESOLVED = "The simulation shows only that such a probability is small, and not how small."
 
@@ -78,6 +79,11 @@ class MeasureView:
     def quantity(self) -> str:
         """What is measured, as "expected reward, per_loss = 2, in the long run"."""
         parts = [self.wording.quantity]
+        parts += [
+            words.format(self.definition[key])
+            for key, words in _WHO_COUNTS.items()
+            if self.definition.get(key)
+        ]
         parts += [
             f"{key} = {number(self.definition[key])}" for key in _PARAMETERS if self.definition.get(key)
         ]

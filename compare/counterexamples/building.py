@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...scenarios import Array, Scenario, questions
+from .features import arrival_factor, feature_keys
 from .laws import law, outflow
 from .weights import (
     Recipe,
@@ -47,7 +48,9 @@ def build(recipe: Recipe, name: str) -> Scenario:
 def measure_name(measure: Recipe) -> str:
     """The name that `build` gives to a measure."""
     keys = (key for key in ("at", "customers", "markings") if key in measure)
-    return "-".join(filter(None, [measure["kind"], measure.get("of"), *keys]))
+    return "-".join(
+        filter(None, [measure["kind"], measure.get("of"), measure.get("class"), measure.get("among"), *keys])
+    )
 
 
 def time_unit(recipe: Recipe) -> float:
@@ -74,7 +77,7 @@ _Built = tuple[Recipe, list[Recipe], float]
 
 def _queue(recipe: Recipe) -> _Built:
     servers, unit = recipe["servers"], time_unit(recipe)
-    rates = {"arrival": recipe["load"] * servers / unit, "service": 1 / unit}
+    rates = {"arrival": recipe["load"] * servers * arrival_factor(recipe) / unit, "service": 1 / unit}
     if recipe["discrete"]:
         slot = slot_length(recipe, [outflow(recipe, recipe[key]) * rate for key, rate in rates.items()])
         rates = {key: rate * slot for key, rate in rates.items()}
@@ -82,7 +85,7 @@ def _queue(recipe: Recipe) -> _Built:
     capacity = max(servers + recipe["waiting_room"], 1) if recipe["finite"] else None
     top = capacity or np.inf
     model |= {"kind": "queue", "servers": servers, "capacity": capacity}
-    model |= {"n_policy": min(recipe["n_policy"], top)}
+    model |= {"n_policy": min(recipe["n_policy"], top)} | feature_keys(recipe, rates)
     return model, [{"level": min(start["level"], top)} for start in recipe["starts"]], top
 
 

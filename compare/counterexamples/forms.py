@@ -12,6 +12,7 @@ import numpy as np
 from ...scenarios import Feature
 from ..external.accepts import Letter, Pattern
 from ..external.declarations import RELEASED_FEATURES, Declaration
+from .features import drawn_features
 from .laws import LAWS, kinds_for
 
 EXPLORING = 0.2
@@ -37,6 +38,7 @@ class Form(NamedTuple):
     several_phases: bool
     signed: bool
     marked: bool
+    further: frozenset[Feature] = frozenset()
 
 
 class Forms:
@@ -70,7 +72,7 @@ class Forms:
 
 def _form(rng: np.random.Generator, pattern: Pattern, wanted: dict[str, Any], plainness: float) -> Form:
     """A form with the `wanted` traits, as far as `pattern` allows. Others lean to their plainest value."""
-    features, kendall = pattern
+    features, kendall = pattern.features, pattern.kendall
 
     def pick(trait: str, choices: list[Any]) -> Any:
         if wanted.get(trait) in choices:
@@ -114,6 +116,7 @@ def _form(rng: np.random.Generator, pattern: Pattern, wanted: dict[str, Any], pl
         several_phases=not is_queue and pick("several_phases", [False, True, True, True]),
         signed=switch("signed", Feature.SIGNED, is_qbd and not discrete, 3),
         marked=switch("marked", Feature.MARKS, is_qbd and discrete, 1),
+        further=wanted.get("further") or drawn_features(rng, pattern) if is_queue else frozenset(),
     )
 
 

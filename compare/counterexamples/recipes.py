@@ -13,6 +13,7 @@ import numpy as np
 
 from ...scenarios import Array, Feature
 from ..external.accepts import Letter
+from .features import STABLE_AT_ANY_LOAD, feature_measures, feature_parts
 from .forms import Form
 from .laws import LAWS, SPREADS, kinds_for
 from .weights import Recipe
@@ -76,7 +77,9 @@ class _Dice:
 def draw(rng: np.random.Generator, form: Form, difficulty: Difficulty, max_load: float | None) -> Recipe:
     """A random model of this form, with every kind of measure that it can be asked. It may prove invalid."""
     dice = _Dice(rng, form, difficulty)
-    loads = difficulty.loads + (difficulty.finite_loads if form.finite else ())
+    loads = difficulty.loads + (
+        difficulty.finite_loads if form.finite or form.further & STABLE_AT_ANY_LOAD else ()
+    )
     recipe: Recipe = {"kind": form.kind, "discrete": form.discrete, "signed": form.signed}
     recipe |= {"load": dice.pick(*loads), "unit": dice.pick(*difficulty.units)}
     recipe |= {"stiffness": dice.pick(*difficulty.stiffness)} | _PARTS[form.kind](dice)
@@ -88,6 +91,8 @@ def draw(rng: np.random.Generator, form: Form, difficulty: Difficulty, max_load:
         measures = [
             one for one in measures if not {"at", "customers", "to"} & set(one) and one["kind"] != "deviation"
         ]
+    if form.further:
+        measures = feature_measures(recipe, measures)
     return recipe | {"measures": measures, "digits": 6}
 
 
@@ -121,7 +126,9 @@ def _queue(dice: _Dice) -> Recipe:
         "finite": form.finite,
         "waiting_room": room,
         "n_policy": 3 if form.n_policy else 1,
-    }
+    } | feature_parts(
+        form.further, form.pattern, dice.pick, lambda kind, key: shape(kind, getattr(kendall, key, None))
+    )
 
 
 def _is_general(kind: str) -> bool:

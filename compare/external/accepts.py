@@ -1,5 +1,6 @@
 """The models that a solver takes, in Kendall's notation or by feature."""
 
+import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -7,6 +8,7 @@ from typing import NamedTuple
 
 from ...scenarios import Feature, InputError, Law, LevelModel, Queue
 from ...scenarios.fields.text import suggestion
+from ...scenarios.spec.models.customers import DISCIPLINES
 
 _EXPONENTIAL = frozenset({"poisson", "exponential"})
 _PHASE_TYPE = _EXPONENTIAL | {"erlang", "hyperexponential", "geometric", "ph"}
@@ -20,6 +22,8 @@ LETTERS: dict[str, frozenset[str] | None] = {
     "PH": _PHASE_TYPE,
     "ME": _PHASE_TYPE | {"me"},
     "MAP": _PHASE_TYPE | {"map"},
+    "BMAP": _PHASE_TYPE | {"map", "bmap"},
+    "MMAP": _PHASE_TYPE | {"map", "mmap"},
     "RAP": _PHASE_TYPE | {"map", "me", "rap"},
     "G": None,
     "GI": None,
@@ -45,6 +49,11 @@ _LEFT_TO_THE_NOTATION = frozenset(
 )
 """The features that a queue's letters and numbers settle. Any other must be named."""
 _UNLIMITED = ("inf", "∞")
+_FCFS = "fcfs"
+"""No feature, but a word: a solver that names other disciplines takes this one only if it names it too."""
+_BATCH_MARK = re.compile(r"\^?\[X\]$|\^X$", re.IGNORECASE)
+_PATIENCE = re.compile(r"(/[^\s,;+|]+)\+(M|D|GI?|PH|[EH]_?(?:[KNR]|[0-9]+))(?![^\s,;+|])", re.IGNORECASE)
+"""The end of M/M/c+G. Any other + parts two words."""
 
 
 class Letter(NamedTuple):
@@ -60,19 +69,28 @@ class Letter(NamedTuple):
 
 
 class Kendall(NamedTuple):
-    """A/S/c/K. A count is a number, or a letter for any; no `capacity` means an unlimited one."""
+    """A/S/c/K+P. A count is a number, or a letter for any; no `capacity` means an unlimited one.
+
+    The `features` are those that the notation itself brings, such as the batches of M[X].
+    """
 
     arrival: Letter
     service: Letter
-    servers: int | str
+    servers: int | float | str
     capacity: int | str | None
+    patience: Letter | None = None
+    features: frozenset[Feature] = frozenset()
 
     def admits(self, queue: Queue) -> bool:
         """Whether the laws and the counts of `queue` fit."""
-        laws = (self.arrival, queue.arrival), (self.service, queue.service)
+        laws = [(self.arrival, law) for law in queue.arrivals] + [
+            (self.service, law) for law in queue.services
+        ]
+        if self.patience and not (queue.patience and self.patience.admits(queue.patience, queue.discrete)):
+            return False
         if not all(letter.admits(law, queue.discrete) for letter, law in laws):
             return False
-        if isinstance(self.servers, int) and queue.servers != self.servers:
+        if not isinstance(self.servers, str) and queue.servers != self.servers:
             return False
         if not isinstance(self.capacity, str):
             return queue.capacity == self.capacity
@@ -86,10 +104,14 @@ class Pattern(NamedTuple):
 
     features: frozenset[Feature]
     kendall: Kendall | None = None
+    fcfs: bool = True
+    """Whether a queue may serve in order of arrival."""
 
     def admits(self, model: LevelModel) -> bool:
         """Whether `model` is one of them."""
         if not model.features <= self.features:
+            return False
+        if isinstance(model, Queue) and model.discipline == _FCFS and not self.fcfs:
             return False
         return self.kendall is None or (isinstance(model, Queue) and self.kendall.admits(model))
 
@@ -123,18 +145,21 @@ class Accepts:
 
 
 def _patterns(text: str) -> list[Pattern]:
-    words = re.findall(r"[^\s,;+|]+", re.sub(r"\s*/\s*", "/", text))
+    words = re.findall(r"[^\s,;+|]+", _PATIENCE.sub(r"\1&\2", re.sub(r"\s*/\s*", "/", text)))
     words = [word for word in words if word.lower() != "or"]
     if not words:
         raise InputError('accepts is empty; give a notation such as "M/G/1", or features')
-    named = frozenset(_feature(word) for word in words if "/" not in word)
+    named = frozenset(_feature(word) for word in words if "/" not in word and word.lower() != _FCFS)
+    fcfs = _FCFS in map(str.lower, words) or not named & set(DISCIPLINES.values())
     patterns = []
     for kendall in (_kendall(word) for word in words if "/" in word):
         slotted = LETTERS["GEO"] in (kendall.arrival.kinds, kendall.service.kinds)
         time = named & _TIMES or {Feature.SLOTS if slotted else Feature.CONTINUOUS_TIME}
-        patterns.append(Pattern(named | time | _LEFT_TO_THE_NOTATION | {Feature.QUEUE}, kendall))
+        patterns.append(
+            Pattern(named | time | kendall.features | _LEFT_TO_THE_NOTATION | {Feature.QUEUE}, kendall, fcfs)
+        )
     if families := named & _FAMILIES or (set() if patterns else {Feature.QUEUE}):
-        patterns.append(Pattern(named | families | (named & _TIMES or {Feature.CONTINUOUS_TIME})))
+        patterns.append(Pattern(named | families | (named & _TIMES or {Feature.CONTINUOUS_TIME}), None, fcfs))
     return patterns
 
 
@@ -146,12 +171,23 @@ def _feature(word: str) -> Feature:
 
 
 def _kendall(word: str) -> Kendall:
+    word, _, patience = word.partition("&")
     parts = word.split("/")
     if len(parts) not in (3, 4):
         raise InputError(f"accepts: {word!r} must be arrivals/service/servers, and may add /capacity")
     unlimited = len(parts) == 3 or parts[3].lower() in _UNLIMITED
     capacity = None if unlimited else _count(word, parts[3])
-    return Kendall(_letter(word, parts[0]), _letter(word, parts[1]), _count(word, parts[2]), capacity)
+    arrival = _BATCH_MARK.sub("", parts[0])
+    servers = math.inf if parts[2].lower() in _UNLIMITED else _count(word, parts[2])
+    brought = {
+        Feature.BATCHES: arrival != parts[0] or arrival.upper() == "BMAP",
+        Feature.CLASSES: arrival.upper() == "MMAP",
+        Feature.INFINITE_SERVERS: servers == math.inf,
+        Feature.PATIENCE: bool(patience),
+    }
+    features = frozenset(feature for feature, has in brought.items() if has)
+    letters = _letter(word, arrival), _letter(word, parts[1])
+    return Kendall(*letters, servers, capacity, _letter(word, patience) if patience else None, features)
 
 
 def _letter(word: str, part: str) -> Letter:

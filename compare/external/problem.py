@@ -2,12 +2,26 @@
 
 import hashlib
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...analytic import Blocks, Chain, chain_of, drift_of, start_vector
-from ...scenarios import Array, DeclinedError, Law, Measure, MultiQBD, Point, PointProcess, Queue, Scenario
+from ...analytic.queues.loads import arrival_rates, batch_chances, class_drifts, is_extended
+from ...scenarios import (
+    BMAP,
+    MAP,
+    MMAP,
+    Array,
+    DeclinedError,
+    Law,
+    Measure,
+    MultiQBD,
+    Point,
+    PointProcess,
+    Queue,
+    Scenario,
+)
 from ...scenarios.fields.record import DIGESTS
 from .laws import GeneralLaw, MatrixLaw
 
@@ -18,6 +32,19 @@ class InitialState(NamedTuple):
     name: str
     level: int | tuple[int, ...]
     phase: Array
+
+
+class ClassOfCustomers(NamedTuple):
+    """A class with its laws, the `rate` of its customers and their `load` on each server.
+
+    Beside an MMAP, its `arrival` is the MAP of its own customers alone.
+    """
+
+    name: str
+    arrival: MatrixLaw | GeneralLaw
+    service: MatrixLaw | GeneralLaw
+    rate: float
+    load: float
 
 
 class Problem:
@@ -56,16 +83,79 @@ class Problem:
     @cached_property
     def arrival(self) -> MatrixLaw | GeneralLaw:
         """A queue's arrivals: `mean`, `rate`, `scv`, `moment`, `moments`, `cdf`, `D0`, `D1` and `initial`."""
-        return self._law(self._queue.arrival)
+        return self._law(self._key("arrival"))
 
     @cached_property
     def service(self) -> MatrixLaw | GeneralLaw:
         """The same of a queue's service, for one server."""
-        return self._law(self._queue.service)
+        return self._law(self._key("service"))
+
+    @cached_property
+    def patience(self) -> MatrixLaw | GeneralLaw:
+        """The same of its customers' patience."""
+        return self._law(self._key("patience"))
+
+    @cached_property
+    def vacation(self) -> MatrixLaw | GeneralLaw:
+        """The same of its server's vacations."""
+        return self._law(self._key("vacation"))
+
+    @cached_property
+    def D(self) -> tuple[Array, ...]:
+        """`arrival.D1` split by the batch sizes 1, 2, ..., or by the classes of an MMAP."""
+        law = self._key("arrival")
+        blocks = law.D if isinstance(law, BMAP | MMAP) else [p * self.arrival.D1 for p in self.batch]
+        return tuple(map(self._lend, blocks))
+
+    @cached_property
+    def batch(self) -> Array:
+        """The chances that a batch has 1, 2, ... customers. Those of a BMAP's sizes are long-run shares."""
+        law = self._queue.arrivals[0]
+        if not any(isinstance(one, BMAP) for one in self._queue.arrivals):
+            return self._lend(batch_chances(self._queue))
+        rates = np.array([(self.arrival.initial @ block).sum() for block in getattr(law, "D", ())])
+        return self._lend(rates / rates.sum())
+
+    @property
+    def bulk(self) -> tuple[int, int]:
+        """The least and the most customers that a server takes at once."""
+        return self._queue.bulk or (1, 1)
+
+    @property
+    def retrial_rate(self) -> float:
+        """The rate at which each blocked customer tries again."""
+        return self._key("retrial_rate")
+
+    @property
+    def population(self) -> int:
+        """The number of sources."""
+        return self._key("population")
+
+    @property
+    def discipline(self) -> str:
+        """The order of service."""
+        return self._queue.discipline
+
+    @cached_property
+    def classes(self) -> tuple[ClassOfCustomers, ...]:
+        """A queue's classes, from the highest priority down."""
+        found, rates = [], arrival_rates(self._queue)
+        for index, one in enumerate(self._key("classes")):
+            arrival = one.arrival
+            if arrival is None:
+                others = [block for other, block in enumerate(self.D) if other != index]
+                arrival = MAP(D0=sum(others, self.arrival.D0), D1=self.D[index])
+            rate, laws = float(rates[index]), (self._law(arrival), self._law(one.service))
+            found.append(ClassOfCustomers(one.name, *laws, rate, rate * one.service.moment(1) / self.servers))
+        return tuple(found)
+
+    def class_of(self, measure: Measure) -> int | None:
+        """The place in `classes` of the class that `measure` asks about, or None if it asks about all."""
+        return self._queue.class_index(measure.customer_class)
 
     @property
     def servers(self) -> int:
-        """A queue's number of servers."""
+        """A queue's number of servers, which may be `math.inf`."""
         return self._queue.servers
 
     @property
@@ -75,12 +165,14 @@ class Problem:
 
     @property
     def arrival_rate(self) -> float:
-        """The long-run rate of a queue's arrivals, the lost ones included."""
-        return self.arrival.rate
+        """The long-run rate of a queue's customers, the lost included. In a population, of one source."""
+        return float(arrival_rates(self._queue).sum()) if is_extended(self.model) else self.arrival.rate
 
     @cached_property
     def load(self) -> float:
         """The offered load on each server. For an endless block model, the rate up over the rate down."""
+        if isinstance(self.model, Queue) and is_extended(self.model):
+            return class_drifts(self.model)[-1].load * (self.model.population or 1)
         if isinstance(self.model, Queue):
             return self.service.mean / self.arrival.mean / self.servers
         if self.top is not None:
@@ -158,6 +250,11 @@ class Problem:
         if not isinstance(self.model, Queue):
             raise DeclinedError("the model is not a queue")
         return self.model
+
+    def _key(self, key: str) -> Any:
+        if (value := getattr(self._queue, key)) is None:
+            raise DeclinedError(f"the queue has no {key}")
+        return value
 
     def _continues(self, level: int) -> bool:
         here, below = self.blocks(level), self.blocks(level - 1)

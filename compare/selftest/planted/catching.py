@@ -20,7 +20,7 @@ from ...judging.verdicts import judge
 from ...rows import Row, point_of
 from ...settings import Settings
 from ...validation import simulate
-from . import stationary, transient
+from . import features, stationary, transient
 from .misreadings import MISREADINGS
 
 Rows = list[Row]
@@ -165,9 +165,12 @@ def _fault(origin: Any, faulty: Callable[[Scenario], Rows], sound: Callable[[Sce
 FAULTS = (
     *(
         _fault(method, _Textbook(method), _Textbook(method.__bases__[0]))
-        for method in (*stationary.FAULTY, *transient.FAULTY)
+        for method in (*stationary.FAULTY, *transient.FAULTY, *features.FAULTY)
     ),
-    *(_fault(misreading, _Misread(misreading), _BuiltIn()) for misreading in MISREADINGS),
+    *(
+        _fault(misreading, _Misread(misreading), _BuiltIn())
+        for misreading in (*MISREADINGS, *features.MISREADINGS)
+    ),
     Fault(
         "naumov-theorem-3",
         "The stationary distribution in several dimensions is as Section 5 of Naumov gives it.",

@@ -24,14 +24,23 @@ CATCHES = {
     "coupled-processors": "ignored-faces",
     "dmap-length-50": "random-slot slot-off-by-one",
     "mm1-heavy": "early-stop truncated-sum",
+    "timeout": "exponential-patience wait-of-all-for-served wait-of-served-for-all",
+    "slotted-batches": "batch-as-one",
+    "shuttle": "bulk-without-quorum",
+    "retrials": "orbit-as-line",
+    "vacations": "whole-vacation-left",
+    "machine-repair": "sources-never-pause",
+    "three-priorities": "ignored-discipline priorities-reversed",
+    "preemptive-resume": "preempted-job-restarts",
 }
 # These need long runs at the default tolerances. What a shorter run refutes, a longer one does too.
 SHORTER = {name: {"atol": 0.02, "rtol": 0.1} for name in ("rap-me-1", "mm1-heavy", "dmap-length-50")}
+SHORTER |= {name: {"atol": 0.05, "rtol": 0.15} for name in list(CATCHES)[-8:-1]}
 
 
-def test_all_36_faults_have_a_scenario():
+def test_all_faults_have_a_scenario():
     assert sorted(" ".join(CATCHES.values()).split()) == sorted(fault.name for fault in FAULTS)
-    assert len(FAULTS) == 36
+    assert len(FAULTS) == 47
 
 
 @pytest.mark.parametrize("name", CATCHES)
@@ -39,6 +48,13 @@ def test_a_scenario_catches_its_faults(name):
     faults = CATCHES[name].split()
     catches = catch_faults(name, only=faults, jobs=1, **SHORTER.get(name, {}))
     assert {catch.fault: catch.caught_by for catch in catches} == dict.fromkeys(faults, (name,))
+
+
+def test_the_completion_time_is_right_where_service_resumes():
+    (fault,) = (one for one in FAULTS if one.name == "preempted-job-restarts")
+    (row,) = fault.sound(scenario := load("preemptive-resume"))
+    exact = {key(one): one["value"] for one in solve(scenario).rows}
+    assert row["value"] == pytest.approx(exact[key(row)], rel=1e-12)
 
 
 def test_a_fault_that_changes_nothing_is_not_caught():
