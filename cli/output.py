@@ -8,7 +8,13 @@ from typing import Any
 import typer
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
-_COLOURS = {"agree": "green", "disagree": "red", "error": "red", "inconclusive": "yellow"}
+_COLOURS = {
+    "agree": "green",
+    "disagree": "red",
+    "error": "red",
+    "inconclusive": "yellow",
+    "simulated": "blue",
+}
 _STATUS_COLUMNS = ("status", "verdict")
 
 

@@ -77,7 +77,7 @@ def qbdlab_check(qbdlab_scenario: Scenario, request: pytest.FixtureRequest) -> C
         request.node.user_properties.append((_PROPERTY, outcome.status))
         if outcome.status == "declined":
             pytest.skip(f"declined: {outcome.solvers[0].message}")
-        if outcome.status != "agree":
+        if outcome.status not in ("agree", "simulated"):
             pytest.fail("\n".join([f"{outcome.name}: {outcome.status}", *outcome.problems]), pytrace=False)
         return run
 

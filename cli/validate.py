@@ -125,7 +125,10 @@ def _print_summary(run: "Run") -> None:
         say(accuracy.caption)
     counts = Counter(scenario.status for scenario in run.scenarios)
     tally = ", ".join(f"{count} {status}" for status, count in counts.most_common())
-    say(f"\nScenarios: {tally}. {counted(len(run.rows), 'value')} checked in {run.seconds:.1f} s.")
+    alone = sum(row["solver"] is None for row in run.rows)
+    say(f"\nScenarios: {tally}. {counted(len(run.rows) - alone, 'value')} checked in {run.seconds:.1f} s.")
+    if counts["simulated"]:
+        say(f"Simulated: {counted(alone, 'point')} that no solver answers. The two engines match there.")
     say_unresolved(unresolved.total())
     if not run.rows:
         say("Nothing was checked, so the run fails.")

@@ -10,11 +10,13 @@ from .digests import code_digest, digest
 from .execution.cache import Cache
 from .execution.runner import Job, Plan
 from .external.candidates import Candidate
+from .external.declarations import is_released
 from .external.outside import OutsideSolver
 from .external.values import Values
 from .judging.claims import EXACT
-from .judging.conclusion import Attempt, Checked, conclude
+from .judging.conclusion import Attempt, Checked, Twinned, conclude
 from .judging.difference import SharedTolerance, is_estimate
+from .rows import point_of
 from .settings import Settings
 
 if TYPE_CHECKING:
@@ -57,11 +59,13 @@ class Comparison:
 
     def plan(self, scenario: Scenario) -> Plan[Checked]:
         """Solve, simulate and judge one scenario."""
-        references = []
+        references, twinned = [], None
         if not self.candidates:
             names = dict.fromkeys([*applicable_solvers(scenario), *scenario.expect])
             simulation = self._simulating(scenario, self.settings)
             result, *attempts = yield [simulation, *(_built_in(scenario, name) for name in names)]
+            if not isinstance(result[0], QbdlabError) and not is_released(scenario):
+                twinned = yield from self._twinning(scenario, result[0], attempts)
         else:
             # The solvers go first, since a scenario that none answers needs no simulation.
             chosen = yield [self._shown(candidate, scenario) for candidate in self.candidates]
@@ -81,7 +85,26 @@ class Comparison:
             references=references,
             max_distance=self.max_distance,
             cached=cached,
+            twinned=twinned,
         )
+
+    def _twinning(
+        self, scenario: Scenario, simulated: "Simulated", attempts: list[Attempt]
+    ) -> Plan[Twinned | None]:
+        """Hold the two engines against each other at any points that no exact solver answers."""
+        from .estimation.campaign.twins import mismatch, twin_checks
+
+        answered = {point_of(row) for one in attempts if one.exact for row in one.solution.rows}
+        if not (rows := [row for row in simulated.rows if point_of(row) not in answered]):
+            return None
+        checks = twin_checks(scenario, rows, self.settings)
+        try:
+            results = yield [Job(check, check.seconds, check.key) for check in checks]
+        except InputError as error:
+            raise type(error)(f"{scenario.name}: {error}") from None
+        except QbdlabError as error:
+            return Twinned(rows, f"the check failed: {error}")
+        return Twinned(rows, mismatch(results, self.settings.alpha))
 
     def _shown(self, candidate: Candidate, scenario: Scenario) -> Plan[Attempt]:
         """A candidate's attempt at the part of `scenario` that its declaration covers."""

@@ -51,7 +51,7 @@ def to_junit(run: Run, diff: Diff | None = None) -> str:
 
 def _case(suite: Element, name: str, status: str, reasons: str, group: str = "scenarios") -> Element:
     case = SubElement(suite, "testcase", classname=f"qbdlab.{group}", name=name)
-    if status != "agree":
+    if status not in ("agree", "simulated"):
         SubElement(
             case, _ELEMENTS[status], type=status, message=reasons.partition("\n")[0] or status
         ).text = reasons

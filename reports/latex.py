@@ -112,7 +112,7 @@ def _math(value: float | None, places: int | None) -> str:
 
 def _caption(scenario: ScenarioView) -> str:
     outcome = scenario.outcome
-    solvers = ", ".join(dict.fromkeys(str(row["solver"]) for row in scenario.rows))
+    solvers = ", ".join(dict.fromkeys(row["solver"] or "no solver" for row in scenario.rows))
     agreed = all(row["verdict"] == "agree" for row in scenario.rows) and not scenario.claims
     sentences = [
         ": ".join(filter(None, (outcome.name, scenario.prose("description")[:CAPTION_CHARACTERS]))),

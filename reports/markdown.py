@@ -82,7 +82,7 @@ def _section(scenario: ScenarioView, limit: int) -> Iterator[str]:
         (
             row["measure"],
             *(number(row[axis], 10) for axis in ("start", "at", "x")),
-            f"{row['solver']} (inexact)" if row["solver"] in caveats else str(row["solver"]),
+            f"{row['solver']} (inexact)" if row["solver"] in caveats else row["solver"] or "none",
             number(row["value"], 8),
             number(row["estimate"]),
             f"{number(row['low']) or '−∞'} to {number(row['high']) or '∞'}",

@@ -54,6 +54,7 @@ class Outline:
             "agree": ("agrees with simulation", "agree with simulation"),
             "disagree": ("disagrees", "disagree"),
             "inconclusive": ("is inconclusive", "are inconclusive"),
+            "simulated": ("has points that are only simulated", "have points that are only simulated"),
             "error": ("ended in an error", "ended in an error"),
         }[self.run.status]
         if self.run.status == "agree" and any(scenario.claims for scenario in self.scenarios):
@@ -66,12 +67,16 @@ class Outline:
     def totals(self) -> str:
         """How much was checked, in one sentence."""
         points = sum(scenario.points for scenario in self.scenarios)
-        solvers = len({row["solver"] for row in self.run.rows})
+        solved = [row["solver"] for row in self.run.rows if row["solver"]]
+        solvers, simulated = len(set(solved)), len(self.run.rows) - len(solved)
         unanswered = sum(scenario.unanswered for scenario in self.scenarios)
-        values = f"{counted(len(self.run.rows), 'value')} from {counted(solvers, 'solver')}"
+        values = f"{counted(len(solved), 'value')} from {counted(solvers, 'solver')}"
         rest = f"; {counted(unanswered, 'more point')} went unanswered" if unanswered else ""
         if unresolved := sum(scenario.unresolved for scenario in self.scenarios):
             rest = f", {unresolved:,} of them unresolved{rest}"
+        if not solved and simulated:
+            return f"Estimates at {counted(points, 'point')}{rest}. No solver answers them."
+        rest += f"; {counted(simulated, 'point')} only simulated" if simulated else ""
         return f"{values} at {counted(points, 'point')}{rest}."
 
     def row_limit(self, budget: int) -> int:

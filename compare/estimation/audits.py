@@ -12,6 +12,8 @@ _SEEN = 10
 """A part of the model counts as seen if a run is expected to enter it so often."""
 _SURVEY_MARGIN = 3
 """A survey is a small run, which may find as little as this fraction of an effect."""
+_BOUND_MARGIN = 1.5
+"""A bound has no noise, but rests on a fluid picture of the queue."""
 _HARMLESS_SHARE = 1e-4
 _BURSTS_SEEN = 100
 
@@ -23,6 +25,7 @@ class Audits:
         self._above, self._below = np.full((2, len(RARITIES), points), np.inf)
         self._parts: list[list[str] | None] = [None] * points
         self.done: Booleans = np.zeros(points, bool)
+        self._margins = np.ones(points)
         self.remedies: dict[int, str | None] = {}
         """For the points that no longer run would help, what would."""
         self.hidden_modes: list[HiddenMode] = []
@@ -42,6 +45,7 @@ class Audits:
             below[:, taken],
             True,
         )
+        self._margins[points] = _BOUND_MARGIN if audit.get("bound") else _SURVEY_MARGIN
         for point in points:
             self._parts[point], self.remedies[point] = audit["parts"], audit.get("remedy")
 
@@ -49,7 +53,9 @@ class Audits:
         """How far above and below a run the truth may lie. `units` are its paths, or a long run's events."""
         rarity = self._rarity(units, len(points))
         hidden = np.where(np.asarray(events) < self.events_to_see_bursts, np.inf, 0.0)
-        above, below = (_SURVEY_MARGIN * side[rarity, points] + hidden for side in (self._above, self._below))
+        above, below = (
+            self._margins[points] * side[rarity, points] + hidden for side in (self._above, self._below)
+        )
         return above, below
 
     @property

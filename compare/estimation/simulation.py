@@ -16,6 +16,7 @@ import numpy as np
 
 from ...scenarios import Scenario
 from ...simulate.experiments.preparation import require_served, speed_of
+from ...simulate.experiments.scope import on_tables
 from ..rows import ESTIMATOR_COLUMNS, POINT_COLUMNS, SIMULATION_COLUMNS, Row, rows_to_table
 from ..settings import Settings
 from .evidence import ALPHA_SHARES, Evidence
@@ -37,6 +38,7 @@ _PATIENCE_SECONDS = 1
 _SURVEY_SECONDS = 20
 _CHUNK_SECONDS, _STEERED_CHUNK_SECONDS = 0.5, 2
 _MOST_CHUNKS = 256
+_REHEARSAL_SHARE = 16
 
 Rounds = Generator[list[Task], list[Result], None]
 
@@ -143,6 +145,9 @@ class Simulation:
             )
             sizing = yield from self._surveys(1)
 
+        if not on_tables(self.scenario):
+            sizing = yield from self._rehearsal(sizing)
+
         allowance = sizing.resolution_allowance()
         for look in range(1, len(ALPHA_SHARES) + 1):
             if look > 1:
@@ -152,6 +157,15 @@ class Simulation:
                 return
             allowance -= spent
             yield from self._look(look, sizes)
+
+    def _rehearsal(self, sizing: Sizing) -> Generator[list[Task], list[Result], Sizing]:
+        """Make a small part of a dear long run first: a pilot shows no tail, nor what controls save."""
+        key, plain = ("plain", LONG_RUN), self._evidence.plain
+        size = sizing.sizes(0.0)[0].get(key, 0) // _REHEARSAL_SHARE
+        if size < plain.least_size(LONG_RUN) or size == 0:
+            return sizing
+        yield from self._look(0, {key: size})
+        return self._sizing(1)
 
     def _sizing(self, look: int) -> Sizing:
         return Sizing(self._evidence, look, self.budget - self._events, self._speed)

@@ -58,7 +58,8 @@ class Inventory(Task):
             "needs no audit": False,
             "hidden modes": [],
             "audits": [
-                one._asdict() | {"above": one.above.tolist(), "below": one.below.tolist()} for one in audits
+                one._asdict() | {"above": one.above.tolist(), "below": one.below.tolist(), "bound": True}
+                for one in audits
             ],
             "events": events,
         }

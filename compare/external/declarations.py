@@ -86,6 +86,11 @@ class Declaration:
         return f"it does not declare the key {undeclared[0]}" if undeclared else None
 
 
+def is_released(scenario: Scenario) -> bool:
+    """Whether release 0.1.0 had the scenario's model and all of its measures."""
+    return not Declaration(released_only=True).shown(scenario)[1]
+
+
 def declare(
     accepts: str | Iterable[str] | None = None,
     *,

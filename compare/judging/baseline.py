@@ -18,7 +18,7 @@ ROUNDING = 1e-10
 
 _SHOWN = 5
 """How many changes of one kind in one scenario a digest spells out."""
-_SEVERITY = {"agree": 0, "declined": 0, "inconclusive": 1, None: 1, "disagree": 2, "error": 3}
+_SEVERITY = {"agree": 0, "declined": 0, "simulated": 1, "inconclusive": 2, None: 2, "disagree": 3, "error": 4}
 _GRID_KEYS = ("at", "markings", "customers", "levels", "phases", "x")
 
 
@@ -107,7 +107,7 @@ def diff(old: Run | str | Path, new: Run | str | Path) -> Diff:
     """
     old, new = (run if isinstance(run, Run) else Run.load(run) for run in (old, new))
     before, after = ({scenario.name: scenario for scenario in run.scenarios} for run in (old, new))
-    old_rows, new_rows = old.rows_by_scenario(), new.rows_by_scenario()
+    old_rows, new_rows = _solved_rows(old), _solved_rows(new)
     running = {solver.name for scenario in new.scenarios for solver in scenario.solvers}
     # A baseline that shares nothing with the run guards nothing, and must not pass.
     unrelated = before.keys().isdisjoint(after)
@@ -136,6 +136,11 @@ def diff(old: Run | str | Path, new: Run | str | Path) -> Diff:
         key=lambda change: (not change.regression, change.scenario, get_args(Kind).index(change.kind))
     )
     return Diff(tuple(changes), compared)
+
+
+def _solved_rows(run: Run) -> dict[str, list[Row]]:
+    """Each scenario's rows, but those that only the simulation has."""
+    return {name: [row for row in rows if row["solver"]] for name, rows in run.rows_by_scenario().items()}
 
 
 def _still_asked(was: ScenarioOutcome, now: ScenarioOutcome, old: list[Row], new: list[Row]) -> list[Row]:

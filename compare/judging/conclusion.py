@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from ...analytic import Solution
 from ...scenarios import Point, QbdlabError, Scenario
-from ..rows import STUDY_COLUMNS, Row, interval_of, point_label
+from ..rows import COLUMNS, STUDY_COLUMNS, Row, interval_of, point_label
 from ..settings import Settings
 from .claims import EXACT, Claim, relative_error
 from .difference import Difference, advice, is_estimate
@@ -41,6 +41,13 @@ class Attempt:
     claim: Claim = EXACT
 
 
+class Twinned(NamedTuple):
+    """The simulation's rows at the points that no solver answers, and any difference of its two engines."""
+
+    rows: list[Row]
+    mismatch: str | None
+
+
 class Checked(NamedTuple):
     """All that a run keeps of one scenario."""
 
@@ -58,6 +65,7 @@ def conclude(
     references: Sequence[Attempt] = (),
     max_distance: float | None = None,
     cached: bool = False,
+    twinned: Twinned | None = None,
 ) -> Checked:
     """Judge each attempt against the simulation, and the exact solvers against one another.
 
@@ -70,6 +78,7 @@ def conclude(
         references: Exact solvers that are not judged, and serve only to measure the others' distance.
         max_distance: How far from the exact solvers any other may lie.
         cached: Whether the simulation came from the cache.
+        twinned: The check that stands in for a solver, where none answers.
     """
     exact = [attempt for attempt in attempts if attempt.exact]
     best = most_accurate(row for attempt in references or exact for row in attempt.solution.rows)
@@ -82,7 +91,7 @@ def conclude(
         findings.append(Finding("error", f"The simulation failed: {simulated}"))
         simulated = None
     notes += [f"The {one.name} solver gives no reference: {one.failure}" for one in references if one.failure]
-    if complete:
+    if complete and not twinned:
         findings += _unanswered(scenario, exact, best)
 
     rows, solvers = [], []
@@ -114,7 +123,14 @@ def conclude(
             )
         )
 
-    if simulated and any(row["verdict"] == "inconclusive" for row in rows):
+    if twinned:
+        findings.append(_against_twin(twinned, settings))
+        names = dict.fromkeys(row["measure"] for row in twinned.rows)
+        reasons = dict.fromkeys(filter(None, (one.solution.declined.get(name) for one in exact for name in names)))
+        notes.append(f"No solver answers {', '.join(names)}{': ' * bool(reasons)}{'; '.join(reasons)}.")
+        verdict = None if twinned.mismatch else "simulated"
+        rows += [dict.fromkeys(COLUMNS) | row | {"verdict": verdict} for row in twinned.rows]
+    if simulated and any(row["verdict"] in ("inconclusive", "simulated") for row in rows):
         notes += simulated.notes  # they ask for more budget, which a settled verdict does not need
     findings.sort(key=lambda finding: rank(finding.status))
     outcome = ScenarioOutcome(
@@ -184,6 +200,14 @@ def _against_simulation(attempt: Attempt, judged: list[Row], remedy: str) -> Fin
     if status == "inconclusive" and remedy:
         problem += f" {remedy}"
     return Finding(status, problem)
+
+
+def _against_twin(twinned: Twinned, settings: Settings) -> Finding:
+    """A user's model that differs from the compiled engine disagrees. The built-in twin must never differ."""
+    if not twinned.mismatch:
+        return Finding("simulated")
+    status = "error" if isinstance(settings.engine, str) else "disagree"
+    return Finding(status, f"The two engines do not match: {twinned.mismatch}.")
 
 
 def _large_claims(attempt: Attempt, judged: list[Row]) -> list[str]:

@@ -21,9 +21,10 @@ if TYPE_CHECKING:
 FORMAT = 1
 """The version of the JSON form. Keys may be added within a version, and are never removed or changed."""
 
-Verdict = Literal["agree", "disagree", "inconclusive"]
-Status = Literal["error", "disagree", "inconclusive", "agree", "declined"]
-"""From worst to best. "declined" means that nothing was answered, which is neither a pass nor a failure."""
+Verdict = Literal["agree", "disagree", "inconclusive", "simulated"]
+Status = Literal["error", "disagree", "inconclusive", "simulated", "agree", "declined"]
+"""From worst to best. "declined" means that nothing was answered, which is neither a pass nor a failure.
+"simulated" means that no solver answers some points, and that the two engines match there."""
 
 
 def rank(status: str) -> int:
@@ -135,7 +136,7 @@ class Run:
     @property
     def exit_code(self) -> int:
         """0 if all is as expected, 3 if only inconclusive results stand in the way, and otherwise 1."""
-        return {"agree": 0, "inconclusive": 3}.get(self.status, 1)
+        return {"agree": 0, "simulated": 0, "inconclusive": 3}.get(self.status, 1)
 
     @property
     def table(self) -> "pd.DataFrame":

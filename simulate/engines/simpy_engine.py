@@ -17,6 +17,8 @@ from .trace import ADMITTED, ANY, ARRIVAL, BEGUN, VISIT, Detail, Stop, Trace
 SimpyModel = Callable[[simpy.Environment, Scenario, Start, np.random.Generator, Log], Any]
 """Sets a model going in the environment, or is itself the generator of a SimPy process."""
 
+_PIECE = 512
+"""The steps of a run that are drawn at a time. Few are then wasted if its reader stops early."""
 _LONGEST_SILENCE = 10**6
 """SimPy steps without a logged event, after which the model is taken to be stuck."""
 
@@ -52,8 +54,8 @@ class SimpyEngine(Engine):
     def run(self, start: Start, steps: int, rng: np.random.Generator, sampled: bool) -> Iterator[Trace]:
         stream = self._records(start, rng)
         first = next(stream)
-        for done in range(0, steps, BUFFER):
-            records = [first, *islice(stream, min(BUFFER, steps - done))]
+        for done in range(0, steps, _PIECE):
+            records = [first, *islice(stream, min(_PIECE, steps - done))]
             trace = self._trace(records, [0, len(records)])
             trace.clock[:] -= first.clock
             yield trace

@@ -51,6 +51,7 @@ class LongRun(StationaryRatios):
                     )
         self.mean_age = self._add(Ratio([constant_term(1)], {})) if self.aged_ratio_of else None
         # The level is watched whatever is asked, since it is what mixes slowly in a heavy load.
+        self.mean_level = len(self.ratios)
         for coordinate in range(self.model.dimensions):
             self._add(Ratio([coordinate_term(self.model.dimensions, coordinate)], {}))
         if (
