@@ -59,6 +59,8 @@ def _plain_cause(sizing: Sizing, point: int, of_budget: str) -> str | None:
     for number in numbers:
         part, place = plain.audited(number), np.flatnonzero(plain.parts()[number][0] == point)[0]
         missed = max(part.missed_above[place], part.missed_below[place])
+        if not (evidence.steered or plain.experiments[number].look or np.isinf(missed)):
+            continue  # a bound on what a mere pilot has missed is not why there is no interval
         if missed > 2 * np.sqrt(np.nan_to_num(part.variance[place], posinf=0)):
             if unseen := evidence.audits.unseen_part(point, *plain.extent(number)):
                 effect = f"by up to {missed:.2g}" if np.isfinite(missed) else "by any amount"

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from ...analytic import Solution
 from ...scenarios import Point, QbdlabError, Scenario
-from ..rows import COLUMNS, STUDY_COLUMNS, Row, interval_of, point_label
+from ..rows import STUDY_COLUMNS, Row, interval_of, point_label
 from ..settings import Settings
 from .claims import EXACT, Claim, relative_error
 from .difference import Difference, advice, is_estimate
@@ -126,10 +126,11 @@ def conclude(
     if twinned:
         findings.append(_against_twin(twinned, settings))
         names = dict.fromkeys(row["measure"] for row in twinned.rows)
-        reasons = dict.fromkeys(filter(None, (one.solution.declined.get(name) for one in exact for name in names)))
+        reasons = dict.fromkeys(
+            filter(None, (one.solution.declined.get(name) for one in exact for name in names))
+        )
         notes.append(f"No solver answers {', '.join(names)}{': ' * bool(reasons)}{'; '.join(reasons)}.")
-        verdict = None if twinned.mismatch else "simulated"
-        rows += [dict.fromkeys(COLUMNS) | row | {"verdict": verdict} for row in twinned.rows]
+        rows += _unsolved_rows(scenario, settings, twinned)
     if simulated and any(row["verdict"] in ("inconclusive", "simulated") for row in rows):
         notes += simulated.notes  # they ask for more budget, which a settled verdict does not need
     findings.sort(key=lambda finding: rank(finding.status))
@@ -200,6 +201,15 @@ def _against_simulation(attempt: Attempt, judged: list[Row], remedy: str) -> Fin
     if status == "inconclusive" and remedy:
         problem += f" {remedy}"
     return Finding(status, problem)
+
+
+def _unsolved_rows(scenario: Scenario, settings: Settings, twinned: Twinned) -> list[Row]:
+    """Rows with no solver and no value, and with the tolerance that the estimate would have as a value."""
+    stand_ins = [
+        row | {"solver": None, "value": row["estimate"] or 0.0, "error": None} for row in twinned.rows
+    ]
+    cells = {"value": None, "verdict": None if twinned.mismatch else "simulated"}
+    return [row | cells for row in judge(scenario, settings, stand_ins, twinned.rows)]
 
 
 def _against_twin(twinned: Twinned, settings: Settings) -> Finding:

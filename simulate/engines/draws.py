@@ -131,7 +131,7 @@ def survival_on_grid(law: Law, discrete: bool, octaves: range, steps: int) -> tu
         with np.errstate(over="ignore"):
             return times, recipe.survival(law, times)
     quiet, event = law.matrices(discrete)
-    initial = law.initial(discrete) @ event
+    initial = law.initial(discrete) if law.independent else law.initial(discrete) @ event
     survival = np.zeros((len(octaves), len(firsts)))
     for column, time in enumerate(firsts):
         flow = np.linalg.matrix_power(quiet, int(time)) if discrete else np.asarray(expm(quiet * time))

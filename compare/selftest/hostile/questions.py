@@ -98,7 +98,7 @@ def ask(rng: Generator, drawn: Drawn) -> Asked:
     measure = question.measure(_Setting(_level(model, drawn.edge), time, round(horizon), service))
 
     def scenario(of: Model) -> Scenario:
-        starts = [] if question.start is None else [_start(of, question.start)]
+        starts = [] if question.start is None else [start_at(of, question.start)]
         return Scenario(model=of, measures=(measure,), starts=tuple(starts))
 
     return Asked(name, scenario(model), drawn.tame and scenario(drawn.tame))
@@ -108,7 +108,7 @@ def _level(model: Model, first_coordinate: int) -> Any:
     return first_coordinate if model.dimensions == 1 else (first_coordinate, *[0] * (model.dimensions - 1))
 
 
-def _start(model: Any, level: int) -> Start:
+def start_at(model: Any, level: int) -> Start:
     """A queue starts in its laws' own phases. A block model starts in its first, which is an ordinary one."""
     if _queue(model):
         return Start(name="start", level=level)
