@@ -11,7 +11,7 @@ from ..queues.tagged import TaggedChain
 from ..truncation.budget import CALL, Budget
 from ..truncation.inverse import inverse_of
 from ..truncation.matrices import Sparse, kron
-from .configurations import ABANDONED, NONE, SERVED, Configuration, Runs, customers
+from .configurations import ABANDONED, NONE, SERVED, Configuration, Job, Runs, arranged, customers
 from .graph import OPERATIONS_PER_MOVE, Graph
 from .rules import Rules
 
@@ -32,9 +32,8 @@ def tagged_chain(
     """
     rules, arrivals = graph.rules, graph.arrivals
     batches = {batch: block for batch, block in arrivals.batches.items() if kind in (None, batch[0])}
-    if (
-        not any(_forgotten(rules)) and rules.in_order
-    ):  # the tagged customer may stand at any place of any line
+    if rules.in_order and not any(_forgotten(rules)) and _followers(rules) is None:
+        # The tagged customer may stand at any place of any line.
         budget.require(
             OPERATIONS_PER_MOVE * graph.moves * graph.column(lambda now: customers(now.line, kind)).mean()
         )
@@ -86,9 +85,19 @@ def _forgotten(rules: Rules) -> tuple[bool, bool]:
     return unlimited and discipline == "lcfs", discipline == "fcfs" or (unlimited and ranked)
 
 
+def _followers(rules: Rules) -> int | None:
+    """How many of those behind a customer can matter, if they only make up a bulk or an N-policy's number."""
+    queue = rules.queue
+    if queue.discipline != "fcfs" or queue.patience or queue.retrial_rate or queue.classes:
+        return None
+    return max(rules.least, queue.n_policy) - 1
+
+
 def _simplifier(rules: Rules, sojourn: bool) -> Callable[[Configuration], Configuration]:
     """Forget the customers who can no longer bear on the tagged one, and end the chain when its time does."""
     discipline, (only_behind, only_ahead) = rules.discipline, _forgotten(rules)
+
+    followers = _followers(rules)
 
     def simplified(now: Configuration) -> Configuration:
         if now == ABANDONED:
@@ -96,6 +105,9 @@ def _simplifier(rules: Rules, sojourn: bool) -> Callable[[Configuration], Config
         if (place := _tagged(now.line)) is not None:
             if not sojourn and now.line[place][0].service != NONE:
                 return SERVED  # it began, and was preempted by another of the same instant
+            if followers is not None:
+                behind = Job(0), min(customers(now.line[place + 1 :]), followers)
+                return now._replace(line=arranged([*now.line[: place + 1], behind], None))
             return now._replace(
                 line=now.line[place if only_behind else 0 : place + 1 if only_ahead else None]
             )

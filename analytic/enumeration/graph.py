@@ -14,7 +14,7 @@ from ..truncation.matrices import Sparse, diagonal, identity, kron
 from .configurations import ABANDONED, SERVED, Configuration
 from .rules import Outcomes, Rules
 
-OPERATIONS_PER_MOVE = 12_000
+OPERATIONS_PER_MOVE = 20_000
 """Following one rule in Python."""
 MOST_CONFIGURATIONS = 500_000
 """With their moves they take about 1 GB."""

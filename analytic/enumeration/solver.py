@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ...scenarios import DeclinedError, Feature, FirstPassage, Measure, Scenario, Serves, features, questions
-from ..cost import AllowanceError
+from ..cost import SHORT, AllowanceError, Cost
 from ..distributions.observation import CutReachedError, Observed, Weights
 from ..distributions.statistics import statistic
 from ..distributions.variables import time_within
@@ -53,6 +53,10 @@ class QueueTruncationSolver(TruncationSolver):
         if is_extended(self.scenario.model):
             return self._enumeration.declines(measure)
         return TruncationSolver.serves.why_not(self.scenario.model, measure) or super().why_not(measure)
+
+    def cost(self, measure: Measure) -> Cost:
+        """An enumeration is slow, so a method that is made for the queue goes first."""
+        return Cost(SHORT) if is_extended(self.scenario.model) else super().cost(measure)
 
     def evaluate(self, measure: Measure) -> Answer:
         if not is_extended(self.scenario.model):

@@ -5,18 +5,21 @@ the work of those whom it may not overtake. That work has the transform of Polla
 who arrive later and overtake it then stretch this time into a busy period of theirs.
 """
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from ...scenarios import BMAP, Array, Feature, Law, Measure, Serves, questions
+from ..cost import SHORT
 from ..distributions.statistics import Distribution, statistic
 from ..fundamental.equation import EPS
 from ..queues.loads import arrival_rates, batch_chances, is_extended, is_stable
 from ..queues.states import QueueSolver
 from ..solver import Answer
 from . import by_size
+from .mg1_counts import PoissonCount
 from .moment_series import (
     composed,
     moments_of,
@@ -53,25 +56,26 @@ class _Moments(Distribution):
 
 
 class MG1FormulasSolver(QueueSolver):
-    """Means, variances and moments in the long run, for one server and Poisson arrivals."""
+    """Moments, and the distributions of counts, in the long run for one server and Poisson arrivals."""
 
     name = "mg1-formulas"
     serves = Serves(
         {
             *(Feature.QUEUE, Feature.CONTINUOUS_TIME, Feature.GENERAL_LAW, Feature.CORRELATED_ARRIVALS),
             *(Feature.BATCHES, Feature.VACATIONS, Feature.CLASSES, Feature.LCFS, Feature.RANDOM),
-            *(Feature.PRIORITY, Feature.PREEMPTIVE, Feature.SJF, Feature.SRPT),
+            *(Feature.PRIORITY, Feature.PREEMPTIVE, Feature.SJF, Feature.SRPT, Feature.RETRIALS),
         },
         {
             *(questions.Question(one, quantity) for one in _OF_MOMENTS for quantity in _QUANTITIES),
-            *(_MEAN_BUSY, questions.THROUGHPUT),
+            *(_MEAN_BUSY, questions.THROUGHPUT, questions.LEVEL_MASS),
+            *questions.every_statistic_of(*_TIME_BEHIND),
         },
     )
 
     def why_not(self, measure: Measure) -> str | None:
         queue = self.queue
         if not is_extended(queue):
-            return "does not serve a queue without classes, batches, vacations or a discipline"
+            return "does not serve a queue without classes, batches, vacations, retrials or a discipline"
         if measure.from_starts:
             return "the measure is not stationary"
         if not all(law.has_matrix_form and law.phase_count() == 1 for law in queue.arrivals):
@@ -84,7 +88,17 @@ class MG1FormulasSolver(QueueSolver):
         assert measure.question
         queue, quantity, order = self.queue, measure.question.quantity, _highest_order(measure)
         discipline, batches = queue.discipline, Feature.BATCHES in queue.features
-        if quantity == questions.BUSY_PERIOD:
+        if measure.question.statistic not in _OF_MOMENTS:
+            order = math.inf
+            if getattr(measure, "phase", None) or not all(map(has_panels, queue.laws.values())):
+                return "it does not take a phase, or a law that it cannot integrate"
+        if queue.retrial_rate:
+            known = (
+                order == 1
+                and quantity != questions.BUSY_PERIOD
+                and not (batches or queue.classes or queue.vacation)
+            )
+        elif quantity == questions.BUSY_PERIOD:
             known = not (queue.vacation or measure.customer_class)
         elif quantity not in _QUANTITIES:
             known = True
@@ -108,8 +122,12 @@ class MG1FormulasSolver(QueueSolver):
         if quantity not in _QUANTITIES:
             value = (self._loads if measure.question == _MEAN_BUSY else self._rates)[own].sum()
             return Answer(value, ROUNDINGS * EPS * value)
-        if quantity != questions.BUSY_PERIOD and self.queue.discipline in ("sjf", "srpt"):
-            return statistic(_Moments(self._by_size(quantity)), measure)
+        if measure.question.statistic not in _OF_MOMENTS:
+            return self._of_a_count(own, measure)
+        if quantity != questions.BUSY_PERIOD and (
+            self.queue.retrial_rate or self.queue.discipline in ("sjf", "srpt")
+        ):
+            return statistic(_Moments(self._mean_only(quantity)), measure)
         moments = self._moments(quantity, own, order)
         ranked = self.queue.discipline in ("priority", "preemptive") and not is_stable(self.queue)
         slack = 1 - self._loads[: max(own) + 1 if ranked else None].sum()
@@ -117,6 +135,15 @@ class MG1FormulasSolver(QueueSolver):
         return statistic(
             _Moments(Answer(moments, ROUNDINGS * EPS * orders * (orders + 1 / slack) * moments)), measure
         )
+
+    def _of_a_count(self, own: list[int], measure: Measure) -> Answer:
+        assert measure.question
+        self.budget.renew(min(self.allowance, SHORT))
+        count = PoissonCount(self.queue, own, measure.question.quantity == questions.LEVEL, self.budget)
+        if measure.question != questions.LEVEL_MASS:
+            return statistic(count, measure)
+        levels = [int(level or 0) for level in measure.xs]
+        return Answer(*(part[levels] for part in count.masses(max(levels))))
 
     def _moments(self, quantity: questions.Quantity, own: list[int], order: int) -> Array:
         if quantity == questions.BUSY_PERIOD:
@@ -166,9 +193,14 @@ class MG1FormulasSolver(QueueSolver):
             return composed(product(found, service), eta)
         return product(composed(found, eta), service if sojourn else unit(order))
 
-    def _by_size(self, quantity: questions.Quantity) -> Answer:
+    def _mean_only(self, quantity: questions.Quantity) -> Answer:
+        """The moments of the orders 0 and 1, with retrials or where short jobs go first."""
         rate, service, vacation = self._rates[0], self.queue.service, self.queue.vacation
-        if self.queue.discipline == "srpt":
+        if retrial_rate := self.queue.retrial_rate:  # the server also idles until somebody tries again
+            load = self._loads[0]
+            wait = np.array([rate * service.moment(2) / 2 + load / retrial_rate]) / (1 - load)
+            delay = Answer(wait, ROUNDINGS * EPS * wait / (1 - load))
+        elif self.queue.discipline == "srpt":
             delay = (by_size.srpt_wait if quantity == questions.WAITING_TIME else by_size.srpt_delay)(
                 rate, service
             )

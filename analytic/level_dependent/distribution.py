@@ -86,8 +86,7 @@ def level_dependent_distribution(
     budget = budget or Budget(LONG)
     if top is None and growth and growth.is_constant:
         return _with_geometric_tail(blocks, growth, floor, budget)
-    reduction = Reduction(blocks, budget)
-    cut, beyond, vectors = _cut(reduction, top, growth, floor)
+    cut, beyond, vectors = _cut(Reduction(blocks, budget), top, growth, floor)
 
     def trial(direction: int) -> Array:
         # One trial has a higher cut, which shows whether the phase of a return matters.

@@ -49,7 +49,7 @@ class Reduction:
             self._budget.spend(PRODUCTS * len(blocks.local) ** 3 / DENSE_SPEEDUP)
             backward = blocks.down @ occupation_times(self._within, below.up.sum(axis=1) + LEAK)
             self._bytes += backward.nbytes
-            if self._bytes > MEMORY / 4:
+            if self._bytes > MEMORY * 0.6:
                 raise DeclinedError("the levels below the cut would not fit in memory")
             self._backward.append(backward)
             self.last, self._within = blocks, blocks.local + backward @ below.up

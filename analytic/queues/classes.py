@@ -180,6 +180,8 @@ class WorkloadSolver(QueueSolver):
         return None
 
     def cost(self, measure: Measure) -> Cost:
+        if self.why_not(measure):
+            return Cost()
         size = math.prod(law.phase_count() for law in self.queue.arrivals)
         size *= 1 + sum(law.phase_count() for law in self.queue.services)
         return Cost(20 * len(self.queue.services) * _equation_seconds(size), 400.0 * size**2)

@@ -22,9 +22,9 @@ from .states import (
     state_answer,
 )
 
-SECONDS_PER_MOVE = 2e-4
-"""Building the blocks of one batch size in one sector."""
-PRODUCTS, COPIES = 60, 8
+SECONDS_PER_SECTOR, SECONDS_PER_BATCH = 3e-4, 1e-5
+"""Building the blocks of a sector, and what each batch size adds to that."""
+PRODUCTS, COPIES = 25, 8
 """A level that is built on its own costs about so many products of its blocks, and holds so many copies."""
 MOST_SERVER_PHASES = 500
 """The phases of service times the sizes of a bulk. One server's matrix is built before the cost is known."""
@@ -74,7 +74,7 @@ class _ByStages(CutSolver):
 
     def cost(self, measure: Measure) -> Cost:
         """That of the levels whose blocks are built one by one. The others are paid for on the way."""
-        if self._why_no_blocks():
+        if self.why_not(measure):
             return Cost()
         chain, queue = self._chain, self.queue
         levels = min(chain.regular + 2, math.inf if chain.top is None else chain.top + 1)
@@ -83,7 +83,7 @@ class _ByStages(CutSolver):
         widest = int(levels - 1 if chain.top is None else max(levels - 2, 0))
         phases = float(min(max(chain.phases(widest), chain.phases(int(levels) - 1)), 1e30))
         sectors = chain.width * len(chain.stages.sectors(widest * chain.width))
-        seconds = SECONDS_PER_MOVE * sectors * (len(chain.stages.batches) + 1)
+        seconds = sectors * (SECONDS_PER_SECTOR + SECONDS_PER_BATCH * len(chain.stages.batches))
         seconds += PRODUCTS * phases**3 / MULTIPLICATIONS_PER_SECOND
         return Cost(levels * seconds, 8.0 * COPIES * (levels + 4) * phases**2)
 

@@ -8,7 +8,7 @@ and while they are on, how many of them are in each phase of service with each s
 
 import math
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +34,8 @@ class Sector(NamedTuple):
 Move = tuple[Sector, Array]
 """Where a move leads, and its rates or chances from each phase to each phase there."""
 
+KEPT_SECTORS = 256
+"""Those whose arrival moves are kept, for the sectors that differ only in the length of the line."""
 EMPTY = Sector(0, 0, on=False)
 COLUMNS = (*States._fields, "on", "servers_phase")
 """What `Stages.describe` says of each phase."""
@@ -52,6 +54,8 @@ class Stages:
             queue.arrival.D if isinstance(queue.arrival, BMAP) else [D1 * p for p in batch_chances(queue)]
         )
         self.batches = {size: block for size, block in enumerate(by_size, 1) if block.any()}
+        self._batch_rates = np.array([block.sum(axis=1) for block in self.batches.values()])
+        self._joined = lru_cache(KEPT_SECTORS)(self._join)
         self.least, self.most = queue.bulk or (1, 1)
         assert isinstance(queue.service, Renewal)
         self.alpha, T = queue.service.representation()
@@ -87,43 +91,30 @@ class Stages:
 
     def moves(self, sector: Sector) -> Iterator[Move]:
         """All moves out of `sector`. The diagonal of one that stays there means nothing."""
-        same_arrival, same_servers = np.eye(len(self.D0)), np.eye(self.server_phases(sector))
         if self.queue.discrete:
-            befores = list(self._server_moves(sector))
+            for met, chances in self._server_moves(sector):
+                first = np.kron(np.eye(len(self.D0)), chances)
+                yield from ((to, first @ then) for to, then in self._arrival_moves(met))
         else:
-            befores = [(sector, same_servers)]
-            yield from ((to, np.kron(same_arrival, rates)) for to, rates in self._server_moves(sector))
-        for met, chances in befores:
-            yield met, np.kron(self.D0, chances)
-            for size, block in self.batches.items():
-                to, seats = self._joined(met, self._admitted(met, size))
-                yield to, np.kron(block * self._sources(met), chances @ seats)
+            yield from (
+                (to, np.kron(np.eye(len(self.D0)), rates)) for to, rates in self._server_moves(sector)
+            )
+            yield from self._arrival_moves(sector)
 
     def describe(self, sector: Sector) -> Array:
         """The `COLUMNS`, with a row for each phase of `sector`."""
-        count = self.server_phases(sector)
+        count, waiting, sizes = self.server_phases(sector), sector.waiting, np.array(list(self.batches))
         served = self._pool.counts(sector.busy) @ self._sizes if sector.on else np.zeros(count)
         befores = self._server_moves(sector) if self.queue.discrete else [(sector, np.eye(count))]
         admitted, lost = np.zeros((2, len(self.D0), count))
         for met, chances in befores:
-            for size, block in self.batches.items():
-                rates = np.outer(block.sum(axis=1) * self._sources(met), chances.sum(axis=1))
-                admitted += rates * self._admitted(met, size)
-                lost += rates * (size - self._admitted(met, size))
-        phase, waiting = np.arange(len(self.D0))[:, None], sector.waiting
-        columns = (
-            served + waiting,
-            waiting,
-            waiting,
-            sector.busy,
-            phase,
-            admitted,
-            lost,
-            waiting * self.impatience,
-        )
-        return np.stack(np.broadcast_arrays(*columns, sector.on, np.arange(count)), axis=-1).reshape(
-            admitted.size, -1
-        )
+            fitting, meetings = np.minimum(sizes, self._room(met)), self._sources(met) * chances.sum(axis=1)
+            admitted += np.outer(fitting @ self._batch_rates, meetings)
+            lost += np.outer((sizes - fitting) @ self._batch_rates, meetings)
+        counts = served + waiting, waiting, waiting, sector.busy
+        rates = admitted, lost, waiting * self.impatience
+        columns = *counts, np.arange(len(self.D0))[:, None], *rates, sector.on, np.arange(count)
+        return np.stack(np.broadcast_arrays(*columns), axis=-1).reshape(admitted.size, -1)
 
     def seated(self, sector: Sector, entitled: float = math.inf) -> Move:
         """Free servers take what they can of the waiting customers, of whom only so many are `entitled`."""
@@ -159,14 +150,27 @@ class Stages:
         """Servers that are on go off when the system empties."""
         return (EMPTY, self.vacation_start[None]) if sector.on and not sector.stage else (sector, chances)
 
-    def _joined(self, sector: Sector, count: int) -> Move:
-        to = sector._replace(waiting=sector.waiting + count)
-        if not sector.on and (self.queue.vacation or to.waiting < self.queue.n_policy):
-            return to, np.eye(self.server_phases(sector))
-        return self.seated(to, count if self.queue.retrial_rate else math.inf)
+    def _arrival_moves(self, sector: Sector) -> Iterator[Move]:
+        """The moves of the arrival process. Beyond the first few, the waiting customers change nothing."""
+        beyond = max(sector.waiting - max(self.least, self.queue.n_policy), 0)
+        like, sources = sector._replace(waiting=sector.waiting - beyond), self._sources(sector)
+        yield sector, np.kron(self.D0, np.eye(self.server_phases(sector)))
+        for (busy, waiting, on), rates in self._joined(like, min(self._room(sector), max(self.batches))):
+            yield Sector(busy, waiting + beyond, on), rates * sources if sources != 1 else rates
 
-    def _admitted(self, sector: Sector, size: int) -> int:
-        return size if self.queue.top is None else min(size, self.queue.top - sector.stage)
+    def _join(self, sector: Sector, room: int) -> list[Move]:
+        """The move of each batch size."""
+        moves = []
+        for size, block in self.batches.items():
+            count = min(size, room)
+            to, seats = sector._replace(waiting=sector.waiting + count), np.eye(self.server_phases(sector))
+            if sector.on or not (self.queue.vacation or to.waiting < self.queue.n_policy):
+                to, seats = self.seated(to, count if self.queue.retrial_rate else math.inf)
+            moves.append((to, np.kron(block, seats)))
+        return moves
+
+    def _room(self, sector: Sector) -> float:
+        return math.inf if self.queue.top is None else self.queue.top - sector.stage
 
     def _sources(self, sector: Sector) -> int:
         return self.queue.population - sector.stage if self.queue.population else 1

@@ -85,6 +85,13 @@ def test_a_preempted_service_resumes():
     )
 
 
+def test_a_bulk_waits_for_those_behind():
+    """At so light a load, a customer waits for none, one or two more."""
+    queue = Queue(arrival=Poisson(rate=1), service=Exponential(rate=1e9), bulk=[3, 5])
+    (values, _), *_ = values_of(queue, kind="tail", of="waiting_time", x=[1]).values()
+    assert values == pytest.approx((1 + 2) / math.e / 3, rel=1e-6)
+
+
 def test_patience_of_several_phases_needs_a_short_line():
     queue = Queue(arrival=Poisson(rate=0.05), service=ONE, patience=Erlang(phases=2, mean=1))
     asked = {"kind": "abandonment_probability"}

@@ -133,6 +133,22 @@ def test_a_high_class_beside_an_unstable_one(discipline, found):
     exactly(Queue(classes=classes, discipline=discipline), found / 0.75, customer_class="high", **WAIT)
 
 
+@pytest.mark.parametrize(
+    "law", [Deterministic(value=1), Lognormal(mean=1, scv=20), Pareto(shape=1.5, minimum=0.3)]
+)
+def test_classes_in_order_of_arrival_have_the_level_of_one_class(law):
+    """The plain queue is solved by its chain at departures."""
+    asked = {"kind": "level_distribution", "levels": [0, 1, 12]}
+    (plain, _), *_ = values_of(Queue(arrival=Poisson(rate=0.9), service=law), **asked).values()
+    classes = [{"name": str(rate), "arrival": Poisson(rate=rate), "service": law} for rate in (0.2, 0.7)]
+    exactly(Queue(classes=classes), plain, **asked)
+
+
+def test_a_system_with_vacations_is_empty_only_until_their_first_arrival():
+    queue = Queue(arrival=Poisson(rate=0.5), service=Deterministic(value=1), vacation=Deterministic(value=4))
+    exactly(queue, 0.5 * -math.expm1(-2) / 2, kind="level_distribution", levels=[0])
+
+
 def test_a_class_under_processor_sharing_is_geometric():
     classes = [
         {"name": "a", "arrival": Poisson(rate=0.2), "service": Lognormal(mean=1, scv=50)},
