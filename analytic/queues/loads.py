@@ -107,8 +107,8 @@ def stability_note(scenario: Scenario) -> str | None:
     if is_stable(queue) is not None:
         return None
     return (
-        f"no stability condition is known for srpt with patience at load {class_drifts(queue)[-1].load:.3g}, "
-        "since preempted customers never abandon; only the simulation's own checks speak for a long run"
+        f"No stability condition is known for srpt with patience at load {class_drifts(queue)[-1].load:.3g}, "
+        "since preempted customers never abandon; only the simulation's own checks speak for a long run."
     )
 
 

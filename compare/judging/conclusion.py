@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import combinations
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
-from ...analytic import Solution
+from ...analytic import Solution, stability_note
 from ...scenarios import Point, QbdlabError, Scenario
 from ..rows import STUDY_COLUMNS, Row, interval_of, point_label
 from ..settings import Settings
@@ -87,6 +87,7 @@ def conclude(
         gaps = gaps_between(first.solution.rows, most_accurate(second.solution.rows))
         findings += mismatches(first.name, second.name, gaps)
     notes = [*scenario.repairs, *(note for attempt in attempts for note in attempt.notes)]
+    notes += filter(None, [stability_note(scenario)])
     if isinstance(simulated, QbdlabError):
         findings.append(Finding("error", f"The simulation failed: {simulated}"))
         simulated = None

@@ -60,7 +60,7 @@ def test_some_features_make_any_load_stable(keys):
 def test_an_unknown_condition_is_said_and_not_refused():
     overloaded = scenario(arrival=Poisson(rate=2), patience=ONE, discipline="srpt")
     check_stability(overloaded)
-    assert "no stability condition" in stability_note(overloaded)
+    assert "No stability condition" in stability_note(overloaded)
 
 
 @pytest.mark.parametrize("discipline", ["priority", "preemptive"])

@@ -52,10 +52,15 @@ def test_a_solver_for_the_release_is_shown_none_of_them():
 def test_class_and_among_are_keys_to_declare():
     def shown(name, **keys):
         declared = declare(["M/M/c+G", "M/G/1 classes priority"], measures="mean", **keys)(lambda: None)
-        return [one.name for one in declaration_of(declared).shown(load(name))[0].measures]
+        scenario = load(name)
+        return [
+            one.name
+            for one in scenario.measures
+            if one.name not in declaration_of(declared).shown(scenario)[1]
+        ]
 
-    assert shown("three-priorities") == ["mean"]
-    assert len(shown("three-priorities", keys="class")) == 4
+    assert shown("three-priorities") == []
+    assert len(shown("three-priorities", keys="class")) == 2
     assert shown("timeout") == ["mean-wait"]
     assert shown("timeout", keys="among") == ["mean-wait", "served-wait"]
 
