@@ -28,6 +28,8 @@ class Audits:
         self._margins = np.ones(points)
         self.remedies: dict[int, str | None] = {}
         """For the points that no longer run would help, what would."""
+        self.awaited: Booleans = np.zeros(points, bool)
+        """The points whose audit is yet to come."""
         self.hidden_modes: list[HiddenMode] = []
 
     def clear(self, points: Integers) -> None:

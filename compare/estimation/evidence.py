@@ -70,20 +70,25 @@ class Evidence:
         bursts_show = all(mode.rate >= _VISIBLE_BURSTS for mode in self.audits.hidden_modes)
         self.may_steer = self.may_resolve and not settings.plain and bursts_show
         """Whether steered runs may give estimates. They audit in any case."""
+        self._await_audits()
 
     def record_survey(self, number: int, result: Result) -> None:
         """Take the survey of a steered experiment."""
         experiment = self.steered[number]
         if result["screened"]:
-            experiment.screened = True
             self.audits.clear(experiment.points)
-            return
-        experiment.surveyed = True
-        for audit in result["audits"]:
-            self.audits.record(experiment.points[audit["places"]], audit)
-        if result["design"] and self.may_steer:
-            experiment.design = result["design"]
-            experiment.record(0, [result["sample"]])
+        else:
+            experiment.surveyed = True
+            for audit in result["audits"]:
+                self.audits.record(experiment.points[audit["places"]], audit)
+            if result["design"] and self.may_steer:
+                experiment.design = result["design"]
+                experiment.record(0, [result["sample"]])
+        self._await_audits()
+
+    def _await_audits(self) -> None:
+        coming = [point for one in self.steered if not one.surveyed for point in one.points]
+        self.audits.awaited = np.isin(np.arange(self.count), coming) & ~self.audits.done
 
     def unaudited(self) -> Booleans:
         """The points whose plain runs need an audit that they do not have."""
@@ -105,6 +110,11 @@ class Evidence:
     def too_large(self) -> Booleans:
         """The points that a steered run has found to be beyond all intervals."""
         return np.isin(np.arange(self.count), [p for one in self.steered for p in one.points[one.too_large]])
+
+    @property
+    def unsteered(self) -> Booleans:
+        """The points that no steered experiment has an estimate of."""
+        return self.steered_estimates()[2] < 0
 
     def steered_estimates(self) -> tuple[Estimates, Integers, np.ndarray]:
         """Each point's steered estimate, its look, and its experiment, which is -1 if it has none."""

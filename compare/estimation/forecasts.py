@@ -14,7 +14,7 @@ BLIND_GROWTH = 32
 """How much an experiment grows when it has seen too little to say what it needs."""
 
 # The aim lies inside the width, since the spread is itself only estimated, and from how many observations.
-_LONG_RUN_AIM, _PATHS_AIM, _STEERED_AIM = 0.85, 0.92, 0.7
+_LONG_RUN_AIM, _PATHS_AIM, _STEERED_AIM, _SURVEYED_AIM = 0.85, 0.92, 0.8, 0.7
 _LEAST_PART = 0.05
 """Of a deviation's variance, each of its two experiments may have at least this share."""
 _LOG_GROWTHS, _LOG_PRECISION = (-8.0, 56.0), 0.05
@@ -67,7 +67,8 @@ def steered_forecast(evidence: Evidence, widths: Array, look: int) -> Forecast:
         own = numbers[experiment.points] == number
         if experiment.design and own.any():
             points, size = experiment.points[own], np.zeros(evidence.count)
-            growth = _growth(experiment.forecast, _STEERED_AIM * widths[experiment.points], alpha)
+            aim = _STEERED_AIM if experiment.runs > 1 else _SURVEYED_AIM
+            growth = _growth(experiment.forecast, aim * widths[experiment.points], alpha)
             size[points] = np.maximum(growth[own] * experiment.size, experiment.design["least size"])
             sizes["steered", number] = size
             events[points] = size[points] + experiment.design["overhead"]

@@ -113,7 +113,8 @@ class PlainRuns:
         (points, part), (units, events) = self.parts()[number], self.extent(number)
         above, below = self._audits.effects(points, units * growth, events * growth)
         audited = self.needs_audit(number)
-        part = part if np.isscalar(growth) else part.grown(growth)
+        if not np.isscalar(growth):  # a forecast, which expects the audits to come to find nothing
+            part, audited = part.grown(growth), audited & ~self._audits.awaited[points]
         return replace(
             part, missed_above=np.where(audited, above, 0), missed_below=np.where(audited, below, 0)
         )

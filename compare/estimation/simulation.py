@@ -26,6 +26,7 @@ from .plain_runs import PlainRuns
 from .shortfalls import causes, sentences
 from .sizing import Sizing
 from .steered_tasks import Inventory, SteeredChunk, SurveyTask
+from .surveys import WantedSurvey, wanted_rehearsals, wanted_surveys
 from .tasks import LONG_RUN, RUNS, Chunk, Result, Task, run_steps
 
 if TYPE_CHECKING:
@@ -35,7 +36,6 @@ if TYPE_CHECKING:
 _BUDGET_SECONDS = 200
 _PATIENCE_SECONDS = 1
 """What a pilot takes for the budget, while steering may yet take over."""
-_SURVEY_SECONDS = 20
 _CHUNK_SECONDS, _STEERED_CHUNK_SECONDS = 0.5, 2
 _MOST_CHUNKS = 256
 _REHEARSAL_SHARE = 16
@@ -149,6 +149,9 @@ class Simulation:
             sizing = yield from self._rehearsal(sizing)
 
         allowance = sizing.resolution_allowance()
+        if rehearsals := wanted_rehearsals(self._evidence, sizing.sizes(allowance)[0]):
+            yield from self._look(0, rehearsals)
+            sizing = self._sizing(1)
         for look in range(1, len(ALPHA_SHARES) + 1):
             if look > 1:
                 sizing = yield from self._surveys(look)
@@ -176,33 +179,24 @@ class Simulation:
 
     def _pilot_gave_up(self, sizing: Sizing) -> bool:
         """Whether some point needs a plain experiment that only a longer pilot could size."""
-        unserved = sizing.short & (sizing.hopeless | (self._evidence.steered_estimates()[2] < 0))
+        unserved = sizing.short & (sizing.hopeless | self._evidence.unsteered)
         unserved &= ~self._evidence.too_large
         experiments = self._evidence.plain.experiments.values()
         return any(one.hopeless and unserved[one.points[one.points >= 0]].any() for one in experiments)
 
     def _surveys(self, look: int) -> Generator[list[Task], list[Result], Sizing]:
         """Survey, in order of preference, until each point has its audit, and any steering that it wants."""
-        evidence = self._evidence
         while True:
             sizing = self._sizing(look)
-            unsteered = sizing.wanting_steering() & (evidence.steered_estimates()[2] < 0)
-            unaudited, chosen = evidence.unaudited(), {}
-            unsteered[evidence.too_large] = unaudited[evidence.too_large] = False
-            for number, experiment in enumerate(evidence.steered):
-                points = experiment.points
-                if not experiment.surveyed and (unsteered[points] | unaudited[points]).any():
-                    chosen[number] = None if unsteered[points].any() else sizing.planned_units(points)
-                    unsteered[points] = unaudited[points] = False
-            if not chosen:
+            if not (surveys := wanted_surveys(sizing)):
                 return sizing
-            results = yield [self._survey(*one, len(chosen)) for one in chosen.items()]
-            for number, result in zip(chosen, results, strict=True):
-                evidence.record_survey(number, result)
+            results = yield [self._survey(survey, len(surveys)) for survey in surveys]
+            for survey, result in zip(surveys, results, strict=True):
+                self._evidence.record_survey(survey.experiment, result)
 
-    def _survey(self, number: int, planned: int | None, among: int) -> SurveyTask:
-        speed = self._evidence.steered[number].speed
-        most = _SURVEY_SECONDS * speed
+    def _survey(self, survey: WantedSurvey, among: int) -> SurveyTask:
+        number, planned, seconds = survey
+        most = seconds * self._evidence.steered[number].speed
         if self.settings.engine == "compiled":
             most = min(most, (self.budget - self._events) / (2 * among))
         common: dict[str, Any] = self._compiled | {"events": int(self._speed / 10)}

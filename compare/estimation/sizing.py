@@ -92,27 +92,30 @@ class Sizing:
         forecasts = self._forecasts(2 * self._widest_tolerances)
         return doubtful & (np.minimum(*(forecast.events for forecast in forecasts)) > self._events)
 
-    def wanting_steering(self) -> Booleans:
-        """The points for which plain runs are too dear."""
-        wanting, planned = np.zeros(self.evidence.count, bool), 0.0
-        if self.evidence.may_steer and self.short.any():
-            plain = self._to_tolerance[0]
-            dear = plain.seconds > _DEAR_SECONDS * self.evidence.steering_handicaps
-            wanting |= self.short & (self.near_zero | dear | (plain.events > self._events))
-            planned = plain.seconds[self.short & ~wanting].max(initial=0)
-        if self.evidence.may_steer and self.unresolved.any():
-            cheap = planned + _CHEAP_SECONDS * self.evidence.steering_handicaps
-            wanting |= self.unresolved & (self._to_resolve[0].seconds > cheap)
-        return wanting
+    def too_dear(self) -> Booleans:
+        """The points that plain runs would take too long to bring within their tolerance."""
+        if not (self.evidence.may_steer and self.short.any()):
+            return np.zeros(self.evidence.count, bool)
+        plain = self._to_tolerance[0]
+        dear = plain.seconds > _DEAR_SECONDS * self.evidence.steering_handicaps
+        return self.short & (self.near_zero | dear | (plain.events > self._events))
+
+    def too_dear_to_resolve(self) -> Booleans:
+        """The small probabilities that plain runs would take much longer to resolve than they need anyway."""
+        if not (self.evidence.may_steer and self.unresolved.any()):
+            return np.zeros(self.evidence.count, bool)
+        planned = self._to_tolerance[0].seconds[self.short & ~self.too_dear()].max(initial=0)
+        cheap = planned + _CHEAP_SECONDS * self.evidence.steering_handicaps
+        return self.unresolved & (self._to_resolve[0].seconds > cheap)
 
     def resolution_allowance(self) -> float:
         """The seconds that all small probabilities together may take.
 
-        With k of them it shrinks by √k, so that a long table of tails does not hold up a catalogue. It
-        shrinks in proportion to a tolerance above the default, which asks for a quick run.
+        Among k probabilities it shrinks by √k, so that a long table does not hold up a catalogue. It shrinks
+        in proportion to a tolerance above the default, which asks for a quick run.
         """
         widest = self._likely_tolerances[self.unresolved].max(initial=ATOL)
-        return _RESOLUTION_SECONDS * ATOL / widest / math.sqrt(max(self.unresolved.sum(), 1))
+        return _RESOLUTION_SECONDS * ATOL / widest / math.sqrt(max(self.evidence.probability.sum(), 1))
 
     def planned_units(self, points: Integers) -> int:
         """The fewest paths, or events of a long run, that a plain experiment of these points will have."""
@@ -145,7 +148,7 @@ class Sizing:
             (steered.events <= self._events) | (plain.events > self._events)
         )
         must_steer = can_steer & (plain.events > self._events)
-        must_steer |= self.hopeless & (self.evidence.steered_estimates()[2] >= 0)
+        must_steer |= self.hopeless & ~self.evidence.unsteered
         can_steer &= must_steer | self._worth_the_handicap(plain, steered)
         costs = plain.seconds[self.short & can_steer & ~must_steer]
         limits = np.unique(

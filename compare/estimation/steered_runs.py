@@ -23,11 +23,12 @@ class SteeredRuns:
     speed: float
     """Roughly its events a second."""
     handicap: float
-    screened: bool = False
     surveyed: bool = False
     design: Design | None = None
     size: int = 0
     look: int = 0
+    runs: int = 0
+    """How many have been recorded, the survey included."""
     too_large: Booleans = field(init=False)
     estimates: Estimates = field(init=False)
     _unsteered: Estimates = field(init=False)
@@ -63,6 +64,7 @@ class SteeredRuns:
             freedom=np.full(len(mean), count - 1.0),
         )
         self.size, self.look = sum(chunk["size"] for chunk in chunks), look
+        self.runs += 1
 
     def forecast(self, growth: np.ndarray) -> Estimates:
         """What so many times the size should give, before the allowance for a skewed sample."""

@@ -119,7 +119,7 @@ class SteeredChunk(Task):
         return [self.experiment, self.look, self.index, self.design]
 
     def _run(self) -> Result:
-        rng = self._stream(_STEERED_STREAMS + self.look, self.experiment, self.index)
+        rng = self._stream(_STEERED_STREAMS + 1 + self.look, self.experiment, self.index)
         return _as_data(
             steered_experiments(self.scenario)[self.experiment].run(self.design, self.events, rng)
         )

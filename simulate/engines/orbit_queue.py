@@ -37,7 +37,7 @@ _NAMES = "the arrival process", "the service process"
 _MOST_REDRAWN = 8
 """Of many servers, only the first ones have their timers drawn again."""
 
-# A particle's own fields. After the timers come orbit vectors: those of the arrivals and of service just after
+# A particle's own fields. After the timers come orbit vectors: those of arrivals and of service just after
 # their next events, and then the present one of each timer that is drawn again.
 _BUSY = LEVEL + 1
 _DRAWING = LEVEL + 2  # the process that drew last

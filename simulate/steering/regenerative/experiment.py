@@ -40,7 +40,7 @@ _OVERRUN = 20
 _MOST_ROUNDS = 4
 _MOST_SLOTS = 120_000
 """With more, the batches of tallies take over 60 MB, and the jackknife takes seconds."""
-_SHARE_OF_HEAVY_TAIL = 0.5
+_SHARE_OF_HEAVY_TAIL, _LONG_TAIL = 0.5, 500
 _GOOD_SURVEY = 0.05
 """With no relative error above this, no other top is tried."""
 
@@ -206,8 +206,10 @@ def _design(layout: Layout, drawn: _Drawn) -> Design:
         shares += [work, np.nan_to_num(work / np.bincount(level, work)[level]), 1.0 * (work > 0)]
     share = np.sum([one / one.sum() for one in shares if one.any()] or [1.0 * needed], axis=0)
     at_top = needed & (level == layout.graph.top)
-    if layout.heavy_tail and share[at_top].any():  # they alone show how often the tail is entered
-        share[at_top] *= max(_SHARE_OF_HEAVY_TAIL * share.sum() / share[at_top].sum(), 1)
+    if layout.tail and layout.heavy_tail and share[at_top].any():
+        # They alone show how often the tail is entered, which matters the more the longer it is.
+        wanted = _SHARE_OF_HEAVY_TAIL * min(layout.tail.decay_length / _LONG_TAIL, 1)
+        share[at_top] *= max(wanted * share.sum() / share[at_top].sum(), 1)
     if layout.delayed:
         share[strata.states :] = share.sum() * steps[strata.states :] / steps[strata.states :].sum()
     fewest = _SURVEY_BATCHES * drawn.per_batch
