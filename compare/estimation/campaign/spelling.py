@@ -61,7 +61,8 @@ def parts(model: Model, measures: Iterable[BaseMeasure]) -> list[list[BaseMeasur
     groups = defaultdict(list)
     for measure in measures:
         of_busy_periods = measure.question is not None and measure.question.quantity == questions.BUSY_PERIOD
-        engine = fits_tables(model, measure), needs_customers(model, measure)
+        on_tables = fits_tables(model, measure)
+        engine = on_tables, not on_tables and needs_customers(model, measure)
         groups[engine, measure.customer_class, of_busy_periods].append(measure)
     return list(groups.values())
 
