@@ -3,6 +3,7 @@
 from .blocks import chain_of, start_vector
 from .chain import Blocks, Chain, Regime
 from .discrete import LevelDistributions, level_distributions
+from .fluid import FluidMatrices, fluid_matrices
 from .fundamental import FundamentalMatrices, fundamental_matrices
 from .load import Drift, drift_of
 from .multi import MultiplicativeMatrices, multiplicative_matrices
@@ -19,6 +20,7 @@ __all__ = [
     "Blocks",
     "Chain",
     "Drift",
+    "FluidMatrices",
     "FundamentalMatrices",
     "LevelDistributions",
     "MinimalSolution",
@@ -34,6 +36,7 @@ __all__ = [
     "check_stability",
     "cme_coefficients",
     "drift_of",
+    "fluid_matrices",
     "fundamental_matrices",
     "gim1_matrix",
     "invert",

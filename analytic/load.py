@@ -6,8 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..scenarios import (
+    QBD,
+    Array,
+    Banded,
     DeclinedError,
     Feature,
+    Fluid,
     InputError,
     Law,
     Model,
@@ -23,7 +27,13 @@ from .scope import CLASSIC
 
 CRITICAL = 1e-12
 """How near to 1 a load must be to count as 1."""
-_WITH_DRIFT = Serves({*CLASSIC.features, Feature.GENERAL_LAW})
+_WITH_DRIFT = Serves(
+    {*CLASSIC.features, Feature.GENERAL_LAW, Feature.BANDED, Feature.PER_LEVEL, Feature.FLUID}
+)
+FAR = 10**15
+"""A level at which rates that grow with the level have outweighed the others."""
+UNDECIDED = 1e-9
+"""If the load of such rates tends to within this of 1, the other rates decide, and the drift does not."""
 
 
 class Drift(NamedTuple):
@@ -65,11 +75,12 @@ def drift_of(model: Model) -> Drift:
     0.75
 
     Args:
-        model: A queue, or a block model without a top level.
+        model: A queue, a fluid queue, or a block model or banded chain without a top level.
 
     Returns:
         For a queue, the arrival rate and that of all servers. For a block model, the steps of its last
-        regime, in the most loaded of its closed classes of phases.
+        regime, in the most loaded of its closed classes of phases: a jump counts by its length, rates that
+        grow with the level by their limit over the level. For a fluid queue, the mean inflow and outflow.
 
     Raises:
         InputError: The block model has a top level.
@@ -80,7 +91,13 @@ def drift_of(model: Model) -> Drift:
     if isinstance(model, Queue):
         arrivals, service = (_rate(process, model.discrete) for process in (model.arrival, model.service))
         return Drift(arrivals, model.servers * service)
-    drifts = top_drifts(chain_of(model))
+    if isinstance(model, Fluid):
+        settled = model.settled_phases()
+        return Drift(float(settled @ model.inflow), float(settled @ model.outflow))
+    if isinstance(model, Banded | QBD) and model.features & {Feature.BANDED, Feature.PER_LEVEL}:
+        drifts = _far_drifts(model) if model.top is None else []
+    else:
+        drifts = top_drifts(chain_of(model))
     if not drifts:
         raise InputError("a block model with a top level has no drift: it is stable at any load")
     return max(drifts, key=lambda one: one.load)
@@ -89,6 +106,8 @@ def drift_of(model: Model) -> Drift:
 def require_stable(model: Model, subject: str = "the model") -> None:
     """Raise `UnstableModelError`, about `subject`, unless the level of `model` stays finite."""
     if model.top is None and not (found := drift_of(model)).stable:
+        if Feature.PER_LEVEL in model.features and abs(found.load - 1) <= UNDECIDED:
+            return  # it may have a tail like a power. A solver that finds no bound on the tail declines
         raise UnstableModelError(f"{subject} is {found.describe()}, so it has no stationary distribution")
 
 
@@ -101,6 +120,22 @@ def top_drifts(chain: Chain) -> list[Drift]:
         return [Drift(float(one.rise), float(one.fall)) for one in phase_classes(**last.balanced())]
     vectors = markov_classes(last.down + last.local + last.up)
     return [Drift(float((vector @ last.up).sum()), float((vector @ last.down).sum())) for vector in vectors]
+
+
+def closed_phase_classes(model: Banded | QBD) -> list[Array]:
+    """The stationary vector of each closed class of the phases, far up in a model without a top level."""
+    return markov_classes(np.sum(list(model.blocks(FAR).values()), axis=0))
+
+
+def _far_drifts(model: Banded | QBD) -> list[Drift]:
+    """In each closed class of the phases at a very high level. Growing rates are taken per level."""
+    blocks, grows = model.blocks(FAR), getattr(model.levels[-1], "per_level", None)
+    unit = FAR if grows and (np.any(grows.down) or np.any(grows.up)) else 1
+    drifts = []
+    for vector in closed_phase_classes(model):
+        flows = [move * float((vector @ block).sum()) / unit for move, block in blocks.items()]
+        drifts.append(Drift(sum(max(flow, 0.0) for flow in flows), sum(max(-flow, 0.0) for flow in flows)))
+    return drifts
 
 
 def _rate(process: Law, discrete: bool) -> float:

@@ -1,10 +1,13 @@
 """The built-in solvers."""
 
+from .banded import BandedQBDSolver, SkipFreeSolver, SlottedServersSolver
 from .discrete import ErlangizationSolver, GeneratingFunctionSolver, LevelRecursionSolver
 from .distributions import AbsorbingChainSolver
 from .enumeration import QueueTruncationSolver
+from .fluid import FluidDoublingSolver, FluidSpectralSolver, FluidTransformSolver
 from .formulas import ErlangASolver, InfiniteServersSolver, MG1FormulasSolver, ProductFormSolver
 from .general import CrommelinSolver, GeneralArrivalsSolver, GeneralServiceSolver
+from .level_dependent.solver import LevelDependentSolver
 from .multi import CorrectedMultiplicative, MatrixMultiplicative, MultiUniformization
 from .queues import LevelReductionSolver, ReblockingSolver, WorkloadSolver
 from .solver import Solver
@@ -33,9 +36,18 @@ SOLVERS: tuple[type[Solver], ...] = (
     # several dimensions
     CorrectedMultiplicative,
     MultiUniformization,
+    # banded and level-dependent chains
+    SkipFreeSolver,
+    BandedQBDSolver,
+    LevelDependentSolver,
+    # fluid queues
+    FluidDoublingSolver,
+    FluidSpectralSolver,
+    FluidTransformSolver,
     # truncation
     QueueTruncationSolver,
     AbsorbingChainSolver,
+    SlottedServersSolver,
     # general laws
     CrommelinSolver,
     GeneralServiceSolver,

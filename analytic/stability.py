@@ -7,6 +7,7 @@ import numpy as np
 
 from ..scenarios import (
     Array,
+    Banded,
     Feature,
     FirstPassage,
     Measure,
@@ -20,9 +21,10 @@ from ..scenarios import (
     Variance,
     questions,
 )
+from .banded.grouping import Grouped, why_not_grouped
 from .blocks import chain_of, chain_starts, why_no_chain
 from .cost import MEMORY, QUICK, SHORT, dense_cost
-from .load import drift_of, require_stable
+from .load import UNDECIDED, drift_of, require_stable
 from .multi.stability import check_multi_stability
 from .queues.loads import check_queue_stability, is_extended
 from .scope import CLASSIC, EVERY_STATISTIC
@@ -30,7 +32,10 @@ from .solver import LONG_RUN_PRODUCTS
 from .stationary.passage import passage_times, require_finite
 from .truncation import TruncationSolver
 
-_CHECKED = Serves({*CLASSIC.features, Feature.GENERAL_LAW}, {*CLASSIC.questions, *EVERY_STATISTIC})
+_CHECKED = Serves(
+    {*CLASSIC.features, Feature.GENERAL_LAW, Feature.BANDED, Feature.PER_LEVEL, Feature.FLUID},
+    {*CLASSIC.questions, *EVERY_STATISTIC},
+)
 
 
 def check_stability(scenario: Scenario) -> None:
@@ -91,6 +96,11 @@ def _passage_times(scenario: Scenario, measure: FirstPassage) -> Array:
         if model.top is not None:
             return np.where(targets > model.top, np.inf, 0.0 * starts)
         return np.where((targets < starts) & (not drift_of(model).stable), np.inf, 0.0)
+    if isinstance(model, Banded) and not why_not_grouped(model):
+        return Grouped(scenario).passage_times(measure)
+    if model.features & {Feature.BANDED, Feature.PER_LEVEL}:  # the truncation finds what is never reached
+        below = np.array(measure.levels) < np.array([[start.level] for start in scenario.starts])
+        return np.where(below & (model.top is None and drift_of(model).load > 1 + UNDECIDED), np.inf, 0.0)
     return passage_times(chain_of(model), chain_starts(scenario), measure)
 
 

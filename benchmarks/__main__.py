@@ -11,6 +11,7 @@ from pathlib import Path
 TOPICS = (
     "simulation",
     "fundamental",
+    "families",
     "transient",
     "discrete",
     "multi",

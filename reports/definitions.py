@@ -44,16 +44,14 @@ def model_parts(model: Any) -> list[Part]:
             parts.append(Part(f"{key}: {law.get('kind')}", list(_terms(law, "kind"))))
     entries = _tables(rest.pop("levels", None))
     for entry, following in zip(entries, [*entries[1:], None], strict=False):
-        parts.append(Part(_levels_title(entry, following), list(_terms(entry, "from"))))
+        terms = _moves(entry) if "steps" in entry else list(_terms(entry, "from"))
+        parts.append(Part(_levels_title(entry, following), terms))
     faces = [{"steps": rest.pop("steps")}] if "steps" in rest else []
     for face in faces + _tables(rest.pop("faces", None)):
         where = (
             f"steps where the empty coordinates are {inline(face['empty'])}" if "empty" in face else "steps"
         )
-        steps = _tables(face.get("steps"))
-        parts.append(
-            Part(where, [_term(f"move {inline(step.get('move'))}", step.get("block")) for step in steps])
-        )
+        parts.append(Part(where, _moves(face)))
     defaults = [key for key in ("servers", "n_policy") if rest.get(key) == 1]
     return [Part(title, list(_terms(rest, *defaults))), *parts]
 
@@ -76,10 +74,16 @@ def _tables(value: Any) -> list[dict[str, Any]]:
     return [entry for entry in value if isinstance(entry, dict)] if isinstance(value, list) else []
 
 
+def _moves(table: dict[str, Any]) -> list[Term]:
+    steps = _tables(table.get("steps"))
+    return [_term(f"move {inline(step.get('move'))}", step.get("block")) for step in steps]
+
+
 def _levels_title(entry: dict[str, Any], following: dict[str, Any] | None) -> str:
     first, end = entry.get("from"), (following or {}).get("from")
     if not isinstance(end, int):
-        return f"levels {first} and above" if "up" in entry else f"level {first}, the highest"
+        goes_on = "up" in entry or "steps" in entry or "up" in (entry.get("per_level") or {})
+        return f"levels {first} and above" if goes_on else f"level {first}, the highest"
     return f"level {first}" if end - 1 == first else f"levels {first} to {end - 1}"
 
 

@@ -20,13 +20,14 @@ from ..compare.external.problem import Problem
 from ..compare.external.values import in_ascii
 from ..compare.files import write_atomically
 from ..compare.rows import POINT_COLUMNS
-from ..scenarios import DeclinedError, InputError, Scenario
+from ..scenarios import DeclinedError, Feature, InputError, Scenario
 from .text import spreadsheet_text
 
 POINTS_FILE = "points.csv"
 
 _COLUMNS = (*POINT_COLUMNS, "value", "error")
 _MOMENTS = 4
+_OF_FLUID = ("generator", "inflow", "outflow", "net_rates")
 _SIGNATURE = '"generator": "qbdlab export"'
 _MAT_HEADER = f"MATLAB 5.0 MAT-file, {_SIGNATURE}".encode().ljust(116)
 """A .mat file begins with 116 bytes of free text."""
@@ -74,7 +75,7 @@ def export(*sources: Source, out: str | Path = "qbdlab-export", tags: Iterable[s
 
 def _content(scenario: Scenario) -> dict[str, Any]:
     """What `Problem` offers a Python solver, as plain data. What the model lacks is None."""
-    problem, definition = Problem(scenario), scenario.to_dict()
+    problem, definition, features = Problem(scenario), scenario.to_dict(), scenario.model.features
     parts = {
         "arrival": lambda: _law(problem.arrival),
         "service": lambda: _law(problem.service),
@@ -85,7 +86,12 @@ def _content(scenario: Scenario) -> dict[str, Any]:
             one._asdict() | {"arrival": _law(one.arrival), "service": _law(one.service)}
             for one in problem.classes
         ],
-        "levels": lambda: [{"from": level} | vars(problem.blocks(level)) for level in problem.thresholds],
+        "levels": lambda: None if Feature.PER_LEVEL in features else _levels(problem),
+        "level_dependent": lambda: [
+            entry | {"per_level": vars(problem.per_level(entry["from"]))} for entry in _levels(problem)
+        ],
+        "steps": lambda: _steps(problem) if Feature.BANDED in features else None,
+        "fluid": lambda: {key: getattr(problem, key) for key in _OF_FLUID},
         "repeats_from": lambda: problem.repeats_from,
         "down": lambda: problem.down,
         "local": lambda: problem.local,
@@ -94,7 +100,7 @@ def _content(scenario: Scenario) -> dict[str, Any]:
     }
     content: dict[str, Any] = {"generator": "qbdlab export", "format": 1, "name": scenario.name}
     content |= {"kind": scenario.model.kind, "discrete": problem.discrete, "top": problem.top}
-    content["features"] = [word for word, feature in WORDS.items() if feature in scenario.model.features]
+    content["features"] = [word for word, feature in WORDS.items() if feature in features]
     for key, part in parts.items():
         content[key] = None
         with suppress(DeclinedError):
@@ -105,6 +111,20 @@ def _content(scenario: Scenario) -> dict[str, Any]:
         for measure in scenario.measures
     ]
     return content | {"scenario": definition}
+
+
+def _levels(problem: Problem) -> list[dict[str, Any]]:
+    return [{"from": level} | vars(problem.blocks(level)) for level in problem.thresholds]
+
+
+def _steps(problem: Problem) -> list[dict[str, Any]]:
+    return [
+        {
+            "from": level,
+            "steps": [{"move": move, "block": block} for move, block in problem.steps(level).items()],
+        }
+        for level in problem.thresholds
+    ]
 
 
 def _law(law: MatrixLaw | GeneralLaw) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar
 
+from ..analytic import solver_names
 from ..compare.judging.results import ScenarioOutcome, Status, rank, worst
 from ..compare.rows import Row, is_unresolved, point_of
 from ..compare.settings import ATOL, RTOL
@@ -225,10 +226,17 @@ class ScenarioView:
             "expects a disagreement": self.refuted,
             "inexact solver": self.outcome.caveats and not self.refuted,
             f"claims {', '.join(dict.fromkeys(self.claims.values()))}": self.claims,
+            "one exact solver": self.has_one_exact_solver,
             "points unanswered": self.unanswered,
             f"{self.unresolved:,} unresolved": self.unresolved,
         }
         return [remark for remark, applies in remarks.items() if applies]
+
+    @property
+    def has_one_exact_solver(self) -> bool:
+        """Whether a single built-in solver answered, so that only the simulation checks it."""
+        answering = [solver.name for solver in self.outcome.solvers if solver.answered]
+        return len(answering) == 1 and answering[0] in solver_names() and not self.outcome.caveats
 
     @property
     def unanswered(self) -> int:

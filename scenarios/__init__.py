@@ -47,9 +47,11 @@ from .spec.measures.targets import Deviation, FirstPassage
 from .spec.measures.throughput import Throughput
 from .spec.measures.waiting import MeanWaitingTime, WaitingTime, WaitMeasure
 from .spec.models import Model
+from .spec.models.banded import Band, Banded, Jump
 from .spec.models.blocks import QBD, BlockModel, MarkedQBD, RapQBD
 from .spec.models.customers import CustomerClass
-from .spec.models.entries import Levels, Marked
+from .spec.models.entries import Levels, Marked, PerLevel
+from .spec.models.fluid import Fluid
 from .spec.models.model import LevelModel
 from .spec.models.multi import Face, MultiQBD, Step
 from .spec.models.queue import Queue
@@ -68,6 +70,8 @@ __all__ = [
     "RAP",
     "AbandonmentProbability",
     "Array",
+    "Band",
+    "Banded",
     "BaseMeasure",
     "BlockModel",
     "ConvergenceError",
@@ -83,11 +87,13 @@ __all__ = [
     "Face",
     "Feature",
     "FirstPassage",
+    "Fluid",
     "Function",
     "Gamma",
     "Geometric",
     "Hyperexponential",
     "InputError",
+    "Jump",
     "Law",
     "LevelDistribution",
     "LevelModel",
@@ -105,6 +111,7 @@ __all__ = [
     "MultiQBD",
     "NegativeIntensityError",
     "Pareto",
+    "PerLevel",
     "PhaseDistribution",
     "Piece",
     "Point",

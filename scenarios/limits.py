@@ -8,6 +8,7 @@ LEVEL = 10**12  # any level, capacity or count
 SERVERS = 10_000
 BATCH = 1000  # customers who arrive or are served together
 CLASSES = 100
+JUMP = 1000  # a move of a banded chain, either way
 DIMENSIONS = 12
 STARTS = 10_000
 MEASURES = 1000

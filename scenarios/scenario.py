@@ -66,7 +66,7 @@ class Scenario(Record):
         description: Shown in reports.
         source: Where the model comes from.
         tags: Words to select it by.
-        model: A `Queue`, a `BlockModel` or a `MultiQBD`.
+        model: A `Queue`, a `BlockModel`, a `Banded` chain, a `MultiQBD` or a `Fluid` queue.
         starts: The states at time 0, which transient measures need.
         measures: What is asked.
         atol: The absolute tolerance of probabilities.
@@ -122,6 +122,7 @@ class Scenario(Record):
         for measure in self.measures:
             with within(f"measure[{quoted(measure.name)}]"):
                 require_class(self.model, measure)
+                self.model.require_question(measure.question)
                 measures.append(measure.in_model(self.model))
                 if measure.from_starts and not starts:
                     raise ScenarioError("is reported for every start, and there is none: add a [[start]]")

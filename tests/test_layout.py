@@ -17,10 +17,10 @@ ORDER = {
     "qbdlab.scenarios": "errors display limits kernel_cache fields checks spec scenario tabulation io",
     "qbdlab.scenarios.spec": "features questions functions laws models starts measures serving",
     "qbdlab.analytic": "scope chain servers blocks phase_process load cost solver fundamental stationary "
-    "skip_free transient discrete multi truncation distributions general "
+    "skip_free transient discrete multi truncation distributions general banded fluid "
     "level_dependent queues formulas|enumeration "
     "registry stability invariants input_rounding choice solving",
-    "qbdlab.simulate": "kernels engines observers experiments steering",
+    "qbdlab.simulate": "kernels fluid engines observers experiments steering",
     "qbdlab.simulate.steering": "screening experiment state_graph tail zeros hidden_modes "
     "bounds|regenerative|splitting choice",
     "qbdlab.compare": "files digests settings rows estimation judging execution external plans validation "

@@ -33,7 +33,8 @@ class LevelVectors(ABC):
         """The mean of a function of the state, and its rounding."""
         terms, error = [0.0], 0.0
         for piece, following in zip(function, [*function[1:], None], strict=False):
-            rows, first = piece.coefficients(self.phases), piece.first
+            rows, first = piece.coefficients(max(piece.widths, default=self.phases)), piece.first
+            rows = np.pad(rows, ((0, 0), (0, self.phases - rows.shape[1])))
             if not rows.any():
                 continue
             if following:
@@ -82,10 +83,14 @@ class FiniteLevels(LevelVectors):
 class RecursiveLevels(LevelVectors):
     """The levels of a `recursion`, each of which may stand for `width` of the model's levels side by side.
 
-    With `phases` = 1, measures see none of the recursion's phases. A level with fewer is padded.
+    A level with fewer than `phases` is padded. With `hides_inner_phases`, each phase that measures see stands
+    for as many of the recursion's.
     """
 
-    def __init__(self, recursion: LevelRecursion, phases: int, width: int = 1) -> None:
+    def __init__(
+        self, recursion: LevelRecursion, phases: int, width: int = 1, *, hides_inner_phases: bool = False
+    ) -> None:
+        self._hides_inner_phases = hides_inner_phases
         self.recursion, self.phases, self.width = recursion, phases, width
         self._boundary = np.vstack([self._seen(vector[None]) for vector in recursion.boundary])
 
@@ -109,8 +114,8 @@ class RecursiveLevels(LevelVectors):
 
     def _seen(self, vectors: Array) -> Array:
         rows = vectors.reshape(len(vectors) * self.width, vectors.shape[1] // self.width)
-        if self.phases == 1:
-            return rows.sum(axis=1, keepdims=True)
+        if self._hides_inner_phases:
+            return rows.reshape(len(rows), self.phases, rows.shape[1] // self.phases).sum(axis=2)
         return np.pad(rows, ((0, 0), (0, self.phases - rows.shape[1])))
 
 

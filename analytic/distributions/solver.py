@@ -14,8 +14,10 @@ import numpy as np
 
 from ...scenarios import (
     Array,
+    Banded,
     BlockModel,
     DeclinedError,
+    Feature,
     Measure,
     QuantityMeasure,
     Queue,
@@ -52,7 +54,7 @@ class AbsorbingChainSolver(Solver):
     """Every statistic of the counts, the customers' times, the busy period and passage times."""
 
     name = "absorbing-chain"
-    serves = Serves(MATRIX_MODELS, EVERY_STATISTIC - CLASSIC_QUESTIONS)
+    serves = Serves(MATRIX_MODELS | {Feature.BANDED, Feature.PER_LEVEL}, EVERY_STATISTIC - CLASSIC_QUESTIONS)
 
     def cost(self, measure: Measure) -> Cost:
         """The size of the job shows only on the way. Each stage is priced, and declined, before it begins."""
@@ -113,7 +115,7 @@ class AbsorbingChainSolver(Solver):
 
     def _stationary(self, top: int, span: int, floor: float) -> tuple[Space, Weights]:
         model = self.scenario.model
-        assert isinstance(model, Queue | BlockModel)
+        assert isinstance(model, Queue | BlockModel | Banded)
         if (model.top is None or top < model.top) and not resolves_tail(model, top, span):
             self._truncations.budget.allocate(top)
             raise CutReachedError

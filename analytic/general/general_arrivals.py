@@ -59,7 +59,9 @@ class GeneralArrivals(LongRun):
             self.levels = FiniteLevels(np.array([[vector.sum()] for vector in (*times, highest)]))
             self.admitted, self.lost = (rate * part.sum() for part in np.split(self.found, [self.ends[-2]]))
         else:
-            self.levels = RecursiveLevels(LevelRecursion([*times], highest[None], self.R[None]), 1)
+            self.levels = RecursiveLevels(
+                LevelRecursion([*times], highest[None], self.R[None]), 1, hides_inner_phases=True
+            )
 
     @cached_property
     def _busy(self) -> tuple[Array, Array]:

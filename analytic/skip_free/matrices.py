@@ -11,7 +11,7 @@ from ...scenarios import Array, ConvergenceError, InputError
 from ..fundamental.equation import EPS
 from ..phase_process import phase_classes
 from .elimination import stationary_by_elimination
-from .series import horner, horner_partials, newton, response, substitute
+from .series import has_powers_that_vanish, horner, horner_partials, newton, response, substitute
 
 WORST_ERROR = 1e-6
 """Above this error, relative to the solution, the method has failed."""
@@ -21,8 +21,6 @@ ROUGH = 1e-4
 """The step at which Newton's method turns from the plain equation to the shifted one."""
 HOPEFUL_STEPS = 16
 """How long Newton's method is tried from a start for which nothing is proved."""
-INSIDE = 1e-9
-"""An eigenvalue this far within the unit circle is not there by rounding."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,14 +136,14 @@ def _shift(series: Array, discrete: bool, transposed: bool) -> tuple[Array, Arra
 
 def _shifted_root(plain: Array, shifted: Array, offset: Array) -> tuple[Array, int, bool]:
     """The root, the steps that it took, and whether it is sure to be the minimal one."""
-    root, steps, converged = substitute(shifted)
-    if converged:
-        return root, steps, True
+    steps = 0
     with suppress(ValueError):  # a start that is too far off may overflow, or meet a singular matrix
-        root, more, converged = newton(shifted, root, most_steps=HOPEFUL_STEPS)
-        steps += more
+        root, steps, converged = substitute(shifted)
+        if not converged:
+            root, more, converged = newton(shifted, root, most_steps=HOPEFUL_STEPS)
+            steps += more
         # The equation has just m roots inside the unit circle, and they are those of the minimal solution.
-        if converged and np.abs(np.linalg.eigvals(root)).max() < 1 - INSIDE:
+        if converged and has_powers_that_vanish(root):
             return root, steps, True
     # Only the plain equation is sure to converge from 0, and only the shifted one to all digits.
     rough, first, _ = newton(plain, 0 * offset, ROUGH)

@@ -116,7 +116,7 @@ def _mg1_type(blocks: LevelProcess, last: int) -> LevelRecursion:
     """A jump beyond the `last` level of the boundary comes back to it, by G for each level."""
     series = _series(blocks(last), direction=1)
     G = np.abs(mg1_matrix(series).matrix)  # the shift leaves rounding of either sign where G is zero
-    censored, places = _boundary_matrix(blocks, last)
+    censored, places = boundary_matrix(blocks, last)
     farthest = max(level + move - last for level in range(last + 1) for move in [1, *blocks(level)])
     beyond = {}
     for level in range(last + 1):
@@ -140,7 +140,7 @@ def _gim1_type(blocks: LevelProcess, repeats_from: int) -> LevelRecursion:
     last = max([repeats_from, *(level + max(blocks(level)) for level in range(repeats_from))])
     series = _series(blocks(last), direction=-1)
     R = np.abs(gim1_matrix(series).matrix)
-    censored, places = _boundary_matrix(blocks, last)
+    censored, places = boundary_matrix(blocks, last)
     returning = R @ horner_partials(series.mT, R.T).mT
     for depth, block in enumerate(returning[2:]):
         censored[places[last], places[last - depth]] += block
@@ -155,7 +155,7 @@ def _series(blocks: Mapping[int, Array], direction: int) -> Array:
     return np.array([blocks.get(direction * move, zero) for move in range(-1, longest + 1)])
 
 
-def _boundary_matrix(blocks: LevelProcess, last: int) -> tuple[Array, list[slice]]:
+def boundary_matrix(blocks: LevelProcess, last: int) -> tuple[Array, list[slice]]:
     """The transitions among the levels up to `last`, and the place of each level among the states."""
     sizes = [len(blocks(level)[0]) for level in range(min(last, MOST_STATES) + 1)]
     if sum(sizes) > MOST_STATES:

@@ -3,6 +3,8 @@
 A *series* is the array of its blocks, with shape (terms, m, m).
 """
 
+from collections import deque
+
 import numpy as np
 from scipy.linalg import schur
 
@@ -10,8 +12,10 @@ from ...scenarios import Array
 from ..fundamental.equation import EPS, left_divide
 
 MOST_SUBSTITUTIONS = 80
-SLOWEST_CONTRACTION = 0.6
-"""Once a substitution shrinks the step by less than this, Newton's method is quicker."""
+QUICK_CONTRACTION = 0.2
+MEMORY, LEAST_PROGRESS = 6, 20
+"""If so many substitutions do not shrink the step by this factor, Newton's method is quicker."""
+MOST_SQUARINGS = 30
 MOST_NEWTON_STEPS = 100
 """At a double root each step only halves the error."""
 NEAR_ROOT = 1e-6
@@ -35,18 +39,38 @@ def horner_partials(series: Array, X: Array) -> Array:
 
 
 def substitute(series: Array) -> tuple[Array, int, bool]:
-    """X ← (-A₁ - A₂ X - ...)⁻¹ A₀ from 0, while it converges quickly: X, the steps, and if X is the root.
+    """X ← (-A₁ - A₂ X - ...)⁻¹ A₀ from 0, while it converges quickly: X, the steps, and if X is a root.
 
-    Only the minimal solution attracts this map. After a shift it often gains a digit a step, and a step costs
-    a few matrix products, where one of Newton's costs m factorisations.
+    After a shift this often gains a digit a step, and a step costs a few matrix products, where one of
+    Newton's costs m factorisations. If it gains less, Anderson's mixing of recent steps takes out slow modes.
     """
-    X, steps = np.zeros_like(series[0]), [np.inf] * 2
+    X, sizes = np.zeros_like(series[0]), [np.inf] * MEMORY
+    images, steps = deque[Array](maxlen=MEMORY), deque[Array](maxlen=MEMORY)
     for count in range(1, MOST_SUBSTITUTIONS + 1):
-        X, before = left_divide(-horner(series[1:], X), series[0]), X
-        steps.append(float(np.abs(X - before).max()))
-        if steps[-1] <= EPS / len(X) or not steps[-1] <= SLOWEST_CONTRACTION**2 * steps[-3]:
-            return X, count, bool(steps[-1] <= EPS / len(X) + 4 * EPS * np.abs(X).max())
+        image = left_divide(-horner(series[1:], X), series[0])
+        images.append(image)
+        steps.append((image - X).ravel())
+        sizes.append(float(np.abs(steps[-1]).max()))
+        is_rounding = sizes[-1] <= EPS * (1 / len(X) + 4 * np.abs(image).max())
+        if is_rounding or not sizes[-1] <= sizes[-1 - MEMORY] / LEAST_PROGRESS:
+            return image, count, bool(is_rounding)
+        X = image
+        if sizes[-1] > QUICK_CONTRACTION * sizes[-2]:
+            differences = np.diff(steps, axis=0)
+            lengths = np.linalg.norm(differences, axis=1, keepdims=True) + np.finfo(float).tiny
+            differences /= lengths
+            weights = np.linalg.lstsq(differences @ differences.T, differences @ steps[-1], rcond=1e-12)[0]
+            X = image - np.tensordot(weights / lengths[:, 0], np.diff(images, axis=0), axes=1)
     return X, MOST_SUBSTITUTIONS, False
+
+
+def has_powers_that_vanish(X: Array) -> bool:
+    """Whether all eigenvalues lie inside the unit circle, and not just by rounding."""
+    for _ in range(MOST_SQUARINGS):
+        if not 0.5 < np.vdot(X, X) < 1 / EPS:
+            return bool(np.vdot(X, X) <= 0.5)
+        X = X @ X
+    return False
 
 
 def newton(

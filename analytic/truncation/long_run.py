@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...scenarios import (
+    Banded,
     BlockModel,
     Deviation,
     FirstPassage,
@@ -93,6 +94,7 @@ def passage_answer(truncations: Truncations, measure: FirstPassage) -> Answer:
 
     # On its way up to a level the chain never passes it, so the tail does not matter.
     climbs = measure.phase is None and max(start_levels(scenario)) <= min(measure.levels)
+    climbs &= not isinstance(scenario.model, Banded)
     values, rounding, cut = _settle(scenario, measure, attempt, needs_tail=not climbs)
     return Answer(values, rounding + cut)
 
@@ -107,7 +109,7 @@ def _settle(
 ) -> Estimate:
     """Double the levels above the last threshold until the answer stays and the time at the cut vanishes."""
     model, base, span = scenario.model, _last_threshold(scenario, measure), FIRST_SPAN
-    assert isinstance(model, Queue | BlockModel)
+    assert isinstance(model, Queue | BlockModel | Banded)
     limit = min(model.top or np.inf, 2 * MOST_ENTRIES)  # the budget declines a truncation that high
     while needs_tail and base + span < limit and not resolves_tail(model, base + span, span):
         span *= 2

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...scenarios import DeclinedError, Feature, Measure, questions
+from ...scenarios import DeclinedError, Feature, Measure, Serves, questions
 from ..cost import QUICK, Cost
 from ..multi.box import ON_BOXES
 from ..scope import CLASSIC, STATIONARY_QUESTIONS
@@ -33,7 +33,7 @@ class TruncationSolver(Solver):
     """One sparse matrix, with as many levels as the measure needs. Small values keep their digits."""
 
     name = "truncation"
-    serves = CLASSIC
+    serves = Serves({*CLASSIC.features, Feature.BANDED, Feature.PER_LEVEL}, CLASSIC.questions)
 
     def why_not(self, measure: Measure) -> str | None:
         return ON_BOXES.why_not_measure(measure) if self._on_boxes else None

@@ -1,12 +1,15 @@
 """A model as one sparse matrix, up to a highest level."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
 
-from ...scenarios import Array, BlockModel, Function, Levels, Marked, Queue, Scenario
+from ...scenarios import Array, Banded, BlockModel, Feature, Function, Queue, Scenario
+from ...scenarios.spec.models.entries import by_move
 from .budget import Budget
 from .matrices import Indices, Mask, Sparse, banded, diagonal, generator_of, identity, kron, nonzeros
 from .service import Service
@@ -81,7 +84,9 @@ class Space:
 def truncate(scenario: Scenario, top: int, budget: Budget) -> Space:
     """The model up to level `top` or a little more, or all of it. Starts above that get rows of zeros."""
     model = scenario.model
-    assert isinstance(model, Queue | BlockModel)
+    assert isinstance(model, Queue | BlockModel | Banded)
+    if isinstance(model, Banded) and len({entry.phases for entry in model.levels}) > 1:
+        top = max(top, model.levels[-1].first)  # a jump that is held at the cut must find its phases there
     while (model.top is None or top < model.top) and model.phases(top) != model.phases(top + 1):
         top += 1
     top = top if model.top is None else min(top, model.top)
@@ -126,27 +131,43 @@ def _queue_space(scenario: Scenario, queue: Queue, top: int, budget: Budget) -> 
     )
 
 
-def _block_space(scenario: Scenario, model: BlockModel, top: int, budget: Budget) -> Space:
-    firsts = [entry.first for entry in model.levels if entry.first <= top]
+def _block_space(scenario: Scenario, model: BlockModel | Banded, top: int, budget: Budget) -> Space:
+    firsts = [level for level in model.thresholds() if level <= top]
     phases, lengths = np.array([model.phases(first) for first in firsts]), np.diff([*firsts, top + 1])
-    budget.allocate(3 * float(lengths @ phases**2))
-    sizes, cuts = np.repeat(phases, lengths), {*firsts, 1, top}
+    moves = [list(model.blocks(first)) for first in firsts]
+    budget.allocate(float(lengths * [max(len(some), 3) for some in moves] @ phases**2))
+    sizes, rise = np.repeat(phases, lengths), max(1, *map(max, moves))
+    cuts, levels = {*firsts, 1, *range(top + 1 - rise, top + 1)}, np.repeat(np.arange(top + 1), sizes)
 
-    def blocks(parts: Levels | Marked, level: int) -> dict[int, Array]:
-        found: dict[int, Array] = {}
-        for move, block in ((-1, parts.down), (0, parts.local), (1, parts.up)):
-            if block is not None:
-                held = min(move, top - level)
-                found[held] = found.get(held, 0) + block
-        return found
+    def assembled(blocks: Callable[[int], dict[int, Array]]) -> tuple[Sparse, Array, Array]:
+        """The matrix, and in each state the rate of steps up and that of steps beyond the cut."""
 
-    def rising(entry: Levels) -> Array:
-        return np.zeros(len(entry.local)) if entry.up is None else entry.up.sum(axis=1)
+        def held(level: int) -> dict[int, Array]:
+            found: dict[int, Array] = {}
+            for move, block in blocks(level).items():
+                within = min(move, top - level)
+                found[within] = found.get(within, 0) + block
+            return found
 
-    levels = np.repeat(np.arange(top + 1), sizes)
-    up = np.concatenate([np.tile(rising(model.entry(f)), n) for f, n in zip(firsts, lengths, strict=True)])
-    total = banded(sizes, cuts, lambda level: blocks(model.entry(level), level))
-    marked = banded(sizes, cuts, lambda level: blocks(model.entry(level).marked or Marked(), level))
+        def rates(level: int, above: int) -> Array:
+            leaving = (block.sum(axis=1) for move, block in blocks(level).items() if level + move > above)
+            return sum(leaving, np.zeros(sizes[level]))
+
+        runs = list(pairwise([*sorted(cut for cut in cuts if 0 <= cut <= top), top + 1]))
+        rising = np.concatenate([np.tile(rates(first, first), end - first) for first, end in runs])
+        beyond = np.concatenate([np.tile(rates(first, top), end - first) for first, end in runs])
+        return banded(sizes, cuts, held), rising, beyond
+
+    def slopes(level: int) -> dict[int, Array]:
+        return by_move(model.entry(level).per_level) if level and isinstance(model, BlockModel) else {}
+
+    total, up, overflow = assembled(model.blocks)
+    if Feature.PER_LEVEL in model.features:  # each run of levels has had the blocks of its first
+        ordered = np.array(sorted(cut for cut in cuts if cut >= 0))
+        steps = levels - ordered[np.searchsorted(ordered, levels, "right") - 1]
+        growth, rising, _ = assembled(slopes)
+        total, up = Sparse(total + diagonal(steps.astype(float)) @ growth), up + steps * rising
+    marked = assembled(model.marked_blocks)[0] if Feature.MARKS in model.features else 0 * total
     return Space(
         transitions=total,
         marked=marked,
@@ -156,7 +177,7 @@ def _block_space(scenario: Scenario, model: BlockModel, top: int, budget: Budget
         labels=np.arange(len(levels)) - np.searchsorted(levels, levels),
         admitted=up,
         lost=np.zeros(len(levels)),
-        overflow=up * (levels == top),
+        overflow=overflow,
         discrete=model.discrete,
         signed=model.signed,
     )

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...scenarios import Array, InputError, Measure, Queue, Scenario, questions
+from ...scenarios import Array, Banded, InputError, Measure, Queue, Scenario, questions
 from ..solver import Answer
 from .budget import Budget
 from .evolution import Evolved, Steps, through_time
@@ -77,6 +77,7 @@ class _Transient:
 
         # A path that has left can climb a level with each arrival, and twice their mean is ample.
         highest = space.levels[-1] + 2 * np.abs(space.overflow).max() * horizon.elapsed.max() + FIRST_SPAN
+        highest *= model.width if isinstance(model, Banded) else 1
         lost = horizon.escapes.sum(axis=-1, keepdims=True) + expected.neglected
         cut = (lost * bounds(min(highest, model.top or np.inf)) + neglected) * per_marking
         return Estimate(

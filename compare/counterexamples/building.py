@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...scenarios import Array, Scenario, questions
+from .families import BUILDERS, Built, start_phase
 from .features import arrival_factor, feature_keys
 from .laws import law, outflow
 from .weights import (
@@ -25,7 +26,7 @@ _GRIDS = ("at", "x", "levels", "customers", "markings")
 
 def build(recipe: Recipe, name: str) -> Scenario:
     """The scenario of a recipe. Raises `ValueError`, of which `InputError` is one, if it has none."""
-    builder = {"queue": _queue, "qbd": _qbd, "multi-qbd": _multi}[recipe["kind"]]
+    builder = ({"queue": _queue, "qbd": _qbd, "multi-qbd": _multi} | BUILDERS)[recipe["kind"]]
     try:
         with np.errstate(all="raise", under="ignore"):
             model, starts, top = builder(recipe)
@@ -71,11 +72,7 @@ def _measure(recipe: Recipe, measure: Recipe, top: float) -> Recipe:
     return {"name": measure_name(measure)} | measure
 
 
-_Built = tuple[Recipe, list[Recipe], float]
-"""A model and its starts in the shape of a file, and its top level."""
-
-
-def _queue(recipe: Recipe) -> _Built:
+def _queue(recipe: Recipe) -> Built:
     servers, unit = recipe["servers"], time_unit(recipe)
     rates = {"arrival": recipe["load"] * servers * arrival_factor(recipe) / unit, "service": 1 / unit}
     if recipe["discrete"]:
@@ -89,7 +86,7 @@ def _queue(recipe: Recipe) -> _Built:
     return model, [{"level": min(start["level"], top)} for start in recipe["starts"]], top
 
 
-def _qbd(recipe: Recipe) -> _Built:
+def _qbd(recipe: Recipe) -> Built:
     regimes, signed = recipe["regimes"], recipe["signed"]
     # The last regime is long enough to have a level whose blocks are all square.
     order = [n for n, one in enumerate(regimes) for _ in range(one["length"])] + [len(regimes) - 1]
@@ -124,12 +121,12 @@ def _qbd(recipe: Recipe) -> _Built:
     for start in recipe["starts"]:
         level = min(start["level"], top)
         size = sizes[1 + min(level, len(order) - 1)]
-        starts.append({"level": level, "phase": _start_phase(start, size) @ change_of_basis(size, signed)})
+        starts.append({"level": level, "phase": start_phase(start, size) @ change_of_basis(size, signed)})
     kind = "rap-qbd" if signed else "marked-qbd" if recipe["marked"] else "qbd"
     return {"kind": kind, "levels": entries}, starts, top
 
 
-def _multi(recipe: Recipe) -> _Built:
+def _multi(recipe: Recipe) -> Built:
     size = recipe["phases"]
     rates = {step["move"]: crop(recipe, step["block"], size, size) for step in recipe["steps"]}
     rates[0, 0] = off_diagonal(rates.get((0, 0), np.zeros((size, size))))
@@ -153,7 +150,7 @@ def _multi(recipe: Recipe) -> _Built:
         helped = {move: one * (2 if move[1] < 0 else 1) for move, one in rates.items() if move[0] >= 0}
         model["faces"] = [{"empty": [1], "steps": steps(helped)}]
     starts = [
-        {"level": (start["level"], start["level"] // 2), "phase": _start_phase(start, size)}
+        {"level": (start["level"], start["level"] // 2), "phase": start_phase(start, size)}
         for start in recipe["starts"]
     ]
     return model, starts, np.inf
@@ -169,8 +166,3 @@ def _lift(load: float, down: Array, local: Array, up: Array) -> tuple[float, flo
         if abs(lift / before - 1) < 1e-9:
             return lift, falling
     raise ValueError("no factor gives this load")
-
-
-def _start_phase(start: Recipe, size: int) -> Array:
-    """The first phase, or the first and the last with equal chances."""
-    return (np.eye(size)[0] + np.eye(size)[-1 if start["spread"] else 0]) / 2

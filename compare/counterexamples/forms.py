@@ -20,7 +20,14 @@ EXPLORING = 0.2
 VARYING = 0.1
 """The chance that a trait of an answered form is drawn afresh."""
 
-_FAMILIES = {"queue": (Feature.QUEUE, 4), "qbd": (Feature.BLOCKS, 3), "multi-qbd": (Feature.VECTOR_LEVEL, 1)}
+_FAMILIES = {
+    "queue": (Feature.QUEUE, 4),
+    "qbd": (Feature.BLOCKS, 3),
+    "multi-qbd": (Feature.VECTOR_LEVEL, 1),
+    "banded": (Feature.BANDED, 2),
+    "per-level": (Feature.PER_LEVEL, 2),
+    "fluid": (Feature.FLUID, 2),
+}
 """Each kind of model, with its feature and how often it is drawn."""
 
 
@@ -88,9 +95,8 @@ def _form(rng: np.random.Generator, pattern: Pattern, wanted: dict[str, Any], pl
     ]
     kind = "queue" if kendall else pick("kind", kinds)
     is_queue, is_qbd = kind == "queue", kind == "qbd"
-    discrete = pick(
-        "discrete", [False] * 2 * (Feature.CONTINUOUS_TIME in features) + [True] * (Feature.SLOTS in features)
-    )
+    in_slots = Feature.SLOTS in features and kind not in ("per-level", "fluid")
+    discrete = pick("discrete", [False] * 2 * (Feature.CONTINUOUS_TIME in features) + [True] * in_slots)
     if kendall:
         finite = kendall.capacity is not None
         several = pick(
@@ -98,7 +104,8 @@ def _form(rng: np.random.Generator, pattern: Pattern, wanted: dict[str, Any], pl
         )
     else:
         finite = pick(
-            "finite", [False] * 2 + [True] * (is_qbd or (is_queue and Feature.CAPACITY in features))
+            "finite",
+            [False] * 2 + [True] * (kind in ("qbd", "fluid") or (is_queue and Feature.CAPACITY in features)),
         )
         several = switch("several_servers", Feature.SEVERAL_SERVERS, is_queue, 2)
     arrivals = _laws("arrival", pattern, discrete)

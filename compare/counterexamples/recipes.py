@@ -13,6 +13,7 @@ import numpy as np
 
 from ...scenarios import Array, Feature
 from ..external.accepts import Letter
+from .families import PARTS, fluid_measures
 from .features import STABLE_AT_ANY_LOAD, feature_measures, feature_parts
 from .forms import Form
 from .laws import LAWS, SPREADS, kinds_for
@@ -156,13 +157,15 @@ def _multi(dice: _Dice) -> Recipe:
     return parts | {"steps": [{"move": move, "block": dice.weights()} for move in moves]}
 
 
-_PARTS = {"queue": _queue, "qbd": _qbd, "multi-qbd": _multi}
+_PARTS = {"queue": _queue, "qbd": _qbd, "multi-qbd": _multi} | PARTS
 """What is drawn for each kind of model."""
 
 
 def _measures(recipe: Recipe, early: int, late: int) -> list[Recipe]:
     """Every kind of measure that suits the model, in the long run and at the times `early` and `late`."""
     kind, at, levels = recipe["kind"], {"at": [early, late]}, {"levels": [0, 1, 2, 5]}
+    if kind == "fluid":
+        return fluid_measures(early, late)
     state: list[Recipe] = [{"kind": "level_distribution"} | levels, {"kind": "mean_level"}]
     others: list[Recipe] = []
     if kind != "multi-qbd":
@@ -197,7 +200,7 @@ def _statistics(model_kind: str, early: int, late: int) -> list[Recipe]:
         for of, kinds in asked.items()
         for kind in kinds
     ]
-    return {"queue": [*measures, {"kind": "throughput"}], "qbd": measures}.get(model_kind, [])
+    return {"queue": [*measures, {"kind": "throughput"}], "multi-qbd": []}.get(model_kind, measures)
 
 
 def _has_a_solver_for_general_laws(measure: Recipe) -> bool:

@@ -36,7 +36,7 @@ WORDS = {
 """Every feature by its name, so a new one needs no entry here."""
 
 _TIMES = frozenset({Feature.CONTINUOUS_TIME, Feature.SLOTS})
-_FAMILIES = frozenset({Feature.QUEUE, Feature.BLOCKS, Feature.VECTOR_LEVEL})
+_FAMILIES = frozenset({Feature.QUEUE, Feature.BLOCKS, Feature.VECTOR_LEVEL, Feature.BANDED, Feature.FLUID})
 _LEFT_TO_THE_NOTATION = frozenset(
     {
         Feature.SEVERAL_SERVERS,
@@ -158,6 +158,8 @@ def _patterns(text: str) -> list[Pattern]:
         patterns.append(
             Pattern(named | time | kendall.features | _LEFT_TO_THE_NOTATION | {Feature.QUEUE}, kendall, fcfs)
         )
+    if Feature.PER_LEVEL in named:
+        named |= {Feature.BLOCKS}
     if families := named & _FAMILIES or (set() if patterns else {Feature.QUEUE}):
         patterns.append(Pattern(named | families | (named & _TIMES or {Feature.CONTINUOUS_TIME}), None, fcfs))
     return patterns

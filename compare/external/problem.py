@@ -1,12 +1,11 @@
 """A scenario as a user's solver sees it."""
 
-import hashlib
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...analytic import Blocks, Chain, chain_of, drift_of, start_vector
+from ...analytic import drift_of, start_vector
 from ...analytic.queues.loads import arrival_rates, batch_chances, class_drifts, is_extended
 from ...scenarios import (
     BMAP,
@@ -14,9 +13,9 @@ from ...scenarios import (
     MMAP,
     Array,
     DeclinedError,
+    Fluid,
     Law,
     Measure,
-    MultiQBD,
     Point,
     PointProcess,
     Queue,
@@ -24,13 +23,14 @@ from ...scenarios import (
 )
 from ...scenarios.fields.record import DIGESTS
 from .laws import GeneralLaw, MatrixLaw
+from .transitions import Transitions
 
 
 class InitialState(NamedTuple):
     """A start as a level and a row vector over the phases of that level's blocks."""
 
     name: str
-    level: int | tuple[int, ...]
+    level: Any
     phase: Array
 
 
@@ -47,7 +47,7 @@ class ClassOfCustomers(NamedTuple):
     load: float
 
 
-class Problem:
+class Problem(Transitions):
     """A scenario with its rates, moments and matrices worked out. All arrays are read-only.
 
     Blocks hold rates in continuous time and probabilities in discrete time; `local` includes the diagonal.
@@ -66,14 +66,9 @@ class Problem:
     """
 
     def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario.model)
         self.scenario = scenario
         self.name = scenario.name
-        self.model = scenario.model
-        self.discrete = scenario.model.discrete
-        self.top = scenario.model.top
-        """The highest level, or None if there is none."""
-        self._blocks: dict[int, Blocks] = {}
-        self._lent: list[tuple[Array, bytes]] = []
         self._definition = scenario.model_dump_json(context=DIGESTS)
 
     def points(self, measure: Measure) -> list[Point]:
@@ -159,9 +154,9 @@ class Problem:
         return self._queue.servers
 
     @property
-    def capacity(self) -> int | None:
-        """The most customers in a queue, those in service included, or None if there is no limit."""
-        return self._queue.capacity
+    def capacity(self) -> Any:
+        """The most customers in a queue, those in service included, or the most fluid. None is no limit."""
+        return self.top if isinstance(self.model, Fluid) else self._queue.capacity
 
     @property
     def arrival_rate(self) -> float:
@@ -170,80 +165,32 @@ class Problem:
 
     @cached_property
     def load(self) -> float:
-        """The offered load on each server. For an endless block model, the rate up over the rate down."""
+        """The offered load on each server. For fluid or an endless block model, the rise over the fall."""
         if isinstance(self.model, Queue) and is_extended(self.model):
             return class_drifts(self.model)[-1].load * (self.model.population or 1)
         if isinstance(self.model, Queue):
             return self.service.mean / self.arrival.mean / self.servers
-        if self.top is not None:
+        if self.top is not None and not isinstance(self.model, Fluid):
             raise DeclinedError("a block model with a top level has no load")
         return drift_of(self.model).load
 
     @cached_property
     def starts(self) -> tuple[InitialState, ...]:
         """The scenario's starts."""
-        if not isinstance(self.model, MultiQBD):
+        starts = self.scenario.starts
+        if isinstance(self.model, Queue):
             _ = self._chain  # without blocks, phases have no meaning
+            phases = [start_vector(self.model, start) for start in starts]
+        else:
+            phases = [start.block_phase() for start in starts]
         return tuple(
-            InitialState(start.name, start.level, self._lend(start_vector(self.model, start)))
-            for start in self.scenario.starts
+            InitialState(start.name, start.level, self._lend(phase))
+            for start, phase in zip(starts, phases, strict=True)
         )
-
-    def blocks(self, level: int) -> Blocks:
-        """The `down`, `local` and `up` blocks out of `level`. One that leads nowhere has no columns.
-
-        Raises:
-            IndexError: If the model has no such level.
-            DeclinedError: If it has no blocks.
-        """
-        if level < 0 or (self.top is not None and level > self.top):
-            raise IndexError(f"the model has no level {level}")
-        regime = self._chain.regime(level)
-        if regime.first not in self._blocks:
-            local = regime.local + self.discrete * np.eye(regime.phases)
-            self._blocks[regime.first] = Blocks(
-                down=self._lend(regime.down), local=self._lend(local), up=self._lend(regime.up)
-            )
-        return self._blocks[regime.first]
-
-    @cached_property
-    def thresholds(self) -> tuple[int, ...]:
-        """The levels at which the blocks change, from 0."""
-        levels = self._chain.thresholds
-        return tuple(level for level in levels if level == 0 or not self._continues(level))
-
-    @cached_property
-    def repeats_from(self) -> int:
-        """The level from which the blocks are `down`, `local` and `up`, the `top` level excepted."""
-        level = max((level for level in self.thresholds if level != self.top), default=0)
-        blocks = self.blocks(level)
-        if not blocks.down.shape == blocks.local.shape == blocks.up.shape:
-            raise DeclinedError("the model has no repeating blocks")
-        return level
-
-    @property
-    def down(self) -> Array:
-        """The repeating block of steps down."""
-        return self.blocks(self.repeats_from).down
-
-    @property
-    def local(self) -> Array:
-        """The repeating block within a level."""
-        return self.blocks(self.repeats_from).local
-
-    @property
-    def up(self) -> Array:
-        """The repeating block of steps up."""
-        return self.blocks(self.repeats_from).up
 
     def changed(self) -> bool:
         """Whether the scenario, or an array handed out, was written to in spite of being read-only."""
-        arrays_changed = any(_fingerprint(array) != before for array, before in self._lent)
-        return arrays_changed or self.scenario.model_dump_json(context=DIGESTS) != self._definition
-
-    @cached_property
-    def _chain(self) -> Chain:
-        return chain_of(self.model)
+        return self._written_to() or self.scenario.model_dump_json(context=DIGESTS) != self._definition
 
     @property
     def _queue(self) -> Queue:
@@ -256,10 +203,6 @@ class Problem:
             raise DeclinedError(f"the queue has no {key}")
         return value
 
-    def _continues(self, level: int) -> bool:
-        here, below = self.blocks(level), self.blocks(level - 1)
-        return all(np.array_equal(block, vars(below)[name]) for name, block in vars(here).items())
-
     def _law(self, law: Law) -> MatrixLaw | GeneralLaw:
         if isinstance(law, PointProcess):
             seen = MatrixLaw(*map(self._lend, (*law.matrices(self.discrete), law.initial(self.discrete))))
@@ -267,13 +210,3 @@ class Problem:
             seen = GeneralLaw()
         seen.law, seen.discrete = law, self.discrete
         return seen
-
-    def _lend(self, array: Array) -> Array:
-        array = np.array(array, dtype=float)
-        array.flags.writeable = False
-        self._lent.append((array, _fingerprint(array)))
-        return array
-
-
-def _fingerprint(array: Array) -> bytes:
-    return hashlib.sha256(repr(array.shape).encode() + array.tobytes()).digest()

@@ -27,6 +27,10 @@ _FORMS = {
         "description": "A whole number, or in a sweep a parameter or a combination.",
         "anyOf": [{"type": "integer", "minimum": 0}, _TEXT, _ref("combination")],
     },
+    "move": {
+        "description": "A change of the level.",
+        "anyOf": [{"type": "integer"}, _TEXT, _ref("combination")],
+    },
     "matrix": {
         "description": 'A vector or matrix: lists, a MATLAB string such as "[-2 1; 0 -3]", or a file.',
         "anyOf": [_ref("number"), _list(_ref("number")), _list(_list(_ref("number"))), _ref("file")],
@@ -59,6 +63,7 @@ def json_schema() -> dict[str, Any]:
     schema = _for_files(Scenario.model_json_schema())
     records = schema["$defs"]
     records |= _FORMS | {"file": _for_files(MatrixFile.model_json_schema())}
+    records["Start"]["properties"]["level"] = _END
     records["Start"]["properties"]["levels"] = _ref("list")
     records["Start"] |= {"required": ["name"], "oneOf": [{"required": ["level"]}, {"required": ["levels"]}]}
     records["Levels"]["properties"]["unmarked"] = _ref("Marked")

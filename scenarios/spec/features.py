@@ -12,7 +12,10 @@ class Feature(StrEnum):
     QUEUE = "a queue"
     BLOCKS = "a block model"
     VECTOR_LEVEL = "a level of several dimensions"
+    BANDED = "jumps of the level"
+    FLUID = "a fluid level"
 
+    PER_LEVEL = "rates that change with the level"
     MARKS = "marked epochs"
     SIGNED = "RAP or ME components"
 

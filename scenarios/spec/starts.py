@@ -1,15 +1,16 @@
 """Starts: the state of a model at time 0."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, PlainSerializer, WrapValidator
 
 from .. import limits
 from ..checks.row_sums import distribution
-from ..errors import ScenarioError
-from ..fields.arrays import Array, Name, Vector, form, is_list, to_whole
+from ..errors import InputError, ScenarioError
+from ..fields.arrays import Array, Name, Vector, form, is_list, to_number, to_whole
 from ..fields.lists import AnyLevel, is_range, level_label, list_of, read_list, to_level
 from ..fields.messages import within
 from ..fields.record import Record, one_or_more
@@ -25,6 +26,21 @@ _VECTORS_FOR = {
 """The phase vectors of a start, and what to say if the model does not take one."""
 
 
+def _whole_or_not(value: Any, read_whole: Any) -> Any:
+    """The level of a fluid queue may be any amount. Other models refuse that."""
+    with suppress(InputError):
+        if (number := to_number(value)) > 0 and not number.is_integer():
+            return number
+    return read_whole(value)
+
+
+_StartLevel = Annotated[
+    AnyLevel,
+    WrapValidator(_whole_or_not),
+    PlainSerializer(lambda level: list(level) if isinstance(level, tuple) else level, when_used="json"),
+]
+
+
 class Start(Record):
     """The state at time 0.
 
@@ -34,7 +50,7 @@ class Start(Record):
 
     Args:
         name: Unique within the scenario.
-        level: A number, or a list of them if the model's level is a vector.
+        level: A number, or a list of them if the model's level is a vector. Only a fluid's need not be whole.
         phase: The probability of each phase of that level, or an orbit vector.
         arrival_phase: The same for the arrival process. By default it is the law's `initial` vector.
         service_phase: The same for service.
@@ -43,7 +59,7 @@ class Start(Record):
     """
 
     name: Name
-    level: AnyLevel
+    level: _StartLevel
     phase: Vector | None = None
     arrival_phase: Vector | None = None
     service_phase: Vector | None = None

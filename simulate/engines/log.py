@@ -172,9 +172,10 @@ class Log:
         Raises:
             InputError: It takes the level below 0.
         """
-        if change == 1 and self._event & (ADMITTED | BEGUN):
+        rises = isinstance(change, int | np.integer) and change > 0
+        if rises and self._event & (ADMITTED | BEGUN):
             self.close()  # a record holds one step up at most
-        self._note(ADMITTED * (change == 1) | MARKED * marked, change)
+        self._note(ADMITTED * bool(rises) | MARKED * marked, change)
 
     @property
     def phase(self) -> int:

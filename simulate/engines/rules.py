@@ -10,8 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...scenarios import Array, BlockModel, Feature, Model, Queue, Start
+from ...scenarios import Array, Banded, BlockModel, DeclinedError, Feature, Model, Queue, Start
 from .trace import ADMITTED, LOST, MARKED, STARTS_SHIFT
+
+_MOST_OWN_LEVELS = 200_000
 
 
 class Outcome(NamedTuple):
@@ -59,7 +61,11 @@ class Rules(ABC):
 
 def rules_of(model: Model) -> Rules:
     """The rules of a Markov queue or block model."""
-    by_feature: dict[Feature, Any] = {Feature.QUEUE: QueueRules, Feature.BLOCKS: BlockRules}
+    by_feature: dict[Feature, Any] = {
+        Feature.QUEUE: QueueRules,
+        Feature.BLOCKS: BlockRules,
+        Feature.BANDED: BlockRules,
+    }
     (feature,) = model.features & by_feature.keys()
     return by_feature[feature](model)
 
@@ -70,11 +76,20 @@ def _positive(row: Array) -> list[tuple[int, float]]:
 
 
 class BlockRules(Rules):
-    """A block model. The configuration is the phase."""
+    """A block model or a banded chain. The configuration is the phase."""
 
-    def __init__(self, model: BlockModel) -> None:
+    def __init__(self, model: BlockModel | Banded) -> None:
         self.model, self.discrete = model, model.discrete
-        self.cuts = [entry.first for entry in model.levels] + ([] if model.top is None else [model.top + 1])
+        ends = [*(entry.first for entry in model.levels[1:]), None if model.top is None else model.top + 1]
+        cuts = {*model.thresholds(), *ends}
+        for entry, end in zip(model.levels, ends, strict=True):
+            if getattr(entry, "per_level", None):
+                if end is None or end - entry.first > _MOST_OWN_LEVELS:
+                    raise DeclinedError(
+                        f"the simulator tabulates the rates of up to {_MOST_OWN_LEVELS:,} levels"
+                    )
+                cuts.update(range(entry.first, end))
+        self.cuts = sorted(cut for cut in cuts if cut is not None)
 
     def outcomes(self, level: int, configuration: Hashable) -> Weighted:
         assert isinstance(configuration, int)

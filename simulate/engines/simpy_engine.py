@@ -26,14 +26,17 @@ _LONGEST_SILENCE = 10**6
 class SimpyEngine(Engine):
     """Each path is a new `simpy.Environment`. A trace's state is the phase that the model logs."""
 
-    serves = Serves(QUEUE_FEATURES | {Feature.BLOCKS, Feature.VECTOR_LEVEL, Feature.MARKS})
+    serves = Serves(
+        QUEUE_FEATURES
+        | {Feature.BLOCKS, Feature.VECTOR_LEVEL, Feature.MARKS, Feature.BANDED, Feature.PER_LEVEL}
+    )
 
     def __init__(self, scenario: Scenario, simpy_model: SimpyModel, watched: int | None = None) -> None:
         self._scenario, self._simpy_model = scenario, simpy_model
         model = scenario.model
         self._queue, self._watched = model if isinstance(model, Queue) else None, watched
         self.phase_of, self.dimensions = np.arange(model.most_phases()), model.dimensions
-        self.markovian = Feature.BLOCKS in model.features and not model.signed
+        self.markovian = bool(model.features & {Feature.BLOCKS, Feature.BANDED}) and not model.signed
 
     def paths(
         self, start: Start, stop: Stop, rng: np.random.Generator, sampled: bool, longest: int

@@ -47,12 +47,14 @@ class Tables(NamedTuple):
 class TabulatedEngine(CompiledEngine):
     """Walks the states that the model's rules can reach from `starts`."""
 
-    serves = Serves(BOTH_TIMES | MATRIX_QUEUES | {Feature.BLOCKS, Feature.MARKS})
+    serves = Serves(
+        BOTH_TIMES | MATRIX_QUEUES | {Feature.BLOCKS, Feature.MARKS, Feature.BANDED, Feature.PER_LEVEL}
+    )
     nominal_speed = 1e8
     markovian = thins = True
 
     def __init__(self, model: Model, starts: Iterable[Start]) -> None:
-        self.rules = rules_of(model)
+        self.rules, self._jumps_far = rules_of(model), Feature.BANDED in model.features
         self.states: list[tuple[int, Hashable]] = []
         """The zone and configuration of each state."""
         self.weights: list[list[float]] = []
@@ -126,8 +128,9 @@ class TabulatedEngine(CompiledEngine):
         return float(self.jumps.cells["mean_holding"].min())
 
     @property
-    def jump_tables(self) -> JumpTables:
-        return JumpTables(self.weights, lambda trace: trace.state)
+    def jump_tables(self) -> JumpTables | None:
+        """Those of a banded chain would not show that a rare jump leads far beyond the common ones."""
+        return None if self._jumps_far else JumpTables(self.weights, lambda trace: trace.state)
 
     def describe_kind(self, kind: int) -> str:
         return self.rules.describe(self.states[int(np.argmax(self.kind_of == kind))][1])
@@ -158,13 +161,15 @@ class TabulatedEngine(CompiledEngine):
         change, configuration, event = outcome
         low, *higher = self.rules.cuts[zone : zone + 2]
         high = higher[0] - 1 if higher else None
-        inside = self._state(low + change if low == high else low, configuration)
-        edge, first_exit = high if change > 0 else low, len(self._landings)
-        if low == high or edge is None:
-            return change, 0, 0, inside, event | STEP, 0
-        # Several departures in a slot can leave the zone from above its edge, and pass over the next.
-        self._landings += [self._state(edge + above + change, configuration) for above in range(abs(change))]
-        return change, abs(change), edge, inside, event | STEP, first_exit
+        if low == high or change == 0 or (change > 0 and high is None):
+            return change, 0, 0, self._state(low + change * (low == high), configuration), event | STEP, 0
+        # A long jump can leave the zone from well within it, and pass over the next.
+        length = abs(change) if high is None else min(abs(change), high + 1 - low)
+        edge, first_exit = low if high is None or change < 0 else high + 1 - length, len(self._landings)
+        stays = high is None or length <= high - low
+        inside = self._state(low if stays else edge + change, configuration)
+        self._landings += [self._state(edge + above + change, configuration) for above in range(length)]
+        return change, length, edge, inside, event | STEP, first_exit
 
 
 @kernel

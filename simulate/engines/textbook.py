@@ -30,7 +30,7 @@ def textbook(env: simpy.Environment, scenario: Scenario, start: Start, rng: Rand
     model: Any = scenario.model
     if Feature.QUEUE in model.features:
         QueueingSystem(env, model, start, rng, log)
-    if model.features & {Feature.BLOCKS, Feature.VECTOR_LEVEL}:
+    if model.features & {Feature.BLOCKS, Feature.BANDED, Feature.VECTOR_LEVEL}:
         env.process((orbit_walk if model.signed else markov_walk)(env, model, start, rng, log))
 
 

@@ -11,11 +11,11 @@ import numpy as np
 
 from ...scenarios import (
     Array,
+    Banded,
     BlockModel,
     Feature,
     InputError,
     Law,
-    Levels,
     Model,
     MultiQBD,
     Queue,
@@ -24,6 +24,7 @@ from ...scenarios import (
 )
 
 _MOST_STARTS = 64
+_SAMPLED_LEVELS = 64
 _ZERO_RATE = 1e-13
 """An eigenvalue this small beside the largest rate is the zero of a generator, moved by rounding."""
 
@@ -51,9 +52,9 @@ def rule_changes(model: Model) -> list[int]:
     return sorted(_kind_of(model).rule_changes(model))
 
 
-def wells(model: Model | BlockModel) -> list[int]:
+def wells(model: Model | BlockModel | Banded) -> list[int]:
     """Level 0, and each level at which a drift upward ends. A path can stay near one for very long."""
-    return _block_wells(model) if isinstance(model, BlockModel) else [0]
+    return _block_wells(model) if isinstance(model, BlockModel | Banded) else [0]
 
 
 def spread_phases(phases: int) -> Array:
@@ -98,9 +99,18 @@ def _lattice_starts(model: MultiQBD, _: Any) -> list[Fields]:
     return [{"level": (0,) * model.dimensions, "phase": phase} for phase in spread_phases(model.phases())]
 
 
-def _block_matrices(model: BlockModel) -> list[Array]:
-    matrices = (matrix for entry in model.levels for matrix in (entry.local, _phase_process(entry)))
-    return [matrix for matrix in matrices if matrix is not None]
+def _sampled_levels(model: BlockModel | Banded) -> list[int]:
+    """Where the rules change, and levels spread over each entry whose rates change with the level."""
+    levels, ends = set(model.thresholds()), [*(entry.first for entry in model.levels[1:]), model.top]
+    for entry, end in zip(model.levels, ends, strict=True):
+        if getattr(entry, "per_level", None) and end is not None:
+            levels.update(np.linspace(entry.first, end, _SAMPLED_LEVELS).astype(int).tolist())
+    return sorted(levels)
+
+
+def _block_matrices(model: BlockModel | Banded) -> list[Array]:
+    levels = (model.blocks(level) for level in _sampled_levels(model))
+    return [one for blocks in levels for one in (blocks[0], _phase_process(blocks)) if one is not None]
 
 
 def _block_starts(model: BlockModel, starts: tuple[Start, ...]) -> list[Fields]:
@@ -114,18 +124,28 @@ def _block_starts(model: BlockModel, starts: tuple[Start, ...]) -> list[Fields]:
 
 
 def _block_changes(model: BlockModel) -> set[int]:
-    return {entry.first for entry in model.levels}
+    return {*(entry.first for entry in model.levels), *wells(model)}
 
 
-def _phase_process(entry: Levels) -> Array | None:
-    """The sum of an entry's blocks, if they are square."""
-    blocks = [block for block in (entry.down, entry.local, entry.up) if block is not None]
-    return np.sum(blocks, axis=0) if all(block.shape == entry.local.shape for block in blocks) else None
+def _banded_changes(model: Banded) -> set[int]:
+    """Also where each entry's longest jumps land, since those may be rare."""
+    firsts = [entry.first for entry in model.levels]
+    changes = set(firsts)
+    for entry, last in zip(model.levels, [*(first - 1 for first in firsts[1:]), firsts[-1]], strict=True):
+        moves = [step.move for step in entry.steps]
+        changes |= {max(entry.first + min(moves), 0), max(last + max(moves), 0)}
+    return changes
 
 
-def _settled_phase(model: BlockModel, entry: Levels) -> Array | None:
-    """Where the phases would settle if the level stayed within `entry`."""
-    if (matrix := _phase_process(entry)) is None:
+def _phase_process(blocks: dict[int, Array]) -> Array | None:
+    """The sum of a level's blocks, if they are square."""
+    is_square = all(block.shape == blocks[0].shape for block in blocks.values())
+    return np.sum(list(blocks.values()), axis=0) if is_square else None
+
+
+def _settled_phase(model: BlockModel | Banded, level: int) -> Array | None:
+    """Where the phases would settle if the blocks stayed those of `level`."""
+    if (matrix := _phase_process(model.blocks(level))) is None:
         return None
     size = len(matrix)
     generator = (matrix - model.discrete * np.eye(size)) / (np.abs(matrix).max() or 1)
@@ -133,17 +153,16 @@ def _settled_phase(model: BlockModel, entry: Levels) -> Array | None:
     return np.linalg.lstsq(balance_and_total.T, np.eye(size + 1)[-1])[0]
 
 
-def _block_wells(model: BlockModel) -> list[int]:
+def _block_wells(model: BlockModel | Banded) -> list[int]:
     levels, rising = [0], False
-    for entry in model.levels[1:]:
-        if (phase := _settled_phase(model, entry)) is None and entry.up is not None:
+    for level in _sampled_levels(model)[1:]:
+        blocks = model.blocks(level)
+        if (phase := _settled_phase(model, level)) is None and max(blocks) > 0:
             continue
-        up, down = (
-            0 if block is None or phase is None else (phase @ block).sum() for block in (entry.up, entry.down)
-        )
-        if rising and up <= down:
-            levels.append(entry.first)
-        rising = up > down
+        drift = 0 if phase is None else sum(move * (phase @ block).sum() for move, block in blocks.items())
+        if rising and drift <= 0:
+            levels.append(level)
+        rising = drift > 0
     return levels
 
 
@@ -155,7 +174,7 @@ def _on_orbit(model: BlockModel) -> Fields:
                 row = block[np.abs(block.sum(axis=1)).argmax()]  # every such jump lands on this point
                 return {"level": entry.first + change, "phase": row / row.sum()}
     for entry in sorted(model.levels, key=lambda entry: entry.down is None or entry.up is None):
-        if (phase := _settled_phase(model, entry)) is not None:
+        if (phase := _settled_phase(model, entry.first)) is not None:
             return {"level": entry.first, "phase": phase}
     raise InputError("the simulator knows no point on this model's orbit: give the scenario a start")
 
@@ -169,6 +188,7 @@ class _Kind(NamedTuple):
 _KINDS = {
     Feature.QUEUE: _Kind(_queue_matrices, _queue_starts, _queue_changes),
     Feature.BLOCKS: _Kind(_block_matrices, _block_starts, _block_changes),
+    Feature.BANDED: _Kind(_block_matrices, _block_starts, _banded_changes),
     Feature.VECTOR_LEVEL: _Kind(_lattice_matrices, _lattice_starts, lambda _: {0}),
 }
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...scenarios import DeclinedError, Queue, Scenario, Serves, Start, questions
+from ...scenarios import DeclinedError, Feature, Queue, Scenario, Serves, Start, questions
 from ..engines.choice import (
     EngineChoice,
     check_name,
@@ -14,19 +14,25 @@ from ..engines.choice import (
 from ..engines.draws import require_sampler
 from ..engines.engine import CompiledEngine, Engine
 from ..engines.events.engine import EventEngine
+from ..fluid.sampling import NOMINAL_SPEED as FLUID_SPEED
 from ..kernels.memo import remembered
 from .mixing import long_run_starts
 from .ratios import LONG_RUN_QUESTIONS
 from .readings import FROM_START_QUESTIONS
 from .scope import DERIVED_QUESTIONS, needs_event_engine, watched_class
 
+_FLUIDS = Serves({Feature.CONTINUOUS_TIME, Feature.FLUID})
 _SEARCH_EVENTS = 50_000
 """Events drawn in search of a negative intensity: a hundredth of a second."""
 
 
-def require_served(scenario: Scenario) -> None:
+def require_served(scenario: Scenario, engine: EngineChoice = "compiled") -> None:
     """Raise `DeclinedError` if no engine declares the model, or no experiment one of the measures."""
     model = scenario.model
+    if not _FLUIDS.why_not_model(model):  # loading has refused the measures that they do not take
+        if engine != "compiled":
+            raise DeclinedError("only the compiled engine serves a fluid queue")
+        return
     if isinstance(model, Queue) and not is_steerable(model):
         if reason := EventEngine.serves.why_not_model(model):
             raise DeclinedError(f"the simulator {reason}")
@@ -52,6 +58,8 @@ def require_served(scenario: Scenario) -> None:
 
 def speed_of(scenario: Scenario, choice: EngineChoice) -> float:
     """Roughly the events a second with which the scenario is simulated."""
+    if Feature.FLUID in scenario.model.features:
+        return FLUID_SPEED
     by_events = choice == "compiled" and needs_event_engine(scenario)
     return EventEngine.nominal_speed if by_events else nominal_speed(scenario.model, choice)
 
@@ -91,7 +99,7 @@ def check_model(scenario: Scenario, engine: EngineChoice = "compiled") -> None:
     >>> check_model(load("mm1"))
     """
     check_name(engine)
-    require_served(scenario)
+    require_served(scenario, engine)
     if (model := scenario.model).signed:
         by_events = isinstance(model, Queue) and not is_steerable(model)
         compiled = EventEngine(model) if by_events else steerable_engine(scenario)  # pyright: ignore[reportArgumentType]

@@ -50,6 +50,8 @@ def _from_start(
     for measure, grid in measures:
         of_state = measure.question in questions.OF_THE_STATE
         if measure.question == questions.MEAN_PASSAGE_TIME:
+            if Feature.BANDED in scenario.model.features:
+                continue  # splitting takes the target to lie on the way
             for level, point in zip(measure.levels, grid.T, strict=True):
                 yield PassageSplitting(scenario, engine, start, level, measure.phase, point)
         elif measure.question == questions.MEAN_WAIT or (of_state and measure.markings):

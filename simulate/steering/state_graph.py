@@ -99,7 +99,12 @@ class StateGraph:
         source, target = self.source[kept], self.target[kept]
         higher_up = self.in_tail[source]  # from there the same jump stays within the tail
         within = self.node(-1 - self.has_tail, self.state[target[higher_up]])
-        ends = np.concatenate([source, source[higher_up]]), np.concatenate([target, within])
+        sources, targets = [source, source[higher_up]], [target, within]
+        for height in range(1, -int(self.change.min())):  # or it ends between there and the top
+            deep = higher_up & (self.level[target] + height <= self.top)
+            sources.append(source[deep])
+            targets.append(self.node(self.level[target[deep]] + height, self.state[target[deep]]))
+        ends = np.concatenate(sources), np.concatenate(targets)
         return sparse.csr_array((np.ones(len(ends[0])), ends), shape=(self.size, self.size))
 
     def reachable(self, initial: Booleans, absorbing: Booleans | None = None) -> Booleans:

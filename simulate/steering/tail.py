@@ -19,6 +19,7 @@ _SHORTEST = 2000
 _NEVER_FELT = 200
 """The decay lengths beyond which a zone's end does not count: the chance to get there is about 1e-87."""
 _DECAY_RATES = 2.0 ** -np.arange(-3, 26, 0.5)
+_LARGEST_EXPONENT = 200
 _MOST_CONFIGURATIONS = 400
 _RESTART_HEIGHTS = 16, 32, 64, 128, 256, 512
 _FORGOTTEN = 1e-9
@@ -40,7 +41,7 @@ class Tail:
 
         It is the reciprocal of the largest tilt θ at which E exp(θ × change of level) does not grow.
         """
-        for rate in _DECAY_RATES:
+        for rate in _DECAY_RATES[_DECAY_RATES * max(self.jumps) < _LARGEST_EXPONENT]:
             tilted = sum(block * math.exp(rate * change) for change, block in self.jumps.items())
             if np.abs(np.linalg.eigvals(tilted)).max() < 1 - 1e-15:
                 return float(1 / rate)

@@ -13,10 +13,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ....scenarios import BaseMeasure, Scenario, Start, questions
+from ....scenarios import BaseMeasure, Feature, Scenario, Start, questions
+from ....simulate.experiments.ceiling import with_ceiling
 from ....simulate.experiments.preparation import require_served
 from ...rows import ESTIMATOR_COLUMNS, SIMULATION_COLUMNS, Row
 from ...settings import Settings
+from ..fluid.simulation import FluidSimulation
 from ..shortfalls import sentences
 from ..simulation import Simulated, Simulation
 from ..tasks import Result, Task, cache_key
@@ -52,9 +54,9 @@ class Campaign:
     """The simulation side of a scenario, as rounds: call `tasks`, run them anywhere, and `absorb` them."""
 
     def __init__(self, scenario: Scenario, settings: Settings) -> None:
-        require_served(scenario)
+        require_served(scenario, settings.engine)
         self.scenario, self.settings = scenario, settings
-        self._points = scenario.points()
+        self._points, self._is_fluid = scenario.points(), Feature.FLUID in scenario.model.features
         self._derived: dict[str, list[Derived]] = {
             measure.name: [
                 _DERIVED[measure.question.statistic](scenario.model, measure, *place)
@@ -63,7 +65,7 @@ class Campaign:
                 )
             ]
             for measure in scenario.measures
-            if measure.question and measure.question.statistic in _DERIVED
+            if measure.question and measure.question.statistic in _DERIVED and not self._is_fluid
         }
         self._rows: dict[str, list[Row]] = defaultdict(list)
         self._causes: dict[str, str] = {}
@@ -118,6 +120,11 @@ class Campaign:
 
     def _all_rounds(self) -> Generator[list[Task], list[Result], None]:
         scenario = self.scenario
+        if self._is_fluid:  # it reads every statistic off the same observations
+            yield from self._side_by_side(
+                [_Part(scenario.starts, list(scenario.measures), self.settings)], False
+            )
+            return
         direct = [
             respelled(scenario.model, one) for one in scenario.measures if one.name not in self._derived
         ]
@@ -151,7 +158,8 @@ class Campaign:
             part = self.scenario.model_copy(
                 update={"starts": starts, "measures": tuple(measures), "budget": share}
             )
-            simulations.append(Simulation(part, replace(settings, budget=settings.budget and share)))
+            kind = FluidSimulation if self._is_fluid else Simulation
+            simulations.append(kind(with_ceiling(part), replace(settings, budget=settings.budget and share)))
         while tasks := [task for one in simulations for task in one.tasks()]:
             results = iter((yield tasks))
             for one in simulations:

@@ -20,7 +20,7 @@ from ...judging.verdicts import judge
 from ...rows import Row, point_of
 from ...settings import Settings
 from ...validation import simulate
-from . import features, stationary, transient
+from . import families, features, stationary, transient
 from .misreadings import MISREADINGS
 
 Rows = list[Row]
@@ -169,7 +169,7 @@ FAULTS = (
     ),
     *(
         _fault(misreading, _Misread(misreading), _BuiltIn())
-        for misreading in (*MISREADINGS, *features.MISREADINGS)
+        for misreading in (*MISREADINGS, *features.MISREADINGS, *families.MISREADINGS)
     ),
     Fault(
         "naumov-theorem-3",

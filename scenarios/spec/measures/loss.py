@@ -3,13 +3,14 @@
 from typing import Literal, Self
 
 from .. import questions
+from ..features import Feature
 from ..models.model import LevelModel
 from .measure import BaseMeasure
 from .requirements import require_customers
 
 
 class LossProbability(BaseMeasure):
-    """The long-run share of a queue's arrivals that are lost.
+    """The long-run share of a queue's arrivals, or of a fluid queue's inflow, that is lost.
 
     Args:
         name: Unique within the scenario. For the tolerances see `BaseMeasure`.
@@ -22,5 +23,6 @@ class LossProbability(BaseMeasure):
 
     def in_model(self, model: LevelModel) -> Self:
         """The measure, if `model` is a queue: see `BaseMeasure.in_model`."""
-        require_customers(model)
+        if Feature.FLUID not in model.features:
+            require_customers(model)
         return self

@@ -1,17 +1,19 @@
 """Quasi-birth-death processes (QBDs) that are given by their blocks."""
 
 from bisect import bisect_right
-from itertools import pairwise
-from typing import ClassVar, Literal
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, Literal
 
+import numpy as np
 from pydantic import Field
 
+from ... import limits
 from ...checks.closed_classes import Regime, has_several_classes
 from ...errors import InputError, ScenarioError
 from ...fields.arrays import Array, size
 from ...fields.messages import within
 from ..features import Feature
-from .entries import Levels, by_move
+from .entries import Levels, by_move, require_rising
 from .model import SEVERAL_CLASSES, LevelModel
 
 
@@ -33,34 +35,32 @@ class BlockModel(LevelModel):
     """The kind of model to suggest if an entry is negative."""
 
     def _check(self) -> None:
-        self._require_rising_entries()
+        require_rising(self._first_levels())
         if not self._takes_marks and any(entry.marked is not None for entry in self.levels):
             raise ScenarioError('kind: an entry has a marked part; did you mean "marked-qbd"?')
         if self._takes_marks and not any(entry.has_marks for entry in self.levels):
             raise ScenarioError("levels: no entry has a marked part that is not zero")
         entries = []
-        for index, entry in enumerate(self.levels):
+        for index in range(len(self.levels)):
             with within(f"levels[{index + 1}]"):
                 self._require_fit(index)
-                entries.append(
-                    entry._mended(self.discrete, signed=self.signed, suggested_kind=self._kind_for_negatives)
-                )
+                entries.append(self._mended(index))
         self._amend(levels=tuple(entries))
 
-    def _require_rising_entries(self) -> None:
-        if self.levels[0].first != 0:
-            raise ScenarioError(f"levels[1].from: must be 0, but is {self.levels[0].first}")
-        for number, (below, entry) in enumerate(pairwise(self.levels), 2):
-            if entry.first <= below.first:
-                raise ScenarioError(
-                    f"levels[{number}].from: must be above {below.first}, but is {entry.first}"
-                )
+    def _mended(self, index: int) -> Levels:
+        entry, following = self.levels[index], self.levels[index + 1 : index + 2]
+        if entry.per_level is None:
+            return entry._mended(self.discrete, signed=self.signed, suggested_kind=self._kind_for_negatives)
+        if self.discrete or Feature.PER_LEVEL not in self._own_features():
+            raise ScenarioError("per_level: is for a qbd in continuous time")
+        return entry._mended_with_slopes(following[0].first - 1 if following else self.top)
 
     def _require_fit(self, index: int) -> None:
         """Refuse a block whose columns are not as many as the phases of a level that it leads to."""
         entry = self.levels[index]
         last = self.levels[index + 1].first - 1 if index + 1 < len(self.levels) else entry.first + 1
-        for key, block, move in (("down", entry.down, -1), ("up", entry.up, 1)):
+        blocks = entry.at(last)
+        for key, block, move in (("down", blocks.get(-1), -1), ("up", blocks.get(1), 1)):
             targets = {level: self.phases(level) for level in (entry.first + move, last + move) if level >= 0}
             for level, phases in targets.items():
                 if block is not None and block.shape[1] != phases:
@@ -76,7 +76,7 @@ class BlockModel(LevelModel):
     def top(self) -> int | None:
         """The highest level, or None if there is none."""
         last = self.levels[-1]
-        return last.first if last.up is None else None
+        return None if last.up is not None or 1 in by_move(last.per_level) else last.first
 
     def entry(self, level: int) -> Levels:
         """The entry that holds at `level`."""
@@ -88,6 +88,14 @@ class BlockModel(LevelModel):
 
     def _first_levels(self) -> list[int]:
         return [entry.first for entry in self.levels]
+
+    def thresholds(self) -> list[int]:
+        """The levels at which the possible transitions change. A `per_level` rate can be 0 only at an end."""
+        levels, ends = set(self._first_levels()), [*self._first_levels()[1:], None]
+        for entry, end in zip(self.levels, ends, strict=True):
+            if entry.per_level:
+                levels |= {entry.first + 1, (end or entry.first + 1) - 1}
+        return sorted(level for level in levels if self.top is None or level <= self.top)
 
     def blocks(self, level: int) -> dict[int, Array]:
         """The transitions out of a level.
@@ -106,7 +114,7 @@ class BlockModel(LevelModel):
         >>> {move: block.item() for move, block in walk.blocks(7).items()}
         {-1: 2.0, 0: -3.0, 1: 1.0}
         """
-        return by_move(self._entry_within(level))
+        return self._entry_within(level).at(level)
 
     def marked_blocks(self, level: int) -> dict[int, Array]:
         """The parts of `blocks(level)` that are marked, in the same form. Without marks there are none."""
@@ -120,9 +128,9 @@ class BlockModel(LevelModel):
     def require_one_class(self) -> None:
         """Raise a `ScenarioError` if the chain has several closed classes."""
         regimes = []
-        for entry in self.levels:
-            possible = {move: block != 0 for move, block in self.blocks(entry.first).items()}
-            regimes.append(Regime(entry.first, possible.get(-1), possible[0], possible.get(1)))
+        for level in self.thresholds():
+            possible = {move: block != 0 for move, block in self.blocks(level).items()}
+            regimes.append(Regime(level, possible.get(-1), possible[0], possible.get(1)))
         if has_several_classes(regimes, self.top):
             raise ScenarioError(SEVERAL_CLASSES)
 
@@ -140,7 +148,38 @@ class QBD(BlockModel):
     _kind_for_negatives = "rap-qbd"
 
     def _own_features(self) -> dict[Feature, bool]:
-        return {Feature.BLOCKS: True}
+        return {Feature.BLOCKS: True, Feature.PER_LEVEL: any(entry.per_level for entry in self.levels)}
+
+    @classmethod
+    def from_function(
+        cls, blocks: Callable[[int], Mapping[str, Any]], top: int, time: str = "continuous"
+    ) -> "QBD":
+        """A finite chain whose blocks depend on the level in any way.
+
+        Args:
+            blocks: Gives the `down`, `local` and `up` of a level by these keys. Level 0 has no `down`, and
+                `top` no `up`.
+            top: The highest level, up to 100,000.
+            time: "continuous" or "discrete".
+
+        Returns:
+            The QBD with an entry for each level.
+
+        Raises:
+            ScenarioError: The blocks of some level are at fault. Its entry's number is the level plus 1.
+
+        >>> def repairs(n):
+        ...     return {"down": min(n, 1), "local": -min(n, 1) - (3 - n) ** 2, "up": (3 - n) ** 2}
+        >>> QBD.from_function(repairs, top=3).blocks(1)[1].item()
+        4.0
+        """
+        if not 0 <= top <= limits.ITEMS:
+            raise ScenarioError(f"top: must be from 0 to {limits.ITEMS:,}, but is {top}")
+        entries = [{"from": level, **blocks(level)} for level in range(top + 1)]
+        if np.any(entries[-1].pop("up", 0)):
+            raise ScenarioError(f"level {top} is the highest, so its up must be zero or left out")
+        fields: dict[str, Any] = {"levels": entries, "time": time}
+        return cls(**fields)
 
 
 class MarkedQBD(BlockModel):

@@ -1,12 +1,13 @@
 """The entries of a block model: the blocks out of a run of levels."""
 
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
 from pydantic import Field
 
-from ...checks.row_sums import conserving, nonnegative, require_square
+from ...checks.row_sums import ARITHMETIC_NOISE, conserving, nonnegative, require_square
 from ...errors import ScenarioError
 from ...fields.arrays import Array, Level, Matrix, SquareMatrix, frozen, size, to_rows
 from ...fields.messages import within
@@ -39,6 +40,20 @@ class Marked(Record):
         return _with_files_read(fields)
 
 
+class PerLevel(Record):
+    """What each level adds to an entry's blocks: at level n they are the entry's own plus n times these.
+
+    Args:
+        down: The slope of `down`.
+        local: That of `local`, with the diagonal. The rows of the three sum to 0.
+        up: That of `up`.
+    """
+
+    down: Matrix | None = None
+    local: SquareMatrix | None = None
+    up: Matrix | None = None
+
+
 class Levels(Record):
     """The blocks out of each level from `first` (`from` in a file) up to the next entry's.
 
@@ -51,6 +66,7 @@ class Levels(Record):
         local: Those within the level.
         up: Those to the level above.
         marked: The parts of these that are marked.
+        per_level: What each level adds to them.
     """
 
     first: Level = Field(validation_alias="from", serialization_alias="from")
@@ -58,6 +74,7 @@ class Levels(Record):
     local: SquareMatrix
     up: Matrix | None = None
     marked: Marked | None = None
+    per_level: PerLevel | None = None
 
     _shorthands = ("unmarked",)
 
@@ -65,6 +82,13 @@ class Levels(Record):
     def has_marks(self) -> bool:
         """Whether any transition is marked."""
         return any(block.any() for block in _blocks(self.marked).values())
+
+    def at(self, level: int) -> dict[int, Array]:
+        """The blocks that hold at one `level` of the entry, by their move."""
+        blocks = by_move(self)
+        for move, slope in by_move(self.per_level).items():
+            blocks[move] = _sum_without_noise(blocks.get(move, 0 * slope), level * slope)
+        return {move: block for move, block in blocks.items() if level + move >= 0}
 
     @classmethod
     def _expand(cls, fields: dict[str, Any]) -> dict[str, Any]:
@@ -86,12 +110,21 @@ class Levels(Record):
                 raise ScenarioError(
                     f"{key}: is {size(block)}, but needs {len(self.local)} rows, as local has{hint}"
                 )
+        for key, slope in _blocks(self.per_level).items():
+            base = getattr(self, key)
+            if len(slope) != len(self.local) or (base is not None and base.shape != slope.shape):
+                other = "local" if base is None else key
+                raise ScenarioError(
+                    f"per_level.{key}: is {size(slope)}, but {other} is {size(getattr(self, other))}"
+                )
         if self.first == 0 and self.down is not None:
             if self.down.any():
                 raise ScenarioError(
                     "down: level 0 has no level below it; give it an entry of its own, without down"
                 )
             self._amend(down=None)
+        if not any(slope.any() for slope in _blocks(self.per_level).values()):
+            self._amend(per_level=None)
         if self.marked is not None:
             self._amend(marked=self.marked._amended(**{key: self._marked_part(key) for key in MOVES}))
 
@@ -126,6 +159,22 @@ class Levels(Record):
         parts = {key: self._mended_part(key, totals[key], discrete) for key in _blocks(self.marked)}
         return self._amended(repairs, **totals, marked=self.marked and self.marked._amended(**parts))
 
+    def _mended_with_slopes(self, last: int | None) -> Self:
+        """The parts may have any sign, as long as the rates at each level up to `last` have theirs."""
+        totals, repairs = conserving(_blocks(self), "local", discrete=False, signed=True)
+        slopes = {f"per_level.{key}": block for key, block in _blocks(self.per_level).items()}
+        slopes, more = conserving(slopes, "per_level.local", discrete=False, signed=True)
+        per_level = PerLevel.model_validate({key.partition(".")[2]: block for key, block in slopes.items()})
+        entry = self._amended([*repairs, *more], **totals, per_level=per_level)
+        names = {move: key for key, move in MOVES.items()}
+        for level in (self.first, self.first if last is None else last):
+            for move, block in entry.at(level).items():
+                nonnegative(names[move], block, f", at level {level}", but_diagonal=not move)
+        for key, slope in slopes.items() if last is None else ():
+            hint = ", so the rate falls below 0 in the end; give the highest level an entry of its own"
+            nonnegative(key, slope, hint, but_diagonal=key == "per_level.local")
+        return entry
+
     def _mended_part(self, key: str, mended: Array, discrete: bool) -> Array:
         """The marked part of a block, scaled as its total was when that was `mended`."""
         total, part = getattr(self, key), getattr(self.marked, key)
@@ -144,6 +193,21 @@ class Levels(Record):
         return frozen(np.where(part >= total, mended, np.minimum(part * scale, mended)))
 
 
+def require_rising(firsts: list[int]) -> None:
+    """Refuse entries whose first levels do not rise from 0."""
+    if firsts[0] != 0:
+        raise ScenarioError(f"levels[1].from: must be 0, but is {firsts[0]}")
+    for number, (below, first) in enumerate(pairwise(firsts), 2):
+        if first <= below:
+            raise ScenarioError(f"levels[{number}].from: must be above {below}, but is {first}")
+
+
+def _sum_without_noise(base: Array, growth: Array) -> Array:
+    """A rate such as 0.3 - 3 × 0.1 is 0."""
+    total = base + growth
+    return np.where(np.abs(total) <= ARITHMETIC_NOISE * np.abs(base), 0.0, total)
+
+
 def _with_files_read(fields: dict[str, Any]) -> dict[str, Any]:
     """Read the files of `down` and `up`, knowing from `local` how many of their rows are no header."""
     in_files = [key for key in ("down", "up") if isinstance(fields.get(key), Mapping)]
@@ -156,12 +220,12 @@ def _with_files_read(fields: dict[str, Any]) -> dict[str, Any]:
     return fields
 
 
-def by_move(record: Levels | Marked | None) -> dict[int, Array]:
+def by_move(record: Levels | Marked | PerLevel | None) -> dict[int, Array]:
     """The blocks that are given, by their change of level."""
     return {MOVES[key]: block for key, block in _blocks(record).items()}
 
 
-def _blocks(record: Levels | Marked | None) -> dict[str, Array]:
+def _blocks(record: Levels | Marked | PerLevel | None) -> dict[str, Array]:
     return {key: block for key in MOVES if (block := getattr(record, key, None)) is not None}
 
 

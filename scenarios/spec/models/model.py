@@ -10,6 +10,7 @@ from ...fields.arrays import Array
 from ...fields.kinds import KindedRecord
 from ...fields.lists import VectorLevel, level_label
 from ..features import Feature
+from ..questions import Question
 
 SEVERAL_CLASSES = "has several closed classes, sets of states that never reach one another"
 
@@ -125,6 +126,8 @@ class LevelModel(KindedRecord):
         return self._coordinates(level)[0]
 
     def _coordinates(self, level: int | VectorLevel) -> VectorLevel:
+        if isinstance(level, float):
+            raise ScenarioError(f"must be a whole number, but is {level}")
         coordinates = level if isinstance(level, tuple) else (level,)
         if len(coordinates) != self.dimensions:
             wanted = "one number" if self.dimensions == 1 else f"a list of {self.dimensions} numbers"
@@ -136,6 +139,9 @@ class LevelModel(KindedRecord):
         """The phase vectors that a start at `level` takes, by their keys."""
         phases = self.phases(level if isinstance(level, int) else 0)
         return {"phase": StartVector(f"level {level_label(level)}", phases, self.signed)}
+
+    def require_question(self, question: Question | None) -> None:
+        """Raise a `ScenarioError` if the model takes no measure with this `question`. Most take any."""
 
     def require_server_may_be_off(self, level: int | VectorLevel) -> None:
         """Raise a `ScenarioError` unless a start at `level` may have its server off."""

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ....scenarios import Scenario, Start, questions
+from ....scenarios import Feature, Scenario, Start, questions
 from ...engines.choice import compiled_engine
 from ...engines.engine import CompiledEngine, PathTooLongError
 from ...engines.trace import BEGUN, STEP, Stop
@@ -82,6 +82,8 @@ class BlockAudit:
         levels = [start.level, *rule_changes(self._model)]
         if target is not None:
             on_the_way = [level for level in levels if (level - target) * (start.level - target) > 0]
+            if Feature.BANDED in self._model.features and start.level != target:  # it may jump past it
+                on_the_way = [level for level in levels if level != target]
             return self._probe(on_the_way, target, np.inf) if on_the_way else None
         if not time or screen_paths(self._engine, start, time, 0, self._rng).passed:
             return None

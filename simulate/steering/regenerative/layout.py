@@ -49,10 +49,11 @@ def candidate_tops(scenario: Scenario, engine: TabulatedEngine) -> list[tuple[in
     """The tops to try in turn, each with whether the tail above it is heavy. None may be small enough."""
     required = max(required_levels(scenario), default=0)
     tail = find_tail(scenario.model, engine, required)
+    rise = max(1, int(engine.moves.cells["change"].max()))
     if tail is None:
         tops = [] if scenario.model.top is None else [(scenario.model.top, False)]
     else:
-        lowest = max(tail.first, required) + max(1, -min(tail.jumps)) + 1
+        lowest = max(tail.first, required) + max(1, -min(tail.jumps)) + rise
         if math.isinf(tail.decay_length):  # a passage upward is still finite
             return [(lowest, False)] * (count_nodes(engine, lowest) <= MOST_NODES)
         ratios = StationaryRatios(scenario)
@@ -63,7 +64,8 @@ def candidate_tops(scenario: Scenario, engine: TabulatedEngine) -> list[tuple[in
         in_sight = lowest + math.ceil(OUT_OF_SIGHT * tail.decay_length)
         base = max(lowest, *(level for level in asked[:-1] if level <= in_sight), min(asked[-1], in_sight))
         light = math.ceil(LIGHT_TAIL * tail.decay_length)
-        tops = [(base + _HEADROOM, True)] * (light > _HEADROOM and not _deviations(scenario))
+        # The potential of a heavy tail takes every stay there to begin just above the top.
+        tops = [(base + _HEADROOM, True)] * (light > _HEADROOM and rise == 1 and not _deviations(scenario))
         tops.append((base + light, False))
     return [(top, heavy) for top, heavy in tops if count_nodes(engine, top) <= MOST_NODES]
 

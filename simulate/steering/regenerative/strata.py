@@ -37,6 +37,8 @@ class Delayed(NamedTuple):
 
 def first_milestones(graph: StateGraph, required: Iterable[int]) -> Booleans:
     """Whether each level up to the top is a milestone. They lie closer where the level is steeper."""
+    if _longest_rise(graph) > 1:  # a jump up could pass over any gap
+        return np.ones(graph.top + 1, bool)
     level = graph.level[graph.source]
     up, down = (
         np.bincount(level, graph.chance * (side * graph.change > 0), graph.top + 2) for side in (1, -1)
@@ -66,6 +68,10 @@ def _longest_fall(graph: StateGraph) -> int:
     return max(1, -int(graph.change.min()))
 
 
+def _longest_rise(graph: StateGraph) -> int:
+    return max(1, int(graph.change.max()))
+
+
 class Strata:
     """The strata of these `regenerating` nodes, in their order, and then the `delayed` ones."""
 
@@ -85,8 +91,10 @@ class Strata:
 
         level = graph.level[self.nodes]
         lowest = np.maximum(self._below[level] - _longest_fall(graph) + 1, 0)
-        highest = np.minimum(self._above[level], graph.top)
-        end = np.where(level == graph.top, counters.tagged, graph.first_node[highest + 1])
+        highest = np.minimum(self._above[level] + _longest_rise(graph) - 1, graph.top)
+        end = np.where(
+            level + _longest_rise(graph) > graph.top, counters.tagged, graph.first_node[highest + 1]
+        )
         self.window_first = np.append(graph.first_node[lowest], np.zeros(len(delayed), np.int64))
         widths = np.append(end, np.full(len(delayed), counters.tagged)) - self.window_first
         self.header = TAGGED + counters.end - counters.tagged

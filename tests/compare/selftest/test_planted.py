@@ -24,6 +24,12 @@ CATCHES = {
     "coupled-processors": "ignored-faces",
     "dmap-length-50": "random-slot slot-off-by-one",
     "mm1-heavy": "early-stop truncated-sum",
+    "jumps-both-ways": "blocked-below-zero jumps-as-single-steps",
+    "reneging-by-level": "rates-frozen-early slopes-from-the-entry",
+    "finite-fluid": "still-phases-censored",
+    "anick-mitra-sondhi": "fluid-at-unit-speed",
+    "m-pareto-1": "two-moment-fit",
+    "uniform-h2-2-5": "general-arrivals-as-poisson",
     "timeout": "exponential-patience wait-of-all-for-served wait-of-served-for-all",
     "slotted-batches": "batch-as-one",
     "shuttle": "bulk-without-quorum",
@@ -36,11 +42,12 @@ CATCHES = {
 # These need long runs at the default tolerances. What a shorter run refutes, a longer one does too.
 SHORTER = {name: {"atol": 0.02, "rtol": 0.1} for name in ("rap-me-1", "mm1-heavy", "dmap-length-50")}
 SHORTER |= {name: {"atol": 0.05, "rtol": 0.15} for name in list(CATCHES)[-8:-1]}
+SHORTER["finite-fluid"] = {"atol": 0.02, "rtol": 0.1}
 
 
 def test_all_faults_have_a_scenario():
     assert sorted(" ".join(CATCHES.values()).split()) == sorted(fault.name for fault in FAULTS)
-    assert len(FAULTS) == 47
+    assert len(FAULTS) == 55
 
 
 @pytest.mark.parametrize("name", CATCHES)

@@ -74,7 +74,7 @@ def refusal(*parts):
         (queue(capasity=3), ['model: unknown key "capasity"; did you mean "capacity"?']),
         (
             queue(levels=[]),
-            ['model: unknown key "levels"; it is for qbd, marked-qbd, rap-qbd, not for queue'],
+            ['model: unknown key "levels"; it is for qbd, marked-qbd, rap-qbd, banded, not for queue'],
         ),
         (queue(kind="qeue"), ['model.kind: "qeue" is unknown; did you mean "queue"?']),
         (queue(time="slotted"), ["model.time: must be 'continuous' or 'discrete'"]),
