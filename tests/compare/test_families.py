@@ -124,7 +124,13 @@ def test_a_solver_gets_the_blocks_and_the_export_holds_them(tmp_path):
     [("skip-free", "banded"), ("level-dependent", "per-level"), ("fluid-spectral", "fluid")],
 )
 def test_stress_draws_each_family(solver, accepts):
-    found = stress(solver, accepts=accepts, models=8 if accepts == "per-level" else 3, measures=["mean_level"], max_time=None)
+    found = stress(
+        solver,
+        accepts=accepts,
+        models=8 if accepts == "per-level" else 3,
+        measures=["mean_level"],
+        max_time=None,
+    )
     assert found.counterexample is None
     assert found.checked >= 2
 
