@@ -10,6 +10,8 @@ from pathlib import Path
 
 TOPICS = (
     "simulation",
+    "events",
+    "combinations",
     "fundamental",
     "families",
     "transient",

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from ...kernels import heap
 from ...kernels.jit import inline
-from .disciplines import join_line
+from .disciplines import join_line, leave_line
 from .system import ABANDONMENT, NONE, System, draw, is_watched, row, set_timer
 from .vacations import switch_off
 
@@ -60,5 +59,5 @@ def leave(system: System, customer: int) -> None:
 @inline
 def lose_patience(system: System, customer: int) -> None:
     """Take a waiting customer out of the line. It is about to leave, alone."""
-    heap.remove(system.line, customer)
+    leave_line(system, customer)
     row(system, customer).next = NONE

@@ -1,11 +1,14 @@
-"""The order of service: each discipline is a rank in the line, and two of them also displace."""
+"""The order of service: each discipline is a rank in the line, and two of them also displace.
+
+The line is a heap. First come, first served needs no ranks, and has a faster ring through `END_OF_LINE`.
+"""
 
 import numpy as np
 
 from ...kernels import heap
 from ...kernels.jit import inline
 from ...kernels.random_bits import load, store, uniform
-from .system import System, row
+from .system import END_OF_LINE, System, row
 
 FCFS, LCFS, RANDOM, SJF, PRIORITY, SHARING, SRPT, PREEMPTIVE, ORBIT = range(9)
 """In the `ORBIT` of a queue with retrials, those who have knocked last come first."""
@@ -23,9 +26,21 @@ BY_NAME = {
 
 
 @inline
+def empty_line(system: System) -> None:
+    heap.clear(system.line)
+    row(system, END_OF_LINE).ahead = row(system, END_OF_LINE).behind = END_OF_LINE
+    system.state[0].waiting = 0
+
+
+@inline
 def join_line(system: System, customer: int) -> None:
     """The lowest rank is served first, and of equal ranks the earliest arrival."""
     discipline, own, rank = system.rules.discipline, row(system, customer), 0.0
+    system.state[0].waiting += 1
+    if discipline == FCFS:
+        own.ahead, own.behind = row(system, END_OF_LINE).ahead, END_OF_LINE
+        row(system, own.ahead).behind = row(system, END_OF_LINE).ahead = customer
+        return
     if discipline == LCFS:
         rank = -own.turn
     elif (discipline == SJF) | (discipline == SRPT):
@@ -35,6 +50,16 @@ def join_line(system: System, customer: int) -> None:
     elif discipline == ORBIT:
         rank = -system.state[0].steps
     heap.put(system.line, customer, float(rank), own.turn)
+
+
+@inline
+def leave_line(system: System, customer: int) -> None:
+    system.state[0].waiting -= 1
+    if system.rules.discipline == FCFS:
+        own = row(system, customer)
+        row(system, own.ahead).behind, row(system, own.behind).ahead = own.behind, own.ahead
+    else:
+        heap.remove(system.line, customer)
 
 
 @inline
@@ -48,8 +73,13 @@ def anyone_in_line(system: System) -> int:
 @inline
 def take_from_line(system: System) -> int:
     """The customer whose turn it is."""
-    customer = anyone_in_line(system) if system.rules.discipline == RANDOM else heap.first(system.line)
-    heap.remove(system.line, customer)
+    if system.rules.discipline == FCFS:
+        customer = row(system, END_OF_LINE).behind
+    elif system.rules.discipline == RANDOM:
+        customer = anyone_in_line(system)
+    else:
+        customer = heap.first(system.line)
+    leave_line(system, customer)
     return customer
 
 

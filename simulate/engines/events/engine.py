@@ -34,6 +34,8 @@ QUEUE_FEATURES = frozenset(
 _MOST_CONTROLS = 8
 """Each costs a degree of freedom, of the 127 that a long run has."""
 _LEAST_SCV = 1e-6
+_FIRST_ROOM = 512
+"""For customers. It doubles whenever it runs out."""
 
 
 class EventEngine(Engine):
@@ -125,7 +127,7 @@ class _Session:
         self._firsts = self._block * np.arange(len(blueprint.streams))
         streams = np.zeros(len(self._firsts), STREAM)
         streams["cursor"], streams["low_water"] = self._firsts, self._firsts + records
-        rows = 2 * (FIRST_SOURCE_TIMER + rules.sources + rules.margin)
+        rows = FIRST_SOURCE_TIMER + rules.sources + rules.margin + _FIRST_ROOM
         self._system = System(
             rules=rules,
             state=np.zeros(1, STATE),

@@ -10,7 +10,7 @@ from ...kernels.jit import inline, kernel, rarely
 from ..trace import ADMITTED, BEGUN, LOST, STEP, Stop, Trace, has_room, is_hit, write
 from .arrivals import arrive, begin_arrivals, pace_population
 from .customers import leave, lose_patience
-from .disciplines import ORBIT, SHARING
+from .disciplines import ORBIT, SHARING, empty_line
 from .processes import restart_processes
 from .retrials import pace_retrials, retry
 from .servers import release_server, seat_customers
@@ -82,7 +82,7 @@ def _next_arrival_flag(system: System) -> int:
 def _begin_path(system: System, stop: Stop) -> None:
     state = system.state[0]
     heap.clear(system.calendar)
-    heap.clear(system.line)
+    empty_line(system)
     heap.clear(system.serving)
     state.now = state.attained = 0.0
     state.level = state.busy = state.turns = state.steps = state.arrivals = state.awaited = 0

@@ -9,21 +9,23 @@ import numpy as np
 from ...kernels import heap
 from ...kernels.jit import inline
 from ...kernels.random_bits import exponential, load, store
-from .disciplines import anyone_in_line, join_line
+from .disciplines import anyone_in_line, join_line, leave_line
 from .system import RETRIAL, RETRIAL_TIMER, System, set_timer
 
 
 @inline
 def retry(system: System) -> None:
     heap.remove(system.calendar, RETRIAL_TIMER)
-    join_line(system, anyone_in_line(system))
+    customer = anyone_in_line(system)
+    leave_line(system, customer)
+    join_line(system, customer)
     system.state[0].knocking = 1
 
 
 @inline
 def pace_retrials(system: System) -> None:
     """Draw the next retrial afresh, since the orbit has no memory."""
-    state, in_orbit, delay = system.state[0], heap.size(system.line), np.inf
+    state, in_orbit, delay = system.state[0], system.state[0].waiting, np.inf
     if state.on and state.busy < system.rules.seats and in_orbit:
         bits, draw = exponential(load(system.words))
         store(bits, system.words)

@@ -12,7 +12,7 @@ from .system import COMPLETION, NONE, System, draw, is_watched, row, set_timer
 def seat_customers(system: System, at_start: bool) -> None:
     """Let the servers take customers from the line, for as long as the rules allow."""
     state, rules = system.state[0], system.rules
-    while (state.on != 0) & (heap.size(system.line) >= rules.least_bulk):
+    while (state.on != 0) & (state.waiting >= rules.least_bulk):
         if (rules.discipline == ORBIT) & (state.knocking <= 0):
             break
         if state.busy == rules.seats:
@@ -36,7 +36,7 @@ def release_server(system: System, customer: int) -> None:
 def _begin_service(system: System, at_start: bool) -> None:
     """One server takes up to a bulk of customers. The last of them has the timer, and leads to the others."""
     state, rules, leader = system.state[0], system.rules, NONE
-    for _ in range(min(heap.size(system.line), rules.most_bulk)):
+    for _ in range(min(state.waiting, rules.most_bulk)):
         if leader != NONE:
             heap.remove(system.calendar, leader)  # its patience
         customer = take_from_line(system)

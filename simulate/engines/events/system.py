@@ -21,17 +21,18 @@ ABANDONMENT, RETRIAL = 4, 5
 ARRIVAL = 8
 
 # A timer is a row of `customers`. These rows are no customers, and nor is one for each source of arrivals.
-VACATION_TIMER, RETRIAL_TIMER, SHARING_TIMER, FIRST_SOURCE_TIMER = range(4)
+END_OF_LINE, VACATION_TIMER, RETRIAL_TIMER, SHARING_TIMER, FIRST_SOURCE_TIMER = range(5)
 
 
 def _record(floats: str, integers: str) -> np.dtype:
     return np.dtype([(name, "f8") for name in floats.split()] + [(name, "i8") for name in integers.split()])
 
 
-CUSTOMER = _record("due arrived work wait", "event kind turn number next")
+CUSTOMER = _record("due arrived work wait", "event kind turn number next ahead behind")
 """`event` is `due` next: the end of its patience or of its service. `work` is the service that is left, and
 `wait` is negative until it ends. `kind` is its class, `turn` counts all admissions, and `number` the watched
-arrivals. `next` is the next customer of its bulk, or the next free row."""
+arrivals. `next` is the next customer of its bulk, or the next free row. `ahead` and `behind` are its
+neighbours in a line that is kept as a ring."""
 
 STREAM = _record("", "cursor low_water")
 """Draws that Python has made ahead. It is asked for more once the `cursor` is past `low_water`."""
@@ -48,7 +49,7 @@ CLASS = _record("", "stream at_start level most")
 
 STATE = _record(
     "now attained",
-    "level busy on knocking turns steps unused free "  # the system
+    "level waiting busy on knocking turns steps unused free "  # the system
     "watched_level watched_busy watched_in_service arrivals admitted lost "  # what the trace shows
     "visits last_awaited awaited hits record path under_way short failed",  # the recording
 )
@@ -104,7 +105,7 @@ class System(NamedTuple):
     calendar: heap.Heap
     """The timers, by when they are due."""
     line: heap.Heap
-    """The customers who are not in service, by their rank."""
+    """The customers who are not in service, by their rank, unless they are served in order of arrival."""
     serving: heap.Heap
     """Those in service, where the discipline must find one of them."""
     classes: Any
