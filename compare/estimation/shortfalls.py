@@ -4,6 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from ...simulate.experiments.scope import on_tables
 from .estimators import RatioEstimator
 from .evidence import PLAIN
 from .sizing import Sizing
@@ -59,7 +60,7 @@ def _plain_cause(sizing: Sizing, point: int, of_budget: str) -> str | None:
     for number in numbers:
         part, place = plain.audited(number), np.flatnonzero(plain.parts()[number][0] == point)[0]
         missed = max(part.missed_above[place], part.missed_below[place])
-        if not (evidence.steered or plain.experiments[number].look or np.isinf(missed)):
+        if not (on_tables(evidence.scenario) or plain.experiments[number].look or np.isinf(missed)):
             continue  # a bound on what a mere pilot has missed is not why there is no interval
         if missed > 2 * np.sqrt(np.nan_to_num(part.variance[place], posinf=0)):
             if unseen := evidence.audits.unseen_part(point, *plain.extent(number)):
@@ -81,7 +82,7 @@ def _remedy(sizing: Sizing, point: int) -> str:
     more = f"raise the budget to about {needed:.0e}" if np.isfinite(needed) else "raise the budget"
     if remedy := sizing.evidence.audits.remedies.get(point):
         return remedy
-    if not sizing.evidence.steered:
+    if not on_tables(sizing.evidence.scenario):
         return more
     if settings.engine != "compiled":
         return f"use the compiled engine, which can be steered, or {more}"

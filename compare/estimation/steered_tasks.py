@@ -29,9 +29,6 @@ class Inventory(Task):
         return []
 
     def _run(self) -> Result:
-        if not on_tables(self.scenario):
-            return self._without_steering()
-        model, engine = self.scenario.model, steerable_engine(self.scenario)
         experiments = [
             {
                 "name": one.name,
@@ -41,8 +38,13 @@ class Inventory(Task):
             }
             for one in steered_experiments(self.scenario)
         ]
+        return {"experiments": experiments} | (
+            self._of_tables() if on_tables(self.scenario) else self._of_bounds()
+        )
+
+    def _of_tables(self) -> Result:
+        model, engine = self.scenario.model, steerable_engine(self.scenario)
         return {
-            "experiments": experiments,
             "zeros": np.flatnonzero(proved_zeros(self.scenario, engine)).tolist(),
             "needs no audit": needs_no_audit(model),
             "hidden modes": [list(mode) for mode in hidden_modes(model)] if model.signed else [],
@@ -50,10 +52,9 @@ class Inventory(Task):
             "events": 0,
         }
 
-    def _without_steering(self) -> Result:
+    def _of_bounds(self) -> Result:
         audits, events = bounded_audits(self.scenario, self._stream(_STEERED_STREAMS))
         return {
-            "experiments": [],
             "zeros": impossible_points(self.scenario),
             "needs no audit": False,
             "hidden modes": [],
@@ -95,6 +96,7 @@ class SurveyTask(Task):
                 "parts": one.parts,
             }
             for places, one in survey.audits
+            if on_tables(self.scenario)  # elsewhere the bounds stand, which allow for the controls too
         ]
         sample = survey.sample and _as_data(survey.sample)
         found = {"design": survey.design, "sample": sample, "audits": audits}

@@ -30,7 +30,11 @@ from ..kernels.jit import kernel
 from ..kernels.jumps import Jumps, jump, tabulate
 from ..kernels.orbit import Flows, make_flows
 from ..kernels.random_bits import Words, load, seed_words, store
+from ..kernels.variates import fill_gamma, fill_normal
 from .samplers import Orbit
+
+_NEVER = 1e-100
+_CORNERS = 2**13
 
 Random = np.random.Generator
 Draws = Callable[[Random, int], Array]
@@ -41,6 +45,8 @@ class _Recipe(NamedTuple):
     draw: Callable[[Any, Random, int], Array]
     survival: Callable[[Any, Array], Array]
     """P(X > x), with its digits kept far into the tail."""
+    outlasted: Callable[[Any, Array], Array] | None = None
+    """The x with P(X > x) = exp(-h). A law with atoms has none."""
     support: Callable[[Any], tuple[float, float]] = lambda _: (0.0, np.inf)
     has_atoms: bool = False
 
@@ -48,46 +54,53 @@ class _Recipe(NamedTuple):
 _EXPONENTIAL = _Recipe(
     lambda law, rng, n: rng.exponential(1 / law.rate, n),
     lambda law, x: np.exp(-law.rate * x),
+    lambda law, h: h / law.rate,
 )
 _LAWS: dict[type, _Recipe] = {
     Exponential: _EXPONENTIAL,
     Poisson: _EXPONENTIAL,
     Erlang: _Recipe(
-        lambda law, rng, n: rng.gamma(law.phases, law.mean / law.phases, n),
+        lambda law, rng, n: _filled(fill_gamma, law.phases, law.mean / law.phases, rng, n),
         lambda law, x: special.gammaincc(law.phases, x * law.phases / law.mean),
+        lambda law, h: special.gammainccinv(law.phases, np.exp(-h)) * law.mean / law.phases,
     ),
     Deterministic: _Recipe(
         lambda law, _, n: np.full(n, law.value),
         lambda law, x: 1.0 * (x < law.value),
-        lambda law: (law.value, law.value),
+        support=lambda law: (law.value, law.value),
         has_atoms=True,
     ),
     Uniform: _Recipe(
         lambda law, rng, n: rng.uniform(law.low, law.high, n),
         lambda law, x: ((law.high - x) / (law.high - law.low)).clip(0, 1),
+        lambda law, h: law.high - (law.high - law.low) * np.exp(-h),
         lambda law: (law.low, law.high),
     ),
     Gamma: _Recipe(
-        lambda law, rng, n: rng.gamma(law.shape, law.scale, n),
+        lambda law, rng, n: _filled(fill_gamma, law.shape, law.scale, rng, n),
         lambda law, x: special.gammaincc(law.shape, x / law.scale),
+        lambda law, h: special.gammainccinv(law.shape, np.exp(-h)) * law.scale,
     ),
     Lognormal: _Recipe(
-        lambda law, rng, n: np.exp(law.mu + law.sigma * rng.standard_normal(n)),
+        lambda law, rng, n: np.exp(_filled(fill_normal, law.mu, law.sigma, rng, n)),
         lambda law, x: special.ndtr((law.mu - np.log(x)) / law.sigma),
+        lambda law, h: np.exp(law.mu - law.sigma * special.ndtri_exp(-h)),
     ),
     Weibull: _Recipe(
         lambda law, rng, n: law.scale * rng.standard_exponential(n) ** (1 / law.shape),
         lambda law, x: np.exp(-((x / law.scale) ** law.shape)),
+        lambda law, h: law.scale * h ** (1 / law.shape),
     ),
     Pareto: _Recipe(
         lambda law, rng, n: law.minimum * np.exp(rng.standard_exponential(n) / law.shape),
         lambda law, x: (law.minimum / np.maximum(x, law.minimum)) ** law.shape,
+        lambda law, h: law.minimum * np.exp(h / law.shape),
         lambda law: (law.minimum, np.inf),
     ),
     Empirical: _Recipe(
         lambda law, rng, n: law.samples[rng.integers(len(law.samples), size=n)],
         lambda law, x: 1 - np.searchsorted(np.sort(law.samples), x, "right") / len(law.samples),
-        lambda law: (float(law.samples.min()), float(law.samples.max())),
+        support=lambda law: (float(law.samples.min()), float(law.samples.max())),
         has_atoms=True,
     ),
 }
@@ -122,6 +135,21 @@ def support(law: Law) -> tuple[float, float]:
     return _LAWS[type(law)].support(law) if type(law) in _LAWS else (0.0, np.inf)
 
 
+def hazard_curve(law: Law, highest: float) -> tuple[Array, Array] | None:
+    """The corners of a broken line through −ln P(X > x), up to `highest`: the times, and its values there.
+
+    It is exact for a law of atoms, and otherwise keeps about six digits of x. A law with phases has none.
+    """
+    if (recipe := _LAWS.get(type(law))) is None:
+        return None
+    if recipe.outlasted:
+        hazards = highest * np.linspace(0, 1, _CORNERS) ** 3
+        return recipe.outlasted(law, hazards), hazards
+    atoms = np.unique(law.samples if isinstance(law, Empirical) else support(law))
+    after = -np.log(np.maximum(recipe.survival(law, atoms), np.exp(-highest)))
+    return np.repeat(atoms, 2), np.append(0.0, np.repeat(after, 2)[:-1])
+
+
 def survival_on_grid(law: Law, discrete: bool, octaves: range, steps: int) -> tuple[Array, Array]:
     """Times that rise by `steps` to the octave through these `octaves` of the mean, and P(X > each)."""
     firsts = law.moment(1, discrete) * 2.0 ** (octaves.start + np.arange(steps) / steps)
@@ -143,7 +171,10 @@ def survival_on_grid(law: Law, discrete: bool, octaves: range, steps: int) -> tu
     return times, np.minimum.accumulate(survival.ravel().clip(0, 1))
 
 
-_NEVER = 1e-100
+def _filled(fill: Any, first: float, second: float, rng: Random, count: int) -> Array:
+    draws = np.empty(count)
+    fill(seed_words(rng), float(first), float(second), draws)
+    return draws
 
 
 def _along_orbit(flows: Flows, initial: Array, rng: Random, count: int) -> Array:

@@ -21,7 +21,7 @@ from ...scenarios import (
 )
 from ..engines.engine import Engine
 from ..engines.trace import ANY, ARRIVAL, BEGUN, MARKED, STEP
-from ..engines.traffic import rounding
+from ..engines.events.traffic import rounding
 from ..kernels import Integers
 from ..observers.path_readers import Duration, PathReader, StateChances, StateMeans, Totals, Waits
 from ..observers.series import SeriesReader, Summand

@@ -6,7 +6,7 @@ from typing import Any
 
 from ...scenarios import Feature, Model, Moment, Quantity, Queue, Start, questions
 from ..engines.draws import support
-from ..engines.traffic import largest_batch, rounding
+from ..engines.events.traffic import largest_batch, rounding
 from ..observers.series import BUSY_AGE, Series, Summand
 from .mixing import slowest_time
 

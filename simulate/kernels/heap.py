@@ -1,14 +1,15 @@
 """A binary heap of numbered items, any of which can be moved or taken out.
 
-Items are ordered by `key`, and then by `tie`. The heap is one array. Rows from 1 on hold the items in heap
-order, row 0 holds their number, and the field `place` of row n says in which row item n stands, or is 0.
+Items are ordered by `key`, and then by `tie` unless that is given as None. The heap is one array. Rows from 1
+on hold the items in heap order, and row 0 holds their number. The field `place` of row n says in which row
+item n stands, or is 0.
 """
 
 from typing import Any
 
 import numpy as np
 
-from .jit import inline, subroutine
+from .jit import inline
 
 ENTRY = np.dtype([("key", "f8"), ("tie", "i8"), ("entry", "i8"), ("place", "i8")])
 Heap = Any
@@ -38,7 +39,7 @@ def first(heap: Heap) -> int:
 
 
 @inline
-def put(heap: Heap, item: int, key: float, tie: int) -> None:
+def put(heap: Heap, item: int, key: float, tie: int | None) -> None:
     """Add an item, or give it a new key."""
     row = heap[np.uint64(item)].place
     if row == 0:
@@ -47,15 +48,22 @@ def put(heap: Heap, item: int, key: float, tie: int) -> None:
 
 
 @inline
-def remove(heap: Heap, item: int) -> None:
-    """Take an item out, if it is there."""
+def hand_over(heap: Heap, item: int, successor: int) -> None:
+    """Give an item's row to one that is not in the heap and is about to be `put`, which saves a removal."""
+    row, heap[np.uint64(item)].place = heap[np.uint64(item)].place, 0
+    heap[np.uint64(successor)].place = row
+
+
+@inline
+def remove(heap: Heap, item: int, ties: bool | None) -> None:
+    """Take an item out, if it is there. `ties` is None in a heap without them."""
     row, last = heap[np.uint64(item)].place, size(heap)
     if row == 0:
         return
     heap[np.uint64(item)].place, heap[0].entry = 0, last - 1
     if row < last:
         moved = heap[np.uint64(last)]
-        _sift(heap, np.uint64(row), moved.entry, moved.key, moved.tie)
+        _sift(heap, np.uint64(row), moved.entry, moved.key, _tie_of(moved, ties))
 
 
 @inline
@@ -66,31 +74,44 @@ def clear(heap: Heap) -> None:
 
 
 @inline
-def _precedes(key: float, tie: int, other_key: float, other_tie: int) -> bool:
+def _tie_of(entry: Any, ties: Any) -> int | None:
+    if ties is None:
+        return None
+    return entry.tie
+
+
+@inline
+def _precedes(key: float, tie: int | None, other_key: float, other_tie: Any) -> bool:
+    if tie is None:
+        return key < other_key
     return (key < other_key) | ((key == other_key) & (tie < other_tie))
 
 
 @inline
-def _write(heap: Heap, row: np.uint64, item: int, key: float, tie: int) -> None:
-    heap[row].key, heap[row].tie, heap[row].entry = key, tie, item
+def _write(heap: Heap, row: np.uint64, item: int, key: float, tie: int | None) -> None:
+    heap[row].key, heap[row].entry = key, item
+    if tie is not None:
+        heap[row].tie = tie
     heap[np.uint64(item)].place = row
 
 
-@subroutine
-def _sift(heap: Heap, row: np.uint64, item: int, key: float, tie: int) -> None:
+@inline
+def _sift(heap: Heap, row: np.uint64, item: int, key: float, tie: int | None) -> None:
     """Put an item in the gap at `row`, once the gap has risen or sunk to where the item belongs."""
     one, last = np.uint64(1), np.uint64(size(heap))
     while _precedes(key, tie, heap[row >> one].key, heap[row >> one].tie):
         parent = heap[row >> one]
-        _write(heap, row, parent.entry, parent.key, parent.tie)
+        _write(heap, row, parent.entry, parent.key, _tie_of(parent, tie))
         row >>= one
     while row << one <= last:
         left = row << one
         right = min(left + one, last)
-        least = left + np.uint64(_precedes(heap[right].key, heap[right].tie, heap[left].key, heap[left].tie))
+        least = left + np.uint64(
+            _precedes(heap[right].key, _tie_of(heap[right], tie), heap[left].key, heap[left].tie)
+        )
         child = heap[least]
-        if not _precedes(child.key, child.tie, key, tie):
+        if not _precedes(child.key, _tie_of(child, tie), key, tie):
             break
-        _write(heap, row, child.entry, child.key, child.tie)
+        _write(heap, row, child.entry, child.key, _tie_of(child, tie))
         row = least
     _write(heap, row, item, key, tie)

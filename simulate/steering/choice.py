@@ -9,10 +9,12 @@ from ..engines.tabulated import TabulatedEngine
 from ..experiments.mixing import rule_changes
 from ..experiments.preparation import steerable_engine
 from ..experiments.ratios import point_numbers
+from ..experiments.scope import on_tables
 from ..kernels import Integers
 from ..kernels.memo import remembered
 from .experiment import SteeredExperiment
 from .regenerative.experiment import RegenerativeExperiment
+from .splitting.general_laws import general_law_experiments
 from .splitting.settled import LongRunSplitting, PassageSplitting
 from .splitting.transient import AtMarking, AtTimes, MeanWaitOfCustomer
 
@@ -23,6 +25,8 @@ _STAGED_HORIZON = 3
 @remembered
 def steered_experiments(scenario: Scenario) -> list[SteeredExperiment]:
     """In order of preference."""
+    if not on_tables(scenario):
+        return general_law_experiments(scenario) if Feature.GENERAL_LAW in scenario.model.features else []
     engine, experiments = steerable_engine(scenario), []
     if isinstance(engine, TabulatedEngine):
         experiments.append(RegenerativeExperiment(scenario, engine))

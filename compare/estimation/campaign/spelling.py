@@ -9,6 +9,7 @@ import numpy as np
 
 from ....scenarios import BaseMeasure, Function, Model, Piece, Quantity, Queue, StateMeasure, questions
 from ....simulate.engines.choice import is_steerable
+from ....simulate.engines.events.hazard_queue import HazardQueueEngine
 from ....simulate.experiments.scope import SERIES_QUESTIONS, fits_tables, needs_customers
 from ....simulate.experiments.statistics import summands
 from ....simulate.observers.series import Summand
@@ -41,7 +42,9 @@ class LevelChances(LevelFunctions):
 def respelled(model: Model, measure: BaseMeasure) -> BaseMeasure:
     """The measure with the same points, in a spelling that the tables take, if it has one."""
     classic: Any = measure.as_classic()
-    if classic.question not in SERIES_QUESTIONS or not is_steerable(model):
+    if classic.question not in SERIES_QUESTIONS:
+        return classic
+    if not (is_steerable(model) or (classic.probability and HazardQueueEngine.suits(model))):
         return classic
     lines, terms = _in_terms_of_level(model, classic.question.quantity), summands(model, classic)
     if lines is None or max(one.order for one in terms) > 2:

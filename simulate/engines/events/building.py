@@ -8,7 +8,7 @@ from ....scenarios import Array, InputError, Law, Queue, Start
 from ...kernels.jumps import tabulate
 from ...kernels.orbit import make_flows, padded, workspace
 from ..draws import Draws, draws_of
-from ..traffic import arrival_blocks, class_loads, largest_batch, rounding
+from .traffic import arrival_blocks, class_loads, largest_batch, rounding
 from .disciplines import BY_NAME, ORBIT, SHARING
 from .system import CLASS, NONE, OUTCOME, PROCESS, UNLIMITED, Orbits, Rules
 

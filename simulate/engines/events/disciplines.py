@@ -59,7 +59,7 @@ def leave_line(system: System, customer: int) -> None:
         own = row(system, customer)
         row(system, own.ahead).behind, row(system, own.behind).ahead = own.behind, own.ahead
     else:
-        heap.remove(system.line, customer)
+        heap.remove(system.line, customer, True)
 
 
 @inline

@@ -1,5 +1,6 @@
 """The Python side of the event engine: it keeps the kernel supplied with draws and with room."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -34,6 +35,8 @@ QUEUE_FEATURES = frozenset(
 _MOST_CONTROLS = 8
 """Each costs a degree of freedom, of the 127 that a long run has."""
 _LEAST_SCV = 1e-6
+_DRAWS_A_RECORD = 0.55
+"""From one stream: a little more than a plain queue takes, so that it seldom runs short within a piece."""
 _FIRST_ROOM = 512
 """For customers. It doubles whenever it runs out."""
 
@@ -123,10 +126,11 @@ class _Session:
         self._surprises = np.zeros(len(controls))
         self.trace, self._counts = Trace.empty(records, 1), np.empty((2, records), np.int64)
 
-        rules, self._block = blueprint.rules, records + blueprint.rules.margin
+        rules, low_water = blueprint.rules, math.ceil(_DRAWS_A_RECORD * records)
+        self._block = low_water + rules.margin
         self._firsts = self._block * np.arange(len(blueprint.streams))
         streams = np.zeros(len(self._firsts), STREAM)
-        streams["cursor"], streams["low_water"] = self._firsts, self._firsts + records
+        streams["cursor"], streams["low_water"] = self._firsts, self._firsts + low_water
         rows = FIRST_SOURCE_TIMER + rules.sources + rules.margin + _FIRST_ROOM
         self._system = System(
             rules=rules,

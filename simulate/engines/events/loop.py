@@ -18,12 +18,14 @@ from .sharing import pace_sharing, speed
 from .system import (
     ABANDONMENT,
     ARRIVAL,
+    COMPLETION,
     END_OF_VACATION,
     FIRST_SOURCE_TIMER,
     NONE,
     RETRIAL,
     SHARED_COMPLETION,
     System,
+    cancel_timer,
     row,
     stage_of,
 )
@@ -87,7 +89,7 @@ def _begin_path(system: System, stop: Stop) -> None:
     state.now = state.attained = 0.0
     state.level = state.busy = state.turns = state.steps = state.arrivals = state.awaited = 0
     state.watched_level = state.watched_busy = state.watched_in_service = 0
-    state.free, state.unused = NONE, FIRST_SOURCE_TIMER + system.rules.sources
+    state.spent, state.free, state.unused = NONE, NONE, FIRST_SOURCE_TIMER + system.rules.sources
     state.under_way, state.hits = True, stop.hits[state.path]
     state.last_awaited = state.hits * stop.drain
     restart_processes(system)
@@ -109,6 +111,8 @@ def _handle_events(system: System) -> None:
     state.steps += 1
     while True:
         _handle(system, timer)
+        if rules.instant == 0:  # no two events coincide
+            return
         timer = heap.first(system.calendar)
         if heap.size(system.calendar) == 0 or not rarely(row(system, timer).due <= state.now + rules.instant):
             return
@@ -132,7 +136,10 @@ def _handle(system: System, timer: int) -> None:
 @inline
 def _depart(system: System, timer: int, event: int) -> None:
     customer = heap.first(system.serving) if event == SHARED_COMPLETION else timer
-    heap.remove(system.calendar, timer)
+    if (event == COMPLETION) & (system.rules.instant == 0) & (system.rules.patience_stream == NONE):
+        system.state[0].spent = timer
+    else:
+        cancel_timer(system, timer)
     if event == ABANDONMENT:
         lose_patience(system, customer)
     else:

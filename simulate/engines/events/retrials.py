@@ -6,16 +6,15 @@ only while a server is free.
 
 import numpy as np
 
-from ...kernels import heap
 from ...kernels.jit import inline
 from ...kernels.random_bits import exponential, load, store
 from .disciplines import anyone_in_line, join_line, leave_line
-from .system import RETRIAL, RETRIAL_TIMER, System, set_timer
+from .system import RETRIAL, RETRIAL_TIMER, System, cancel_timer, set_timer
 
 
 @inline
 def retry(system: System) -> None:
-    heap.remove(system.calendar, RETRIAL_TIMER)
+    cancel_timer(system, RETRIAL_TIMER)
     customer = anyone_in_line(system)
     leave_line(system, customer)
     join_line(system, customer)

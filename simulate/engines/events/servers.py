@@ -5,7 +5,7 @@ from ...kernels.jit import inline
 from .disciplines import ORBIT, SHARING, displaces, expose, join_line, preempts, take_from_line
 from .processes import move, time_to_next_move
 from .sharing import begin_sharing
-from .system import COMPLETION, NONE, System, draw, is_watched, row, set_timer
+from .system import COMPLETION, NONE, System, cancel_timer, draw, is_watched, row, set_timer
 
 
 @inline
@@ -22,6 +22,9 @@ def seat_customers(system: System, at_start: bool) -> None:
         _begin_service(system, at_start)
         state.knocking -= 1
     state.knocking = 0
+    if state.spent != NONE:
+        cancel_timer(system, state.spent)
+        state.spent = NONE
 
 
 @inline
@@ -29,7 +32,8 @@ def release_server(system: System, customer: int) -> None:
     """The server of this customer, and of the rest of its bulk, becomes free."""
     system.state[0].busy -= 1
     system.state[0].watched_busy -= is_watched(system, row(system, customer).kind)
-    heap.remove(system.serving, customer)
+    if preempts(system) | (system.rules.discipline == SHARING):
+        heap.remove(system.serving, customer, True)
 
 
 @inline
@@ -38,7 +42,7 @@ def _begin_service(system: System, at_start: bool) -> None:
     state, rules, leader = system.state[0], system.rules, NONE
     for _ in range(min(state.waiting, rules.most_bulk)):
         if leader != NONE:
-            heap.remove(system.calendar, leader)  # its patience
+            cancel_timer(system, leader)  # its patience
         customer = take_from_line(system)
         own = row(system, customer)
         own.next, leader = leader, customer
@@ -55,6 +59,9 @@ def _begin_service(system: System, at_start: bool) -> None:
     if rules.discipline == SHARING:
         begin_sharing(system, leader)
         return
+    if state.spent != NONE:
+        heap.hand_over(system.calendar, state.spent, leader)
+        state.spent = NONE
     set_timer(system, leader, COMPLETION, own.work)
     if preempts(system):
         expose(system, leader)
@@ -66,7 +73,7 @@ def _interrupt(system: System, customer: int) -> None:
     own = row(system, customer)
     own.work = own.due - system.state[0].now
     system.state[0].watched_in_service -= is_watched(system, own.kind)
-    heap.remove(system.calendar, customer)
+    cancel_timer(system, customer)
     release_server(system, customer)
     join_line(system, customer)
 

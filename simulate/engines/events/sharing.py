@@ -4,7 +4,7 @@ import numpy as np
 
 from ...kernels import heap
 from ...kernels.jit import inline
-from .system import SHARED_COMPLETION, SHARING_TIMER, System, row, set_timer
+from .system import SHARED_COMPLETION, SHARING_TIMER, System, cancel_timer, row, set_timer
 
 
 @inline
@@ -15,7 +15,7 @@ def speed(system: System) -> float:
 @inline
 def begin_sharing(system: System, customer: int) -> None:
     own = row(system, customer)
-    heap.remove(system.calendar, customer)  # its patience
+    cancel_timer(system, customer)  # its patience
     heap.put(system.serving, customer, system.state[0].attained + own.work, own.turn)
 
 

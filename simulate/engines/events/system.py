@@ -49,12 +49,13 @@ CLASS = _record("", "stream at_start level most")
 
 STATE = _record(
     "now attained",
-    "level waiting busy on knocking turns steps unused free "  # the system
+    "level waiting busy spent on knocking turns steps unused free "  # the system
     "watched_level watched_busy watched_in_service arrivals admitted lost "  # what the trace shows
     "visits last_awaited awaited hits record path under_way short failed",  # the recording
 )
 """`attained` is the service that a customer who had always shared the servers would have had. Rows of
-`customers` from `unused` on are free, and so is a list of others from `free` on."""
+`customers` from `unused` on are free, and so is a list of others from `free` on. A `spent` timer has gone
+off, and keeps its place in the calendar for the next service that begins."""
 
 
 class Rules(NamedTuple):
@@ -149,4 +150,9 @@ def set_timer(system: System, timer: int, event: int, delay: float) -> None:
     due = system.state[0].now + delay
     row(system, timer).due, row(system, timer).event = due, event
     place = stage_of(event) + timer * (event == ARRIVAL)  # within its instant: sources go class by class
-    heap.put(system.calendar, timer, due + 2 * place * system.rules.instant, timer)
+    heap.put(system.calendar, timer, due + 2 * place * system.rules.instant, None)
+
+
+@inline
+def cancel_timer(system: System, timer: int) -> None:
+    heap.remove(system.calendar, timer, None)

@@ -1,8 +1,7 @@
 """When the servers are on: an N-policy, and vacations. An ordinary queue is the N-policy with N = 1."""
 
-from ...kernels import heap
 from ...kernels.jit import inline
-from .system import END_OF_VACATION, NONE, VACATION_TIMER, System, draw, set_timer
+from .system import END_OF_VACATION, NONE, VACATION_TIMER, System, cancel_timer, draw, set_timer
 
 
 @inline
@@ -17,7 +16,7 @@ def switch_off(system: System) -> None:
 def end_vacation(system: System) -> None:
     if system.state[0].level >= system.rules.n_policy:
         system.state[0].on = True
-        heap.remove(system.calendar, VACATION_TIMER)
+        cancel_timer(system, VACATION_TIMER)
     else:
         switch_off(system)
 

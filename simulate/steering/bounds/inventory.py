@@ -55,7 +55,7 @@ def _vanishes(model: Model, measure: Any) -> list[bool]:
         assert isinstance(model, Queue)
         room = model.capacity or np.inf
         return [room >= (model.population or np.inf) or (settles_empty and room >= model.servers)]
-    if measure.question == questions.LEVEL_MASS:
+    if measure.question in questions.OF_THE_STATE:
         top = value_range(model, questions.LEVEL)[1]
         return [all(term.low[0] > top for term in terms) for terms in measure_terms(model, measure)]
     return [False]

@@ -13,7 +13,7 @@ import numpy as np
 
 from ....scenarios import Array, Feature, Law, Queue
 from ...engines.draws import survival_on_grid
-from ...engines.traffic import arrival_blocks, batch_rates, class_loads, class_rates
+from ...engines.events.traffic import arrival_blocks, batch_rates, class_loads, class_rates
 from ...experiments.mixing import slowest_time
 from ..hidden_modes import HiddenMode, modes_of
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from ....scenarios import Array
 from ...engines import choice  # noqa: F401 (the kernel holds every engine's code, and must follow its edits)
+from ...engines.events import hazard_queue  # noqa: F401
 from ...engines.particles import (
     CLOCK,
     DUE,

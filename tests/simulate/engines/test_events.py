@@ -6,7 +6,10 @@ import zlib
 import numpy as np
 import pytest
 
-from qbdlab.scenarios import Mean, Queue, Scenario, Start
+from qbdlab.simulate.engines.events.hazard_queue import HazardQueueEngine
+from qbdlab.simulate.experiments.long_run import LongRun
+from qbdlab.simulate.observers.tallies import ARRIVALS
+from qbdlab.scenarios import LossProbability, Mean, Queue, Scenario, Start
 from qbdlab.simulate.engines import draws
 from qbdlab.simulate.engines.engine import BUFFER, PathTooLongError
 from qbdlab.simulate.engines.events import building
@@ -148,3 +151,14 @@ def test_memory_does_not_grow_with_the_run_though_a_low_class_is_overloaded():
 
     peak(1)
     assert peak(100 * BUFFER) < 1.2 * peak(10 * BUFFER)
+
+
+def test_the_particles_for_splitting_lose_as_many_as_the_event_engine():
+    queue = Queue(arrival=gamma(0.5), service=tenths(2, 2, 5, 9, 9, 9, 9, 9, 9, 40), servers=2, capacity=5)
+    scenario = Scenario(model=queue, measures=[LossProbability(name="loss")])
+    shares, experiment = [], LongRun(scenario)
+    for engine in engine_for(scenario, "compiled"), HazardQueueEngine(queue):
+        sums = experiment.run(engine, range(1), 10**5, None, np.random.default_rng(0))
+        shares.append(sums.numerators[..., 0].sum() / sums.denominators[..., ARRIVALS].sum())
+    assert shares[0] > 0.1
+    assert shares[1] == pytest.approx(shares[0], abs=0.005)

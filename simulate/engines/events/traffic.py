@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...scenarios import BMAP, MMAP, Array, Law, Model, Queue
-from .draws import has_atoms
+from ....scenarios import BMAP, MMAP, Array, Law, Model, Queue
+from ..draws import has_atoms
 
 _ROUNDING = 1e-9
 
