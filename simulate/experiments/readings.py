@@ -20,8 +20,8 @@ from ...scenarios import (
     questions,
 )
 from ..engines.engine import Engine
-from ..engines.trace import ANY, ARRIVAL, BEGUN, MARKED, STEP
 from ..engines.events.traffic import rounding
+from ..engines.trace import ANY, ARRIVAL, BEGUN, MARKED, STEP
 from ..kernels import Integers
 from ..observers.path_readers import Duration, PathReader, StateChances, StateMeans, Totals, Waits
 from ..observers.series import SeriesReader, Summand

@@ -8,9 +8,9 @@ from ....scenarios import Array, InputError, Law, Queue, Start
 from ...kernels.jumps import tabulate
 from ...kernels.orbit import make_flows, padded, workspace
 from ..draws import Draws, draws_of
-from .traffic import arrival_blocks, class_loads, largest_batch, rounding
 from .disciplines import BY_NAME, ORBIT, SHARING
 from .system import CLASS, NONE, OUTCOME, PROCESS, UNLIMITED, Orbits, Rules
+from .traffic import arrival_blocks, class_loads, largest_batch, rounding
 
 MOST_CUSTOMERS = 2**24
 """In the system at once. They take about 3 GB."""

@@ -149,7 +149,8 @@ def set_timer(system: System, timer: int, event: int, delay: float) -> None:
     """Let `event` happen after `delay`, in place of whatever this timer was set for."""
     due = system.state[0].now + delay
     row(system, timer).due, row(system, timer).event = due, event
-    place = stage_of(event) + timer * (event == ARRIVAL)  # within its instant: sources go class by class
+    # Within an instant the stages go in order, and then the sources class by class.
+    place = stage_of(event) + (timer - FIRST_SOURCE_TIMER) * (event == ARRIVAL)
     heap.put(system.calendar, timer, due + 2 * place * system.rules.instant, None)
 
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from ....scenarios import Array, Queue, Start, questions, tail_index
 from ...engines.engine import Engine
-from ...engines.trace import ADMITTED
 from ...engines.events.traffic import largest_batch
+from ...engines.trace import ADMITTED
 from ...experiments.mixing import long_run_starts
 from ...experiments.ratios import largest_lump_sum, reward_terms
 from ...experiments.scope import SERIES_QUESTIONS

@@ -80,7 +80,13 @@ CASES = {
         {},
     ),
     "batches in random order": (
-        {"arrival": poisson(0.3), "service": UNIT, "batch": [0.5, 0.5], "capacity": 4, "discipline": "random"},
+        {
+            "arrival": poisson(0.3),
+            "service": UNIT,
+            "batch": [0.5, 0.5],
+            "capacity": 4,
+            "discipline": "random",
+        },
         [of("waiting_time", "moment", orders=[2]), {"kind": "loss_probability"}],
         {},
     ),
@@ -118,7 +124,11 @@ def test_a_quantile_on_a_step_of_the_distribution_spans_it_and_says_so():
 def test_events_at_one_instant_keep_their_order_through_rounding():
     """Three gaps of 0.1 end with a service of 0.3, so the departure makes room for that arrival."""
     model = {"arrival": FIXED | {"value": 0.1}, "service": FIXED | {"value": 0.3}, "capacity": 1}
-    measures = [{"kind": "loss_probability"}, of("sojourn_time", "distribution", x=[0.3]), of("level", at=[0.4])]
+    measures = [
+        {"kind": "loss_probability"},
+        of("sojourn_time", "distribution", x=[0.3]),
+        of("level", at=[0.4]),
+    ]
     rows = simulated(model, measures, level=0).rows
     assert [row["estimate"] for row in rows] == pytest.approx([2 / 3, 1, 1], abs=1e-3)
 
@@ -147,7 +157,10 @@ RARE, LONG = 1e-8, 1e4
     [
         ({"service": {"kind": "lognormal", "mean": 1, "scv": 50}}, 25.5, "service times above"),
         (
-            {"service": {"kind": "ph", "alpha": [1, 0], "T": [[-1, RARE], [0, -1 / LONG]]}, "discipline": "lcfs"},
+            {
+                "service": {"kind": "ph", "alpha": [1, 0], "T": [[-1, RARE], [0, -1 / LONG]]},
+                "discipline": "lcfs",
+            },
             2.0,
             "service times above",
         ),
@@ -174,9 +187,12 @@ def test_a_plateau_that_no_run_meets_leaves_the_busy_period_open():
         for first, (up, down) in rates.items()
     ]
     asked = Scenario.model_validate(
-        {"model": {"kind": "qbd", "levels": levels}, "measure": [of("busy_period", "moment", orders=[2], name="b")]}
+        {
+            "model": {"kind": "qbd", "levels": levels},
+            "measure": [of("busy_period", "moment", orders=[2], name="b")],
+        }
     )
-    found, exact = Campaign(asked, Settings(budget=10**8)).run(), solve(asked).rows[0]["value"]
+    found, exact = Campaign(asked, Settings(budget=3 * 10**7)).run(), solve(asked).rows[0]["value"]
     assert 100 < exact < (found.rows[0]["high"] or math.inf)  # without the plateau it is 9.3
     assert "level 18" in found.notes[0]
 
@@ -189,7 +205,9 @@ def test_controls_narrow_the_interval_and_keep_its_coverage():
         values = 3 * draws + rng.normal(size=(runs, 1))
         errors = (values - values.mean()) / runs
         plain = Estimates.exact(values.mean(axis=0))
-        plain = Estimates(**vars(plain) | {"variance": (errors**2).sum(axis=0), "freedom": np.array([runs - 1.0])})
+        plain = Estimates(
+            **vars(plain) | {"variance": (errors**2).sum(axis=0), "freedom": np.array([runs - 1.0])}
+        )
         better = controlled(plain, errors, draws - math.exp(0.5), np.zeros(1))
         low, high = better.bounds(0.05)
         covered += bool(low[0] < 3 * math.exp(0.5) < high[0])

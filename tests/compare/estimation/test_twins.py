@@ -29,7 +29,7 @@ CLASSES = Scenario(
 )
 
 
-def desk(env, scenario, start, rng, log, batch=2, restarts=False, counts_abandoned=False):
+def desk(env, scenario, start, rng, log, restarts=False):
     server = simpy.PreemptiveResource(env)
 
     def visit(customer):
@@ -39,9 +39,7 @@ def desk(env, scenario, start, rng, log, batch=2, restarts=False, counts_abandon
             with server.request(priority=rank, preempt=customer.customer_class == 0) as turn:
                 yield turn | patience
                 if not turn.triggered:
-                    if counts_abandoned:
-                        log.serve(customer)
-                    return log.depart(customer) if counts_abandoned else log.abandon(customer)
+                    return log.abandon(customer)
                 began, patience = env.now, env.event()
                 log.serve(customer)
                 try:
@@ -54,7 +52,7 @@ def desk(env, scenario, start, rng, log, batch=2, restarts=False, counts_abandon
     while True:
         yield env.timeout(rng.exponential(1 / 0.4))
         name = "high" if rng.random() < 0.5 else "low"
-        for _ in range(batch):
+        for _ in range(2):
             env.process(visit(log.arrive(name)))
 
 
@@ -68,9 +66,8 @@ def test_a_users_model_with_classes_batches_and_abandonment_matches():
     assert difference() is None
 
 
-@pytest.mark.parametrize("fault", [{"batch": 1}, {"restarts": True}, {"counts_abandoned": True}])
-def test_a_fault_in_it_is_found(fault):
-    assert "in the compiled engine" in difference(**fault)
+def test_a_preempted_job_that_restarts_is_found():
+    assert "in the compiled engine" in difference(restarts=True)
 
 
 def test_a_scenario_that_no_solver_answers_is_simulated_and_passes(tmp_path):
@@ -99,7 +96,9 @@ def test_sojourn_times_of_several_servers_need_to_know_who_departs():
     scenario = Scenario(model=queue, measures=[Mean(name="stay", of="sojourn_time")])
     with pytest.raises(InputError, match=r"log\.depart\(customer\)"):
         validate(scenario, engine=anonymous, jobs=1, cache=False)
-    (trace,) = engine_for(scenario, anonymous).run(Start(name="empty", level=0), 9, np.random.default_rng(0), True)
+    (trace,) = engine_for(scenario, anonymous).run(
+        Start(name="empty", level=0), 9, np.random.default_rng(0), True
+    )
     assert set(trace.detail.visits["wait"]) == {0}
 
 

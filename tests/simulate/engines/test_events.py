@@ -6,16 +6,16 @@ import zlib
 import numpy as np
 import pytest
 
-from qbdlab.simulate.engines.events.hazard_queue import HazardQueueEngine
-from qbdlab.simulate.experiments.long_run import LongRun
-from qbdlab.simulate.observers.tallies import ARRIVALS
 from qbdlab.scenarios import LossProbability, Mean, Queue, Scenario, Start
 from qbdlab.simulate.engines import draws
 from qbdlab.simulate.engines.engine import BUFFER, PathTooLongError
 from qbdlab.simulate.engines.events import building
+from qbdlab.simulate.engines.events.hazard_queue import HazardQueueEngine
 from qbdlab.simulate.engines.trace import ARRIVAL, Stop
 from qbdlab.simulate.engines.twin import laws
+from qbdlab.simulate.experiments.long_run import LongRun
 from qbdlab.simulate.experiments.preparation import engine_for
+from qbdlab.simulate.observers.tallies import ARRIVALS
 
 
 def gamma(mean, scv=1.5):
