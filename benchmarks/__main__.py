@@ -19,6 +19,7 @@ TOPICS = (
     "multi",
     "hard",
     "hostile",
+    "verdicts",
     "scale",
     "catalogue",
     "studies",

@@ -48,7 +48,10 @@ class Ours:
     """A scenario's simulation, timed per event or per slot."""
 
     def __init__(self, model: Queue, measures: tuple, rtol: float = 0.02) -> None:
-        self.scenario, self.settings = Scenario(model=model, measures=measures), Settings(rtol=rtol)
+        self.scenario, self.settings = (
+            Scenario(model=model, measures=measures),
+            Settings(rtol=rtol, plain=True),
+        )
         self.mean = solve(self.scenario).rows[0]["value"]
         origin, steps, done = LongRun(self.scenario).starts[0], 20_000_000, 0.0
         for trace in engine_for(self.scenario, "compiled").run(
