@@ -13,6 +13,8 @@ from .harness import Peer, Row, alternate, peak_megabytes, require, timed
 
 LOAD, BLOCKS, TARGET = 0.9, 6, 2
 SIZES = (4, 16, 64, 256)
+LARGE = 128
+"""From this many rows on there is one round, since a G takes the peer most of a minute."""
 
 
 def series(phases: int, ratio: float) -> Array:
@@ -39,7 +41,8 @@ def fluid_generator(phases: int) -> Array:
 def compare(
     peer: Peer, work: str, ours: Callable[[], Array], residual: Callable[[Any], Any], **job: Any
 ) -> Row:
-    own, other = alternate(lambda: timed(ours), lambda: peer.timed(**job), rounds=3)
+    rounds = 3 if len(ours()) < LARGE else 1
+    own, other = alternate(lambda: timed(ours), lambda: peer.timed(**job), rounds=rounds)
     require(np.abs(own.answer - np.array(other.answer)).max() < 1e-9, f"both find the same {work}")
     # In extended precision, so that the residual is that of the answer and not of its own evaluation.
     residuals = [float(np.abs(residual(np.array(one.answer, np.longdouble))).max()) for one in (own, other)]
