@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .jit import inline, subroutine
+from .jit import inline
 
 ENTRY = np.dtype([("key", "f8"), ("tie", "i8"), ("entry", "i8"), ("place", "i8")])
 Heap = Any
@@ -95,7 +95,7 @@ def _write(heap: Heap, row: np.uint64, item: int, key: float, tie: int | None) -
     heap[np.uint64(item)].place = row
 
 
-@subroutine
+@inline
 def _sift(heap: Heap, row: np.uint64, item: int, key: float, tie: int | None) -> None:
     """Put an item in the gap at `row`, once the gap has risen or sunk to where the item belongs."""
     one, last = np.uint64(1), np.uint64(size(heap))
