@@ -155,7 +155,7 @@ def main(queues: int = 200, first: int = 0) -> bool:
                 print(*pair, told, flush=True)
     for pair, count in sorted(points.items()):
         print(f"{' and '.join(pair):40} {count:6} points, largest gap {worst[pair]:.2g} of the errors")
-    return max(worst.values()) > 1
+    return bool(max(worst.values()) > 1)
 
 
 if __name__ == "__main__":

@@ -194,7 +194,7 @@ def _statistics(model_kind: str, early: int, late: int) -> list[Recipe]:
     asked = {"level": list(keys), "busy_period": ["mean", "variance"], "passage_time": ["variance", "tail"]}
     if model_kind == "queue":
         asked |= {"waiting_time": list(keys), "sojourn_time": list(keys)}
-        asked |= {"queue_length": ["mean", "tail"], "busy_servers": ["mean", "variance"]}
+        asked |= {"queue_length": ["mean", "tail"], "busy_servers": ["mean", "variance", "tail"]}
     measures = [
         {"kind": kind, "of": of} | keys[kind] | ({"to": 2} if of == "passage_time" else {})
         for of, kinds in asked.items()

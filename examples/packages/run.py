@@ -58,11 +58,11 @@ def main():
     found.mkdir(parents=True, exist_ok=True)
     faults = []
     for package in arguments.packages or REQUIREMENTS:
-        adapter, folder = HERE / f"{package}_solvers.py", found.with_name(package)
+        adapters, folder = sorted(HERE.glob(f"{package}_*solvers.py")), found.with_name(package)
         qbdlab = install(package, folder)
         if package == "octave" and "OCTAVE_PATH" not in os.environ:
             os.environ["OCTAVE_PATH"] = str(unpack_octave_queueing(folder))
-        for solver in solvers_in(adapter):
+        for adapter, solver in ((one, name) for one in adapters for name in solvers_in(one)):
             print(f"\n== {package}: {solver}", flush=True)
             out = found / f"{package}-{solver}.toml"
             out.unlink(missing_ok=True)
