@@ -96,7 +96,7 @@ def test_patience_of_several_phases_needs_a_short_line():
     queue = Queue(arrival=Poisson(rate=0.05), service=ONE, patience=Erlang(phases=2, mean=1))
     asked = {"kind": "abandonment_probability"}
     assert "truncation" not in applicable_solvers(Scenario(model=queue, measures=[asked | {"name": "m"}]))
-    ample = values_of(queue.replace(capacity=7), **asked)["truncation"][0]
+    ample = values_of(queue.replace(capacity=6), **asked)["truncation"][0]
     assert ample == pytest.approx(values_of(queue, **asked)["erlang-a"][0], rel=1e-8)
 
 

@@ -79,7 +79,7 @@ def test_alike_classes_in_order_of_arrival_are_one_queue():
     classes = Queue(arrival=marked, classes=[{"name": name, "service": service} for name in "ab"])
     plain = Queue(arrival={"kind": "map", "D0": marked.D0, "D1": sum(marked.D)}, service=service)
     for asked in (
-        {"kind": "quantile", "of": "sojourn_time", "p": [0.9]},
+        {"kind": "tail", "of": "sojourn_time", "x": [20]},
         {"kind": "tail", "of": "level", "x": [9]},
     ):
         expected = next(iter(values_of(plain, **asked).values()))[0]

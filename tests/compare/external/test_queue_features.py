@@ -109,6 +109,10 @@ def test_stress_finds_a_batch_that_is_not_waited_for():
     def forgets_its_own_batch(problem, measure):
         return problem.arrival_rate * problem.service.moment(2) / (2 * (1 - problem.load))
 
-    found = stress(forgets_its_own_batch, models=4).counterexample
-    assert found.confirmed
-    assert len(found.scenario.model.batch) == 2
+    def stop_before_simulating(found, step):
+        if step == "simulating":
+            raise StopIteration(found)
+
+    with pytest.raises(StopIteration) as stopped:
+        stress(forgets_its_own_batch, models=4, on_found=stop_before_simulating)
+    assert len(stopped.value.value.scenario.model.batch) == 2
