@@ -43,9 +43,9 @@ class Evidence:
         self.scenario, self.settings = scenario, settings
         self.measures = list(zip(scenario.measures, point_numbers(scenario), strict=True))
         self.count = sum(grid.size for _, grid in self.measures)
-        self.probability, self._nonnegative = np.zeros((2, self.count), bool)
+        self.probability, self.long_run, self._nonnegative = np.zeros((3, self.count), bool)
         for measure, grid in self.measures:
-            self.probability[grid] = measure.probability
+            self.probability[grid], self.long_run[grid] = measure.probability, measure.long_run
             self._nonnegative[grid] = measure.question is not None and measure.question.nonnegative
         self._nonnegative |= self.probability
 

@@ -59,6 +59,10 @@ def _for_resolution(sizing: Sizing) -> list[WantedSurvey]:
 def _next_choices(evidence: Evidence, wanting: Booleans) -> list[int]:
     """The first experiment of each of these points that has had no survey."""
     wanting, chosen = wanting & ~evidence.too_large, []
+    for plain in evidence.plain.experiments.values():
+        if plain.too_long:  # an ensemble would need thousands of such paths
+            points = plain.points[plain.points >= 0]
+            wanting[points] &= evidence.long_run[points]  # a deviation has excursions instead
     for number, experiment in enumerate(evidence.steered):
         if not experiment.surveyed and wanting[experiment.points].any():
             chosen.append(number)

@@ -17,7 +17,7 @@ from ..tail import Tail, find_tail
 from .excursions import TailRule
 from .strata import Delayed
 from .targets import DeviationPoint, Passage, Stationary, Target
-from .yields import counters_of, yields_of
+from .yields import counters_of, time_to_leave, yields_of
 
 MOST_NODES = 60_000
 LIGHT_TAIL = 16
@@ -65,9 +65,18 @@ def candidate_tops(scenario: Scenario, engine: TabulatedEngine) -> list[tuple[in
         base = max(lowest, *(level for level in asked[:-1] if level <= in_sight), min(asked[-1], in_sight))
         light = math.ceil(LIGHT_TAIL * tail.decay_length)
         # The potential of a heavy tail takes every stay there to begin just above the top.
-        tops = [(base + _HEADROOM, True)] * (light > _HEADROOM and rise == 1 and not _deviations(scenario))
+        headroom = _headroom(scenario, tail) if light > _HEADROOM and rise == 1 else None
+        tops = [(base + headroom, True)] if headroom and headroom < light else []
         tops.append((base + light, False))
     return [(top, heavy) for top, heavy in tops if count_nodes(engine, top) <= MOST_NODES]
+
+
+def _headroom(scenario: Scenario, tail: Tail) -> int | None:
+    """The levels to leave below a heavy tail, or None if the scenario's deviations rule one out."""
+    if not (deviations := _deviations(scenario)):
+        return _HEADROOM
+    endless = all(measure.ats == (None,) for measure, _ in deviations)
+    return max(_HEADROOM, tail.restart[0] + 1) if endless and tail.restart else None
 
 
 def _level_of_long_waits(engine: TabulatedEngine, tail: Tail, ratios: StationaryRatios) -> int:
@@ -134,7 +143,9 @@ class Layout:
         graph = self.graph
         recurrent = graph.recurrent(graph.initial(long_run_starts(self.scenario)[0]) > 0)
         from_starts = graph.reachable(self._initial.sum(axis=0) > 0) if deviations else recurrent
-        return Stationary(self.ratios, ratio_of, deviations, recurrent, from_starts)
+        heavy = self.tail if self.heavy_tail and deviations else None
+        leaving = heavy and time_to_leave(graph, self.counters, heavy)
+        return Stationary(self.ratios, ratio_of, deviations, recurrent, from_starts, leaving)
 
     def _passage_targets(self) -> list[Passage]:
         graph, targets = self.graph, []

@@ -11,6 +11,7 @@ from ...experiments.ratios import StationaryRatios
 from ...kernels import Booleans, Integers
 from ...observers.tallies import TIME
 from .embedded_chain import EmbeddedChain
+from .yields import TimeToLeave
 
 
 class Target(ABC):
@@ -52,7 +53,9 @@ class Stationary(Target):
         deviations: Sequence[DeviationPoint],
         recurrent: Booleans,
         reachable: Booleans,
+        heavy_tail: TimeToLeave | None,
     ) -> None:
+        self._heavy_tail = heavy_tail
         self._ratios, self._asked, self.deviations = ratios, list(ratio_of.values()), deviations
         self._factors, self._denominators = ratios.tally_factors(), ratios.denominators()
         self._recurrent, self.nodes = recurrent, recurrent | reachable
@@ -102,7 +105,10 @@ class Stationary(Target):
         per_visit = (
             chain.yields[:, columns].toarray() - chain.yields[:, [self._time]].toarray() * shares[columns]
         )
-        in_the_end = chain.aged_sums(frequencies, per_visit, relative) / time
+        in_the_end = np.zeros(len(columns))
+        if self._heavy_tail:
+            frequencies, in_the_end = self._above_the_top(chain, frequencies, relative, shares[columns])
+        in_the_end = (in_the_end + chain.aged_sums(frequencies, per_visit, relative)) / time
         later = (gains + chain.mean_at_ends(relative))[chain.strata.states :]
         return np.array(
             [
@@ -111,6 +117,24 @@ class Stationary(Target):
                 for one, k in zip(self.deviations, place, strict=True)
             ]
         )
+
+    def _above_the_top(
+        self, chain: EmbeddedChain, frequencies: Array, relative: Array, shares: Array
+    ) -> tuple[Array, Array]:
+        """The frequencies less the top level's, and the integral of the relative value over its excursions.
+
+        So high up, the way down forgets where it began. The relative value of a state there is therefore a
+        constant, less the stationary share times the state's time to leave.
+        """
+        assert self._heavy_tail is not None
+        strata, graph = chain.strata, chain.strata.graph
+        at_top = graph.level[strata.nodes] == graph.top
+        nodes, weights = strata.nodes[at_top], frequencies[at_top]
+        durations = chain.sums([self._time])[at_top, 0]
+        own = self._heavy_tail.at_top[graph.place_in_level[graph.state[nodes]]]
+        to_leave = chain.occupancy(frequencies * at_top) @ self._heavy_tail.integral
+        further = to_leave - (weights * (durations - graph.mean_holding[nodes])) @ own
+        return frequencies * ~at_top, (weights * durations) @ relative[at_top] - further * shares
 
 
 class Passage(Target):

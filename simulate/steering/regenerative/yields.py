@@ -82,6 +82,25 @@ def yields_of(graph: StateGraph, ratios: StationaryRatios, counters: Counters, t
     return sparse.vstack([rows(below, None, tallies[below]), *by_power, crossings, customers], "csr")
 
 
+class TimeToLeave(NamedTuple):
+    """The potential T of time in a heavy tail: the mean time until a stay ends, up to a term of its exit."""
+
+    at_top: Array
+    """T at each configuration of the top level."""
+    integral: Array
+    """For each counter, what it adds to the integral of T over the time in the tail."""
+
+
+def time_to_leave(graph: StateGraph, counters: Counters, tail: Tail) -> TimeToLeave:
+    """What a deviation needs of a heavy tail."""
+    holding = graph.mean_holding[counters.tail :, None]
+    potential = tail.potential([holding])
+    crossings = _potential_at_crossings(graph, counters, tail.potential([holding * one for one in potential]))
+    integral = np.zeros(counters.end)
+    integral[counters.entries : counters.tagged] = crossings.toarray()[:, 0]
+    return TimeToLeave(potential[0][:, 0], integral)
+
+
 def _potential_at_crossings(graph: StateGraph, counters: Counters, potential: list[Array]) -> Any:
     def at(nodes: slice) -> Array:
         height = (graph.level[nodes, None] - graph.top).astype(float)

@@ -54,7 +54,7 @@ CASES = {
         lambda: finite(LOSS, MEAN, WAIT, {"kind": "waiting_time", "x": [1]}, CLIMB, *DEVIATIONS),
     ),
     "regenerative, in slots": (0, lambda: slotted(LOSS, MEAN, WAIT, CLIMB, *DEVIATIONS)),
-    "regenerative, with a heavy tail": (0, lambda: queue(HEAVY, EXPONENTIAL, MEAN, WAIT)),
+    "regenerative, with a heavy tail": (0, lambda: queue(HEAVY, EXPONENTIAL, MEAN, WAIT, DEVIATIONS[0])),
     "splitting, in the long run": (1, lambda: finite(LOSS, MEAN, WAIT)),
     "splitting, to a level": (1, lambda: finite(CLIMB)),
     "splitting, at times": (0, lambda: finite(*LATER)),
