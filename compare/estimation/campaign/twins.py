@@ -26,7 +26,7 @@ from .spelling import parts, respelled
 
 _TWIN_REPLICATES, _COMPILED_REPLICATES = 30, 200
 _STEPS = 2000
-"""Of one replicate. SimPy then takes a second or two."""
+"""Of one replicate. SimPy then takes a few seconds."""
 _MOST_PATHS, _GAUGING = 40, 10
 _LONGEST_PATH = 20 * _STEPS
 _LONGEST_RUN = 1000 * _STEPS
