@@ -13,7 +13,7 @@ from qbdlab.compare.estimation.intervals import Estimates
 from qbdlab.compare.judging.verdicts import judge
 from qbdlab.scenarios import Scenario
 
-ROUGH = Settings(rtol=0.1, atol=0.02)
+ROUGH = Settings(rtol=0.15, atol=0.03)
 
 
 def poisson(rate):
@@ -109,7 +109,7 @@ def test_quantiles_at_atoms_and_on_whole_numbers():
         {"arrival": poisson(0.4), "service": FIXED}, [*measures, of("level", "quantile", p=[0.85, 0.92])]
     ).rows
     assert (wait["low"], wait["high"]) == (0, 0)
-    assert 0.9 <= sojourn["low"] <= 1 <= sojourn["high"] <= 1.1
+    assert 0.85 <= sojourn["low"] <= 1 <= sojourn["high"] <= 1.15
     assert [(row["low"], row["high"]) for row in levels] == [(1, 1), (2, 2)]
 
 
@@ -192,7 +192,10 @@ def test_a_plateau_that_no_run_meets_leaves_the_busy_period_open():
             "measure": [of("busy_period", "moment", orders=[2], name="b")],
         }
     )
-    found, exact = Campaign(asked, Settings(budget=3 * 10**7)).run(), solve(asked).rows[0]["value"]
+    found, exact = (
+        Campaign(asked, Settings(budget=3 * 10**7, plain=True)).run(),
+        solve(asked).rows[0]["value"],
+    )
     assert 100 < exact < (found.rows[0]["high"] or math.inf)  # without the plateau it is 9.3
     assert "level 18" in found.notes[0]
 

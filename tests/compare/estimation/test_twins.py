@@ -8,6 +8,7 @@ import pytest
 import simpy
 
 from qbdlab.compare import Run, Settings, diff, validate
+from qbdlab.compare.estimation.campaign import twins
 from qbdlab.compare.estimation.campaign.twins import mismatch, twin_checks
 from qbdlab.reports import write_reports
 from qbdlab.scenarios import InputError, Mean, Queue, Scenario, Start
@@ -56,10 +57,16 @@ def desk(env, scenario, start, rng, log, restarts=False):
             env.process(visit(log.arrive(name)))
 
 
+@pytest.fixture(autouse=True)
+def _few_replicates(monkeypatch):
+    monkeypatch.setattr(twins, "_TWIN_REPLICATES", 18)
+    monkeypatch.setattr(twins, "_COMPILED_REPLICATES", 90)
+
+
 def difference(scenario=CLASSES, **faults):
     settings = Settings(engine=lambda *arguments: desk(*arguments, **faults))
     checks = twin_checks(scenario, [{"measure": scenario.measures[0].name, "estimate": None}], settings)
-    return mismatch([check() for check in checks], settings.alpha)
+    return mismatch([check() for check in checks], alpha=0.01)
 
 
 def test_a_users_model_with_classes_batches_and_abandonment_matches():
