@@ -41,7 +41,7 @@ class Ours:
     """A scenario's simulation, timed per event. Its tolerance makes it last a few seconds."""
 
     def __init__(self, queue: Queue, rtol: float) -> None:
-        self.scenario, self.settings = sojourns(queue), Settings(rtol=rtol, budget=10 * STEPS)
+        self.scenario, self.settings = sojourns(queue), Settings(rtol=rtol, atol=rtol, budget=4 * STEPS)
         Campaign(self.scenario, Settings(budget=STEPS // 20)).run()  # compile
 
     def __call__(self) -> Timing:
@@ -49,7 +49,7 @@ class Ours:
         return Timing(seconds / result.events, result.rows[0]["estimate"])
 
 
-def rows(peer: Peer, work: str, queue: Queue, targets: dict[str, float], rtol: float = 0.02) -> list[Row]:
+def rows(peer: Peer, work: str, queue: Queue, targets: dict[str, float], rtol: float = 0.04) -> list[Row]:
     model, ours, name = queue.to_dict(), Ours(queue, rtol), "low" if queue.classes else "all"
 
     def ciw() -> Timing:
@@ -81,7 +81,7 @@ def memory_row() -> Row:
 def run(peer_python: str) -> list[Row]:
     with Peer(peer_python, "events") as peer:
         return [
-            *rows(peer, "G/G/1 at load 0.9, sojourn times", general_queue(1), {"cimba": 3, "Ciw": 200}, 0.04),
+            *rows(peer, "G/G/1 at load 0.9, sojourn times", general_queue(1), {"cimba": 3, "Ciw": 200}, 0.08),
             *rows(peer, "G/G/10 at load 0.9, sojourn times", general_queue(10), {"cimba": 3, "Ciw": 200}),
             *rows(peer, "20 agents and impatient callers", CALL_CENTRE, {"Ciw": 100}),
             *rows(peer, "two preemptive classes at two servers", PREEMPTIVE, {"Ciw": 100}),

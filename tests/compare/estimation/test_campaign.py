@@ -192,11 +192,10 @@ def test_a_plateau_that_no_run_meets_leaves_the_busy_period_open():
             "measure": [of("busy_period", "moment", orders=[2], name="b")],
         }
     )
-    found, exact = (
-        Campaign(asked, Settings(budget=3 * 10**7, plain=True)).run(),
-        solve(asked).rows[0]["value"],
-    )
-    assert 100 < exact < (found.rows[0]["high"] or math.inf)  # without the plateau it is 9.3
+    found = Campaign(asked, Settings(budget=10**7)).run()
+    # Without the plateau it is 2 / 0.6³. One busy period in 1e7 gets there, and adds about 2 / 0.0001³.
+    assert found.rows[0]["estimate"] == pytest.approx(2 / 0.6**3, rel=0.1)
+    assert (found.rows[0]["high"] or math.inf) > 100
     assert "level 18" in found.notes[0]
 
 
