@@ -57,15 +57,15 @@ def waiting_chain(stages: Stages, table: Array, budget: Budget) -> TaggedChain:
 
 
 def followed_by_service(wait: TaggedChain, service: Renewal) -> TaggedChain:
-    """The sojourn: a `wait` that ends in service goes on with that service."""
+    """The sojourn: a `wait` that ends in service goes on with that service, whose states come first."""
     alpha, T = service.representation()
     begins, at_once = (Sparse(rates[:, None]) @ Sparse(alpha[None]) for rates in (wait.served, wait.at_once))
     return TaggedChain(
         at_once=0 * wait.at_once,
-        entering=Sparse(sparse.hstack([wait.entering, at_once])),
-        transitions=Sparse(sparse.block_array([[wait.transitions, begins], [None, Sparse(T)]], format="csr")),
-        served=np.append(0 * wait.served, service.exit()),
-        abandons=np.append(wait.abandons, 0 * alpha),
+        entering=Sparse(sparse.hstack([at_once, wait.entering])),
+        transitions=Sparse(sparse.block_array([[Sparse(T), None], [begins, wait.transitions]], format="csr")),
+        served=np.append(service.exit(), 0 * wait.served),
+        abandons=np.append(0 * alpha, wait.abandons),
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 from scipy import sparse
 from scipy.linalg.lapack import dtbtrs  # pyright: ignore[reportAttributeAccessIssue]
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import LinearOperator, bicgstab, splu
 
 from ...scenarios import Array, ConvergenceError, DeclinedError
@@ -19,6 +20,8 @@ WORST_ROUNDING = 1e-3
 """Beyond this the solution is too wrong for its own error to be estimated from it."""
 MOST_FOR_MINIMUM_DEGREE = 1e5
 """That order halves the fill, but on more states it can take minutes to find."""
+NARROW_BAND = 256
+"""Up to this bandwidth, a chain that never goes back is eliminated in the order of its states."""
 RESIDUAL = 1e-13
 """Where an iteration stops, relative to the terms of its equations."""
 MOST_RESTARTS = 10
@@ -37,7 +40,7 @@ class SparseLU:
             # Pivots off the diagonal would mix signs, and cost small probabilities their digits.
             self._factors = splu(
                 sparse.csc_array(self._matrix.T),
-                "MMD_AT_PLUS_A" if len(exits) <= MOST_FOR_MINIMUM_DEGREE else "COLAMD",
+                _order_for(moves),
                 diag_pivot_thresh=0.5,
                 options={"SymmetricMode": True},
             )
@@ -65,6 +68,19 @@ class SparseLU:
         """The time in each state before the exit, from the distribution `entering`."""
         first = self._factors.solve(entering)
         return first + self.occupancy(entering - self._matrix.T @ first) if refine else first
+
+
+def _order_for(moves: Sparse) -> str:
+    """SuperLU's name for the order of elimination."""
+    size, width = height(moves), bandwidth(moves)
+    if width <= NARROW_BAND and size * width <= MOST_ENTRIES / 2 and not _is_mostly_one_class(moves):
+        return "NATURAL"  # such as a place in a line, on which the minimum degree order is very slow
+    return "MMD_AT_PLUS_A" if size <= MOST_FOR_MINIMUM_DEGREE else "COLAMD"
+
+
+def _is_mostly_one_class(moves: Sparse) -> bool:
+    members = connected_components(moves, connection="strong")[1]
+    return 2 * np.bincount(members).max(initial=0) >= len(members)
 
 
 class BandedGTH:
