@@ -13,10 +13,13 @@ def export(
     sources: SourcesOrCatalogue = None,
     out: Annotated[Path, Option(metavar="DIR", help="The folder to write to.")] = Path("qbdlab-export"),
     tags: Tags = None,
+    everything: Annotated[
+        bool, Option("--all", help="Of the catalogue, also the models and measures newer than release 0.1.0.")
+    ] = False,
 ) -> None:
     """Write scenarios with their blocks as JSON and .mat, and a CSV of the points to fill in."""
     from .. import reports
 
-    *files, points = reports.export(*sources or (), out=out, tags=tags or ())
+    *files, points = reports.export(*sources or (), out=out, tags=tags or (), everything=everything)
     say(f"Wrote {len(files)} JSON and .mat files to {out}.")
     say(f"Fill in the column value of {points}, and give that file to qbdlab validate --values.")

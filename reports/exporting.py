@@ -15,6 +15,7 @@ import numpy as np
 
 from ..compare.execution.selection import Source, select
 from ..compare.external.accepts import WORDS
+from ..compare.external.declarations import is_released
 from ..compare.external.laws import GeneralLaw, MatrixLaw
 from ..compare.external.problem import Problem
 from ..compare.external.values import in_ascii
@@ -34,13 +35,17 @@ _MAT_HEADER = f"MATLAB 5.0 MAT-file, {_SIGNATURE}".encode().ljust(116)
 _RESERVED_ON_WINDOWS = re.compile(r"con|prn|aux|nul|(com|lpt)[0-9]", re.IGNORECASE)
 
 
-def export(*sources: Source, out: str | Path = "qbdlab-export", tags: Iterable[str] = ()) -> list[Path]:
+def export(
+    *sources: Source, out: str | Path = "qbdlab-export", tags: Iterable[str] = (), everything: bool = False
+) -> list[Path]:
     """Write NAME.json and NAME.mat for each scenario, and `points.csv` to fill in.
 
     Args:
-        sources: Scenarios, files, folders or catalogue names; with none, the whole catalogue.
+        sources: Scenarios, files, folders or catalogue names; with none, those of the catalogue whose
+            models and measures release 0.1.0 had. A program written for that would misread the others.
         out: The folder to write to.
         tags: Keep only the scenarios that have all of these.
+        everything: With no sources, export the whole catalogue.
 
     Returns:
         The paths of the files, with `points.csv` last.
@@ -54,6 +59,10 @@ def export(*sources: Source, out: str | Path = "qbdlab-export", tags: Iterable[s
     ['mm1.json', 'mm1.mat', 'points.csv']
     """
     scenarios, folder = select(sources, tags), Path(out)
+    if not (sources or everything):
+        scenarios = [scenario for scenario in scenarios if is_released(scenario)]
+        if not scenarios:
+            raise InputError("these scenarios are all newer than release 0.1.0; name them, or give --all")
     stems = _file_stems([scenario.name for scenario in scenarios])
     paths = [folder / f"{stem}{suffix}" for stem in stems for suffix in (".json", ".mat")]
     paths.append(folder / POINTS_FILE)

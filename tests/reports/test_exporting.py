@@ -83,3 +83,11 @@ def test_excel_is_told_of_utf_8_only_where_a_name_needs_it(tmp_path):
     assert export(mm1(), out=tmp_path)[-1].read_bytes().startswith(b"scenario,")
     for _ in range(2):  # the marked file is still known as an untouched export
         assert export(mm1(name="λ"), out=tmp_path)[-1].read_bytes().startswith(b"\xef\xbb\xbfscenario,")
+
+
+def test_a_bare_export_shows_a_released_program_nothing_new(tmp_path):
+    def names(**options):
+        return {path.stem for path in export(out=tmp_path / str(len(options)), tags=["textbook"], **options)}
+
+    assert "mm1" in names()
+    assert "processor-sharing" in names(everything=True) - names()

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from ....scenarios import Array, Start
 from ...engines.trace import Hit
 from ..experiment import RARITIES, Audit, Design, Sample, SteeredExperiment, Survey, jackknife
-from .ensemble import Course
 from .population import AUDIT_CLASSES, Population, Replicates
+from .workspace import Course
 
 FEWEST_PER_GROUP = 4
 _MOST_PER_GROUP = 64

@@ -14,8 +14,9 @@ from ...kernels import Integers
 from ...kernels.random_bits import seed_words
 from ...observers.state_cells import CellTable, Terms, breakpoints, make_grid
 from ..experiment import describe_unseen
-from . import ensemble
-from .ensemble import AWAY, DONE, ENDED, INVALID, SIZE, WAITING, WORK, Cells, Course, Sums, Workspace
+from .ensemble import DONE, INVALID, culprit, run_ensemble
+from .resampling import BULK, GROWTH_ROOM, LIGHTEST
+from .workspace import AWAY, ENDED, SCALARS, SIZE, WAITING, WORK, Cells, Course, Sums, Workspace
 
 AUDIT_CLASSES = 17
 """Down to 4**-16: no plain run has so many paths or events that it sees what is rarer."""
@@ -25,6 +26,10 @@ _OUTER_FINENESS = 3
 """Above the last such level there is nothing to resolve, only to audit."""
 _MOST_BANDS = 2**18
 _HIGHEST_LEVEL = 2**40
+_MOST_OCCUPIED = 2048
+"""The buffer has room for so many groups at once. Its pages take no memory until they are used."""
+_STRAGGLER = 100
+"""A particle counts as a straggler only if it is so many times heavier than the lightest."""
 
 
 class Replicates(NamedTuple):
@@ -98,9 +103,9 @@ class Population:
         """Replicates from `starts` in turn, or None if the events ran out, and the events spent."""
         rows, table = 1 + max(course.integral_rows.max(), course.snapshot_rows.max()), self.table
         initial = [self.engine.particles(start) for start in starts]
-        groups = min(self._groups, _MOST_OCCUPIED) + ensemble.BULK
-        capacity = ensemble.GROWTH_ROOM * (3 * per_group * groups + max(map(len, initial)))
-        particles, scalars = np.empty((capacity, initial[0].shape[1])), np.zeros(ensemble.SCALARS)
+        groups = min(self._groups, _MOST_OCCUPIED) + BULK
+        capacity = GROWTH_ROOM * (3 * per_group * groups + max(map(len, initial)))
+        particles, scalars = np.empty((capacity, initial[0].shape[1])), np.zeros(SCALARS)
         partner, dynamics = np.zeros((2, self._groups), np.int64), self.engine.dynamics
         functions, counts, survivors, entries = [], [], [], np.zeros(self._groups)
         for number in range(replicates):
@@ -111,11 +116,11 @@ class Population:
             sums = Sums(
                 np.zeros((rows, classes, table.cells, table.features)), np.zeros((rows, classes, ENDED + 1))
             )
-            status = ensemble.run_ensemble(
+            status = run_ensemble(
                 dynamics, course, self.cells, per_group, float(most_events), space, sums, seed_words(rng)
             )
             if status == INVALID:
-                raise self.engine.failure(ensemble.culprit(space))
+                raise self.engine.failure(culprit(space))
             if status != DONE:
                 return None, int(scalars[WORK])
             by_function = table.matrix @ sums.features.reshape(rows * classes, -1).T
@@ -138,7 +143,7 @@ class Population:
     def stragglers(self, replicates: Replicates) -> str | None:
         """Where particles are that have not been home since the home was chosen, or None if none is."""
         left = np.vstack(replicates.survivors)
-        away = left[(left[:, AWAY] > 0) & (left[:, WEIGHT] > _STRAGGLER * ensemble.LIGHTEST)]
+        away = left[(left[:, AWAY] > 0) & (left[:, WEIGHT] > _STRAGGLER * LIGHTEST)]
         if not len(away):
             return None
         heaviest = away[away[:, WEIGHT].argmax()]
@@ -159,9 +164,3 @@ class Population:
                 part = describe_unseen(levels, 0 * levels, seen, lambda _: "any phase", self._endless)
                 parts.append(part + f" of coordinate {m + 1}" * (len(self.edges) > 1))
         return ", and ".join(parts)
-
-
-_MOST_OCCUPIED = 2048
-"""The buffer has room for so many groups at once. Its pages take no memory until they are used."""
-_STRAGGLER = 100
-"""A particle counts as a straggler only if it is so many times heavier than the lightest."""

@@ -18,9 +18,9 @@ from ...kernels import Integers
 from ...observers.tallies import TIME, WAITED
 from ..experiment import Audit, Design, Survey
 from ..screening import Screening, screen_long_run
-from .ensemble import ENDED, Course
 from .experiment import FEWEST_PER_GROUP, Parts, SplittingExperiment, course_of
 from .population import Population
+from .workspace import ENDED, Course
 
 _FIRST_STEPS = 64
 _TRIAL_REPLICATES = 3

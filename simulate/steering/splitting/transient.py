@@ -14,9 +14,9 @@ from ...observers.state_cells import Terms, measure_terms
 from ...observers.tallies import ARRIVALS, LOSSES, SERVED, TIME, WAITED
 from ..experiment import Design, Survey
 from ..screening import Screening, screen_paths
-from .ensemble import Course
 from .experiment import SplittingExperiment, course_of
 from .population import Population
+from .workspace import Course
 
 _BARRIERS = 16
 """Up to each time that is asked for. Between them, a path that is unusually fast gains on the others."""
