@@ -73,6 +73,8 @@ def steered_forecast(evidence: Evidence, widths: Array, look: int) -> Forecast:
             sizes["steered", number] = size
             events[points] = size[points] + experiment.design["overhead"]
             seconds[points] = events[points] / experiment.speed
+            if not (evidence.settings.budget or evidence.scenario.budget):
+                events[points] *= experiment.weight
     return Forecast(sizes, events, seconds)
 
 
