@@ -28,6 +28,7 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX sig
 LONG = mm1(
     starts=[Start(name=f"from {level}", level=level) for level in range(24)],
     measures=[*mm1().measures, LevelDistribution(name="later", levels=[0], at=[4])],
+    atol=0.008,
 )
 """One scenario of many short chunks."""
 
