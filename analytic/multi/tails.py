@@ -71,7 +71,7 @@ def _tail(box: Box, coordinate: int, probabilities: Array) -> Tail:
 
     def integrals(length: float) -> Array | None:
         """The row sums of the inverse of -A(z) at z = exp(1 / `length`), or None if they diverge."""
-        matrix = leaving - math.expm1(1 / length) * up - math.expm1(-1 / length) * down
+        matrix = sparse.csr_array(leaving - math.expm1(1 / length) * up - math.expm1(-1 / length) * down)
         try:
             times = splu(sparse.csc_array(matrix[used][:, used])).solve(np.ones(len(used)))
         except RuntimeError:

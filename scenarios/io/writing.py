@@ -53,6 +53,12 @@ def save(scenario: Scenario, path: str | Path) -> None:
     )
 
 
+def _is_default(value: Any, default: Any) -> bool:
+    if isinstance(value, str) or isinstance(default, str):  # numpy 2.0 cannot compare text with a number
+        return isinstance(value, str) and isinstance(default, str) and value == default
+    return default is not None and np.array_equal(value, default)
+
+
 def _stated(scenario: Scenario) -> dict[str, Any]:
     """The scenario as plain data, without the keys that only repeat a default."""
 
@@ -64,9 +70,7 @@ def _stated(scenario: Scenario) -> dict[str, Any]:
         table = {}
         for name, field in type(record).model_fields.items():
             key, default = field.serialization_alias or name, field.get_default(call_default_factory=True)
-            if key in data and (
-                key in ("kind", "name") or default is None or not np.array_equal(data[key], default)
-            ):
+            if key in data and (key in ("kind", "name") or not _is_default(data[key], default)):
                 table[key] = pruned(getattr(record, name), data[key])
         return {key: table[key] for key in ("name", "kind") if key in table} | table  # these two go first
 
