@@ -87,6 +87,8 @@ class SeriesSums:
 
     def add(self, trace: Trace) -> None:
         """Take in the next piece of the run."""
+        if not self._sums and not self.surprises.size:
+            return
         edges, clock = self._edges.clip(0, trace.steps), trace.clock[: trace.steps + 1]
         busy = self._busy_periods(trace) if Series(questions.BUSY_PERIOD) in self._sums else {}
         for series, sums in self._sums.items():
