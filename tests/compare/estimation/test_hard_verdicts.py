@@ -123,6 +123,20 @@ def test_phases_that_never_switch_within_the_budget():
     assert plain["events"] < 1e7
 
 
+def test_a_chain_with_two_traps_is_found_in_the_far_one():
+    # Nearly all the mass is at the top, but a path from level 0 would stay near 0 for 2^60 steps.
+    levels = [
+        Levels(first=0, local=[[-1]], up=[[1]]),
+        Levels(first=1, down=[[2]], local=[[-3]], up=[[1]]),
+        Levels(first=60, down=[[1]], local=[[-3]], up=[[2]]),
+        Levels(first=150, down=[[1]], local=[[-1]]),
+    ]
+    scenario = Scenario(model=QBD(levels=levels), measures=[MEAN])
+    steered, plain = only_row(scenario, budget=10**7), only_row(scenario, budget=10**7, plain=True)
+    assert 140 < steered["low"] < 149 < steered["high"] < 158
+    assert plain["high"] is None
+
+
 def test_bursts_that_an_orbit_hides_are_named():
     rate, ending = 1e-9, 1e-4
     D0, D1 = [[-0.5 - rate, rate], [ending, -2 - ending]], [[0.5, 0], [0, 2]]

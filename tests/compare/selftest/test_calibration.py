@@ -29,9 +29,9 @@ def test_the_built_in_models_pass_and_have_every_released_kind_of_measure():
 
 
 def test_intervals_cover_over_enough_seeds_to_show_it():
-    result = calibrate(QUICK, seeds=80, jobs=1, plain=True)
+    result = calibrate(QUICK, seeds=100, jobs=1, plain=True)
     assert result.passed
-    assert min(one.low for one in result.coverage) > 0.8
+    assert min(one.low for one in result.coverage) > 0.83
 
 
 def test_the_calibration_fails_intervals_that_are_too_narrow(monkeypatch):

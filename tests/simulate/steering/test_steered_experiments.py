@@ -60,7 +60,7 @@ CASES = {
     "splitting, at times": (0, lambda: finite(*LATER)),
     "splitting, in slots": (0, lambda: slotted(LATER[0] | {"levels": [5]}, LATER[1])),
     "splitting, for a customer": (0, lambda: finite(WAIT | {"customers": [8]}, servers=5)),
-    "splitting, with an orbit": (0, lambda: queue({"kind": "poisson", "rate": 0.2}, ME, LOSS, capacity=5)),
+    "splitting, with an orbit": (0, lambda: queue({"kind": "poisson", "rate": 0.2}, ME, LOSS, capacity=8)),
 }
 
 
@@ -72,7 +72,7 @@ def test_a_steered_estimate_is_near_the_exact_value(name):
     assert name.startswith(experiment.name)
     design = experiment.survey(10**8, rng).design
     values = experiment.run(
-        design, max(design["least size"], int(0.2 * experiment.nominal_speed)), rng
+        design, max(design["least size"], int(0.2 * experiment.nominal_speed), 3_000_000), rng
     ).values
     exact = np.array([row["value"] for row in solve(scenario).rows])[experiment.points]
     error = values.std(axis=0, ddof=1) / np.sqrt(len(values))
