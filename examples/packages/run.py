@@ -12,11 +12,11 @@ HERE = Path(__file__).resolve().parent
 ROOT = HERE.parents[1]
 
 REQUIREMENTS = {
-    "most_queue": ["most-queue==2.9"],
-    "line": ["line-solver==3.0.8"],
+    "most-queue": ["most-queue==2.9"],
+    "line-solver": ["line-solver==3.0.8"],
     "phph": ["phph==0.1", "numpy==2.2.6"],  # it fails on numpy 2.4
     "pyworkforce": ["pyworkforce==0.5.1"],
-    "octave": [],
+    "octave-queueing": [],
 }
 
 
@@ -58,9 +58,9 @@ def main():
     found.mkdir(parents=True, exist_ok=True)
     faults = []
     for package in arguments.packages or REQUIREMENTS:
-        adapters, folder = sorted(HERE.glob(f"{package}_*solvers.py")), found.with_name(package)
+        adapters, folder = sorted((HERE / package).glob("*.py")), found.with_name(package)
         qbdlab = install(package, folder)
-        if package == "octave" and "OCTAVE_PATH" not in os.environ:
+        if package == "octave-queueing" and "OCTAVE_PATH" not in os.environ:
             os.environ["OCTAVE_PATH"] = str(unpack_octave_queueing(folder))
         for adapter, solver in ((one, name) for one in adapters for name in solvers_in(one)):
             print(f"\n== {package}: {solver}", flush=True)

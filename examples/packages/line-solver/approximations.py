@@ -1,6 +1,7 @@
 """line-solver's approximations and bounds. Where none promises more, `stress` seeks an error of half."""
 
 import numpy as np
+from arguments import rates, survival, variations
 from line_solver.api import qsys
 
 from qbdlab.compare import declare
@@ -10,21 +11,9 @@ ABANDONMENT = {"measures": "abandonment_probability", "claim": "within=0.5"}
 LOSS = {"measures": "loss_probability", "claim": "within=0.5"}
 
 
-def rates(problem):
-    return problem.arrival_rate, problem.service.rate
-
-
-def variations(problem):
-    return problem.arrival.scv**0.5, problem.service.scv**0.5
-
-
 def wait(formula, problem, *more):
     """These formulas give the mean sojourn first."""
     return formula(*rates(problem), *variations(problem), *more)[0] - problem.service.mean
-
-
-def survival(law):
-    return np.vectorize(lambda x: 1 - law.cdf(x))
 
 
 @declare("G/G/1", **WAIT)
@@ -107,6 +96,13 @@ def gigk_whitt(problem, measure):
 @declare("G/G/1", **WAIT)
 def gg1(problem, measure):
     return qsys.qsys_gg1(*rates(problem), problem.arrival.scv, problem.service.scv)[0] - problem.service.mean
+
+
+@declare("G/G/1", measures="mean_waiting_time", claim="upper")
+def kingman_bound(problem, measure):
+    arrival, service = problem.arrival, problem.service
+    sojourn, _ = qsys.qsys_gig1_ubnd_kingman(arrival.rate, service.rate, arrival.scv**0.5, service.scv**0.5)
+    return sojourn - service.mean
 
 
 @declare("G/G/1", measures="mean_waiting_time", claim="lower")
