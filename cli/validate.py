@@ -107,6 +107,7 @@ def validate(
 def _print_summary(run: "Run") -> None:
     from ..compare.rows import unresolved_points
     from ..reports.accuracy import ranking, worst_miss
+    from ..reports.outline import Outline
     from ..reports.text import counted
 
     unresolved = Counter(point.scenario for point in unresolved_points(run.rows))
@@ -115,6 +116,8 @@ def _print_summary(run: "Run") -> None:
         for line, rows in zip(table, run.rows_by_scenario().values(), strict=True):
             miss = worst_miss(rows)
             line["worst error"] = miss and str(miss.error)
+    if Outline(run).hides_declined:
+        table = [line for line in table if line["status"] != "declined"]
     print_table(table)
     remarks = [f"{scenario.name}: {remark}" for scenario in run.scenarios for remark in _remarks(scenario)]
     if remarks or run.notes:

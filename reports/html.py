@@ -11,6 +11,7 @@ from .accuracy import worst_miss
 from .definitions import model_parts, start_details
 from .drawing.errors import error_figures
 from .drawing.figures import scenario_figures, sweep_figures
+from .drawing.one_side import estimates_plot
 from .outline import Outline
 from .views import ScenarioView, grouped
 
@@ -69,8 +70,8 @@ def _environment() -> "Environment":
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    for function in text.abbreviated, text.counted, text.duration, text.signed:
-        environment.filters[function.__name__] = function
-    for function in model_parts, scenario_figures, start_details, error_figures, relative_error, worst_miss:
+    words = text.abbreviated, text.counted, text.duration, text.signed, model_parts, start_details
+    figures = scenario_figures, error_figures, estimates_plot
+    for function in *words, *figures, relative_error, worst_miss:
         environment.filters[function.__name__] = function
     return environment

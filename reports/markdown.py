@@ -26,6 +26,7 @@ def to_markdown(run: Run, diff: Diff | None = None) -> str:
         (
             one.outcome.status,
             one.outcome.name,
+            one.notation,
             str(one.points),
             "; ".join([*one.remarks, *one.outcome.problems[:1]]),
         )
@@ -36,7 +37,7 @@ def to_markdown(run: Run, diff: Diff | None = None) -> str:
         f"# {outline.headline}",
         outline.totals,
         *map(escaped, run.notes),
-        _table(("Verdict", "Scenario", "Points", "Remarks"), overview),
+        _table(("Verdict", "Scenario", "Model", "Points", "Remarks"), overview),
     ]
     if ranking := outline.ranking:
         header = [column.capitalize() for column in ranking.table[0]]

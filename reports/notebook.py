@@ -1,6 +1,5 @@
 """A scenario, a solution and a run as a notebook shows them."""
 
-from collections.abc import Iterator
 from types import SimpleNamespace
 from typing import Any
 
@@ -8,10 +7,8 @@ from ..analytic import Solution
 from ..compare.judging.results import Run
 from ..compare.rows import POINT_COLUMNS, SOLVER_COLUMNS, Row
 from ..scenarios import Scenario
-from .drawing.figures import POSITIONS, SERIES
-from .drawing.plots import Plot, plot
+from .drawing.one_side import values_plot
 from .html import render, to_html
-from .text import signed
 from .views import grouped
 
 ROWS = 40
@@ -34,7 +31,8 @@ def scenario_html(scenario: Scenario) -> str:
 def solution_html(solution: Solution) -> str:
     """A curve for each measure that has an axis, and the table of values."""
     notes = [f"{name}: {text}" for name, text in (solution.declined | solution.caveats).items()]
-    plots = list(_plots(solution.rows))[:FIGURES]
+    measures = grouped(solution.rows, lambda row: row["measure"])
+    plots = [(name, chart) for name, rows in measures.items() if (chart := values_plot(rows))][:FIGURES]
     return _cell(solution.rows, [*POINT_COLUMNS[1:], *SOLVER_COLUMNS], plots=plots, notes=notes)
 
 
@@ -47,20 +45,3 @@ def run_html(run: Run) -> str:
 def _cell(rows: list[Row], columns: list[str], **parts: Any) -> str:
     columns = [column for column in columns if any(row[column] is not None for row in rows)]
     return render("notebook.html", rows=rows[:ROWS], more=len(rows[ROWS:]), columns=columns, **parts)
-
-
-def _plots(rows: list[Row]) -> Iterator[tuple[str, Plot]]:
-    """Each measure along the longer of `at` and `x`, with a curve for each value of its other axes."""
-    for measure, own in grouped(rows, lambda row: row["measure"]).items():
-        numeric = [axis for axis in ("at", "x") if all(isinstance(row[axis], int | float) for row in own)]
-        lengths = {axis: len({row[axis] for row in own}) for axis in numeric}
-        if max(lengths.values(), default=0) < 2:
-            continue
-        along = max(lengths, key=lambda axis: lengths[axis])
-        others = [axis for axis in ("start", "at", "x") if axis != along and own[0][axis] is not None]
-        series: dict[str, list[Any]] = {}
-        for row in own:
-            label = ", ".join(f"{axis} = {signed(row[axis])}" for axis in others)
-            series.setdefault(label, []).append((row[along], *[row["value"]] * 3))
-        few = {label: spans[:: len(spans) // POSITIONS + 1] for label, spans in list(series.items())[:SERIES]}
-        yield measure, plot(few, along)

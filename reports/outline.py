@@ -8,7 +8,17 @@ from ..compare.judging.baseline import Diff
 from ..compare.judging.results import Run, Status, rank
 from .accuracy import Ranking, ranking
 from .text import counted
-from .views import ScenarioView
+from .views import ScenarioView, grouped
+
+_MOST_DECLINED = 10
+_HEADINGS = {
+    "error": "Failed",
+    "disagree": "Failed",
+    "inconclusive": "Inconclusive",
+    "simulated": "Only simulated",
+    "agree": "Agree",
+    "declined": "Declined",
+}
 
 
 @dataclass(frozen=True)
@@ -20,15 +30,31 @@ class Outline:
 
     @cached_property
     def scenarios(self) -> list[ScenarioView]:
-        """Failures first, and otherwise in the order of the run."""
+        """The worst status first. Within one, those with unresolved points lead, in the order of the run."""
         rows = self.run.rows_by_scenario()
-        outcomes = sorted(self.run.scenarios, key=lambda outcome: rank(outcome.status))
-        return [ScenarioView(outcome, rows[outcome.name], self.run.settings) for outcome in outcomes]
+        views = (ScenarioView(one, rows[one.name], self.run.settings) for one in self.run.scenarios)
+        return sorted(views, key=lambda view: (rank(view.outcome.status), not view.unresolved))
+
+    @cached_property
+    def groups(self) -> dict[str, list[ScenarioView]]:
+        """The same, under headings that say how far each can be trusted."""
+
+        def heading(scenario: ScenarioView) -> str:
+            if scenario.outcome.status == "agree" and scenario.unresolved:
+                return "Agree, with unresolved probabilities"
+            return _HEADINGS[scenario.outcome.status]
+
+        return grouped(self.scenarios, heading)
 
     @cached_property
     def counts(self) -> Counter[Status]:
         """How many scenarios have each status, worst first."""
         return Counter(scenario.outcome.status for scenario in self.scenarios)
+
+    @property
+    def hides_declined(self) -> bool:
+        """Whether so many scenarios were declined that a list of them would bury those that were judged."""
+        return _MOST_DECLINED < self.counts["declined"] < len(self.scenarios)
 
     @cached_property
     def ranking(self) -> Ranking | None:

@@ -10,6 +10,7 @@ from ..analytic import solver_names
 from ..compare.judging.results import ScenarioOutcome, Status, rank, worst
 from ..compare.rows import Row, is_unresolved, point_of
 from ..compare.settings import ATOL, RTOL
+from .notation import notation
 from .text import counted, number
 from .vocabulary import Wording, wording_of
 
@@ -160,6 +161,16 @@ class ScenarioView:
             if name in rows
         ]
 
+    @cached_property
+    def notation(self) -> str:
+        """The model in Kendall's notation, or else its family."""
+        return notation(self.outcome.definition.get("model"))
+
+    @property
+    def estimators(self) -> list[str]:
+        """The estimators behind its intervals."""
+        return list(dict.fromkeys(name for measure in self.measures for name in measure.estimators))
+
     @property
     def points(self) -> int:
         """How many points were answered."""
@@ -201,7 +212,7 @@ class ScenarioView:
             for words, measures in widened.items()
         ]
 
-    @property
+    @cached_property
     def unresolved(self) -> int:
         """How many points are probabilities that are only shown to be small."""
         return sum(measure.unresolved for measure in self.measures)
@@ -227,7 +238,7 @@ class ScenarioView:
             "inexact solver": self.outcome.caveats and not self.refuted,
             f"claims {', '.join(dict.fromkeys(self.claims.values()))}": self.claims,
             "one exact solver": self.has_one_exact_solver,
-            "points unanswered": self.unanswered,
+            "points unanswered": self.unanswered and self.points,
             f"{self.unresolved:,} unresolved": self.unresolved,
         }
         return [remark for remark, applies in remarks.items() if applies]

@@ -16,6 +16,7 @@ class Wording(NamedTuple):
         long_run: What it is called where it has no start.
         x_continuous: Whether `x` could take any value between those asked for, so that a band may join them.
         x_ordered: Whether a curve along `x` means anything.
+        logarithmic: Whether its values belong on a log scale however large they are.
     """
 
     quantity: str
@@ -24,6 +25,7 @@ class Wording(NamedTuple):
     long_run: str = "stationary"
     x_continuous: bool = False
     x_ordered: bool = True
+    logarithmic: bool = False
 
 
 _WORDINGS = {
@@ -43,7 +45,7 @@ _WORDINGS = {
     "variance": Wording("Var[{}]"),
     "moment": Wording("E[({})^order]", "order", x_ordered=False),
     "distribution": Wording("P({} ≤ x)", probability=True, x_continuous=True),
-    "tail": Wording("P({} > x)", probability=True, x_continuous=True),
+    "tail": Wording("P({} > x)", probability=True, x_continuous=True, logarithmic=True),
     "quantile": Wording("p-quantile of the {}", "p"),
 }
 """In a statistic's words, {} stands for its quantity."""

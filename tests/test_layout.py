@@ -25,7 +25,7 @@ ORDER = {
     "bounds|regenerative|splitting choice",
     "qbdlab.compare": "files digests settings rows estimation judging execution external plans validation "
     "counterexamples selftest",
-    "qbdlab.reports": "text vocabulary definitions views accuracy outline drawing "
+    "qbdlab.reports": "text vocabulary notation definitions views accuracy outline drawing "
     "csv|html|junit|latex|markdown folder exporting notebook",
 }
 MOST_MODULES = 16

@@ -10,6 +10,7 @@ from typing import ClassVar, NamedTuple
 from ...compare.rows import Row, interval_of
 from ..text import signed
 from ..views import in_tolerances
+from ..vocabulary import Wording
 from .scales import Scale, bounded, decades, horizontal, linear
 from .small_probabilities import DEEPEST, LogBar, LogCurves, is_small, log_bar, log_curves
 from .strokes import dots, line, whiskers
@@ -18,6 +19,12 @@ LEFT, RIGHT = 52, 392
 MAP_WIDTH, MAP_HEIGHT = 280, 170
 VALUES_AXIS, DIFFERENCES_AXIS = (178, 6), (282, 210)
 """The bottom and the top of the two panels of a `Curves`."""
+REPEAT_AXIS = (446, 340)
+"""Those of a third panel, which repeats the values on a log scale."""
+BAR_HEIGHT, LOG_BAR_HEIGHT, LABEL_HEIGHT = 48, 44, 16
+"""What a row of a `Forest` takes with its reading, and what a log axis and a line for its label add."""
+SHORT_LABEL = 18
+"""The most characters that fit beside a reading."""
 DENSE = 50
 """With more points than this, a chart's dots and whiskers are drawn thinner."""
 
@@ -47,6 +54,8 @@ class Curves:
     dense: bool
     log: LogCurves | None
     """The same on a log scale, if they are probabilities and some are small."""
+    only_log: bool
+    """Whether `log` takes the place of the linear panel, as it does for a tail."""
     kind: ClassVar[str] = "curves"
 
 
@@ -55,6 +64,7 @@ class Bar(NamedTuple):
 
     label: str
     row: Row
+    top: float
     low: float
     middle: float
     high: float
@@ -67,6 +77,8 @@ class Forest:
 
     difference: Scale
     bars: list[Bar]
+    height: float
+    labels_above: bool
     kind: ClassVar[str] = "forest"
 
 
@@ -102,7 +114,7 @@ class HeatMap:
 
 
 def curves(
-    series: dict[str, list[tuple[float, Row]]], x_name: str, *, banded: bool, probability: bool
+    series: dict[str, list[tuple[float, Row]]], x_name: str, wording: Wording, *, banded: bool
 ) -> Curves:
     """Lay out each series of positions and rows. `banded` joins the intervals, as suits a continuous axis."""
     rows = [row for marks in series.values() for _, row in marks]
@@ -129,19 +141,25 @@ def curves(
         )
         crosses += [gap for gap, (_, row) in zip(gaps, marks, strict=True) if row["verdict"] == "disagree"]
     path = "".join(f"M{at:g} {middle:g}m-3.5-3.5l7 7m0-7l-7 7" for at, _, middle, _ in crosses)
-    log = log_curves(list(series.values()), x) if probability else None
-    return Curves(x_name, x, y, difference, traces, path, banded, dense=len(rows) > DENSE, log=log)
+    log = None
+    if _needs_log_scale(rows, wording):
+        log = log_curves(list(series.values()), x, *(VALUES_AXIS if wording.logarithmic else REPEAT_AXIS))
+    only_log = log is not None and wording.logarithmic
+    return Curves(x_name, x, y, difference, traces, path, banded, len(rows) > DENSE, log, only_log)
 
 
-def forest(rows: list[tuple[str, Row]], *, probability: bool) -> Forest:
+def forest(rows: list[tuple[str, Row]], wording: Wording) -> Forest:
     """Lay out labelled rows, one below the other."""
     difference = _difference_scale([row for _, row in rows], 8, RIGHT)
-    bars = []
+    labels_above = any(len(label) > SHORT_LABEL for label, _ in rows)
+    bars, height = [], 0
     for label, row in rows:
+        top = height + (LABEL_HEIGHT if labels_above else 0)
         low, middle, high = map(difference, _differences(row))
-        log = log_bar(row, LEFT / 2, RIGHT - LEFT / 2) if probability else None
-        bars.append(Bar(label, row, low, middle, high, log))
-    return Forest(difference, bars)
+        log = log_bar(row, LEFT / 2, RIGHT - LEFT / 2) if _needs_log_scale([row], wording) else None
+        bars.append(Bar(label, row, top, low, middle, high, log))
+        height = top + BAR_HEIGHT + (LOG_BAR_HEIGHT if log else 0)
+    return Forest(difference, bars, height, labels_above)
 
 
 def heat_map(grid: dict[tuple[int, int], Row]) -> HeatMap:
@@ -184,6 +202,12 @@ def heat_map(grid: dict[tuple[int, int], Row]) -> HeatMap:
         log_sheet(values) if deep_tail else sheet(values, 0, 2, (1, 0.75, 0.5, 0.25, 0)),
         sheet([bounded(row["value"] - row["estimate"]) for row in rows], tolerance, 1, (1, 0.5, 0, -0.5, -1)),
     )
+
+
+def _needs_log_scale(rows: list[Row], wording: Wording) -> bool:
+    if wording.logarithmic and any(row["estimate"] > 0 for row in rows):
+        return True
+    return wording.probability and any(map(is_small, rows))
 
 
 def _interval(row: Row) -> tuple[float, float, float]:

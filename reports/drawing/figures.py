@@ -57,9 +57,10 @@ Drawn = tuple[str, list[Row], charts.Curves | charts.Forest | charts.HeatMap]
 
 
 def scenario_figures(scenario: ScenarioView) -> list[Figure]:
-    """The figures of every measure."""
+    """The figures of every measure, those of the worst first."""
     caveats = scenario.outcome.caveats
-    return [one for measure in scenario.measures for one in _figures(measure, measure.rows, caveats, _draw)]
+    measures = sorted(scenario.measures, key=lambda measure: rank(measure.status))
+    return [one for measure in measures for one in _figures(measure, measure.rows, caveats, _draw)]
 
 
 def sweep_figures(members: list[ScenarioView]) -> list[Figure]:
@@ -172,11 +173,7 @@ def _draw(measure: MeasureView, rows: list[Row]) -> Iterator[Drawn]:
         yield from _curves(measure, rows, lambda row: row[axis], measure.axes[axis], shown, banded=banded)
     elif not by_start:
         label, few = _label(measure, *measure.axes), thinned(rows, BARS, lambda row: [row])
-        yield (
-            "",
-            few,
-            charts.forest([(label(row), row) for row in few], probability=measure.wording.probability),
-        )
+        yield "", few, charts.forest([(label(row), row) for row in few], measure.wording)
 
 
 def _length(cells: Iterable[Any]) -> int:
@@ -206,11 +203,7 @@ def _curves(
             few = thinned(sorted(own, key=position), POSITIONS, lambda row: [row])
             series[name] = [(position(row), row) for row in few]
         shown = [row for marks in series.values() for _, row in marks]
-        yield (
-            panel,
-            shown,
-            charts.curves(series, x_name, banded=banded, probability=measure.wording.probability),
-        )
+        yield panel, shown, charts.curves(series, x_name, measure.wording, banded=banded)
 
 
 def _heat_maps(rows: list[Row], label: Label) -> Iterator[Drawn]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 from .charts import LEFT, RIGHT
-from .scales import Scale, horizontal, linear
+from .scales import Scale, decades, horizontal, linear
 from .strokes import dots, line, whiskers
 
 BOTTOM, TOP = 190, 8
@@ -41,11 +41,15 @@ def plot(
     *,
     band: tuple[float, float] | None = None,
     ring: tuple[float, float] | None = None,
+    logarithmic: bool = False,
 ) -> Plot:
-    """Lay out the series, on a vertical axis that includes 0."""
+    """Lay out the series, on a vertical axis that includes 0 unless it is `logarithmic`."""
     spans = [span for own in series.values() for span in own]
     x = horizontal((span[0] for span in spans), LEFT, RIGHT)
-    y = linear([0.0, *(height for span in spans for height in span[1:])], BOTTOM, TOP)
+    if logarithmic and (positive := [height for span in spans for height in span[2:] if height > 0]):
+        y = decades(min(positive), min(max(positive), 1), BOTTOM, TOP)
+    else:
+        y = linear([0.0, *(height for span in spans for height in span[1:])], BOTTOM, TOP)
     curves = []
     for label, own in series.items():
         placed = [(x(at), *map(y, heights)) for at, *heights in sorted(own)]

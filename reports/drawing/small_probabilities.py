@@ -12,8 +12,6 @@ SMALL = 1e-3
 """On a linear axis from 0 to 1, a probability below this lies within a line's width of 0."""
 DEEPEST = 1e-16
 """How far the scale may reach below the largest probability on it. Rounding hides what is smaller."""
-BOTTOM, TOP = 128, 22
-"""The ends of a `LogCurves`' vertical axis on the page."""
 
 
 class LogTrace(NamedTuple):
@@ -49,12 +47,9 @@ def is_small(row: Row) -> bool:
     return is_unresolved(row) or 0 < row["estimate"] < SMALL or 0 < _significant_value(row) < SMALL
 
 
-def log_curves(series: list[list[tuple[float, Row]]], x: Scale) -> LogCurves | None:
-    """Lay out each series of positions and rows, or None if no probability is small."""
-    rows = [row for marks in series for _, row in marks]
-    if not any(map(is_small, rows)):
-        return None
-    y = _scale(rows, BOTTOM, TOP)
+def log_curves(series: list[list[tuple[float, Row]]], x: Scale, bottom: float, top: float) -> LogCurves:
+    """Lay out each series of positions and rows, between `bottom` and `top` on the page."""
+    y = _scale([row for marks in series for _, row in marks], bottom, top)
     traces = []
     for marks in series:
         placed = [(x(position), row) for position, row in marks]
@@ -70,10 +65,8 @@ def log_curves(series: list[list[tuple[float, Row]]], x: Scale) -> LogCurves | N
     return LogCurves(y, traces)
 
 
-def log_bar(row: Row, left: float, right: float) -> LogBar | None:
-    """Lay out one probability, or None if it is not small."""
-    if not is_small(row):
-        return None
+def log_bar(row: Row, left: float, right: float) -> LogBar:
+    """Lay out one probability, between `left` and `right` on the page."""
     x = _scale([row], left, right)
     estimate = x(row["estimate"]) if row["estimate"] > 0 else None
     return LogBar(x, x(row["value"]), x(row["low"] or 0), estimate, x(_upper_end(row)), is_unresolved(row))

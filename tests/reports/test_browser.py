@@ -1,11 +1,13 @@
 import shutil
+from dataclasses import replace
+from xml.etree import ElementTree
 
 import pytest
 
 from qbdlab.compare.judging.baseline import diff
 from qbdlab.reports import write_reports
 
-from support.runs import joined, sweep
+from support.runs import grid, joined, outcome, row, run_of, sweep
 
 sync_api = pytest.importorskip("playwright.sync_api")
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
@@ -50,6 +52,39 @@ def test_the_verdict_leads_and_the_table_filters(show, mixed_run):
     assert page.is_visible("#no-match")
     page.fill("[type=search]", "")
     assert listed(page) == ["wrong"]
+
+
+def test_what_is_less_sure_comes_first_and_can_be_picked(show):
+    alone = [row("alone", solver=None, verdict="simulated") | {"value": None}]
+    runs = [run_of([row("sure")]), run_of([row("small", resolved=False)]), run_of([row("wrong", off=0.1)])]
+    page = show(joined(*runs, run_of(alone, solvers=())))
+    assert listed(page) == ["wrong", "alone", "small", "sure"]
+    headings = ["Failed", "Only simulated", "Agree, with unresolved probabilities", "Agree"]
+    assert page.locator(".heading").all_inner_texts() == headings
+    page.check("[value=unresolved]")
+    assert listed(page) == ["small"]
+    assert page.locator(".heading:visible").count() == 1
+
+
+def test_many_declined_scenarios_wait_until_asked_for(show):
+    run = run_of([row("judged")])
+    page = show(replace(run, scenarios=(*run.scenarios, *(outcome(f"no-{n}", []) for n in range(11)))))
+    assert listed(page) == ["judged"]
+    page.click("text=Show them")
+    assert len(listed(page)) == 11
+
+
+def test_a_saved_figure_stands_alone_in_the_light_colours(show):
+    page = show(run_of(grid(starts=["low", "<high>"], ats=[1, 2, 3])))
+    page.emulate_media(color_scheme="dark")
+    with page.expect_download() as download:
+        page.click("text=Save SVG")
+    assert download.value.suggested_filename == "a-mean.svg"
+    svg = ElementTree.parse(download.value.path()).getroot()
+    assert svg.tag == "{http://www.w3.org/2000/svg}svg"
+    assert {"E[level]", "t", "from low", "from <high>"} <= set(svg.itertext())
+    lines = [(one.get("stroke"), one.get("fill")) for one in svg.iterfind(".//*[@class='line']")]
+    assert lines == [("rgb(0, 114, 178)", "none"), ("rgb(230, 159, 0)", "none")]
 
 
 def test_a_link_opens_a_folded_scenario(show):

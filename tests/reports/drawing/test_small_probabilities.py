@@ -10,6 +10,7 @@ from qbdlab import compare
 from qbdlab.cli import app
 from qbdlab.reports import to_csv, to_html, to_junit, to_latex, to_markdown
 from qbdlab.reports.drawing.figures import scenario_figures
+from qbdlab.reports.drawing.one_side import estimates_plot
 from qbdlab.reports.outline import Outline
 
 from support.runs import row, run_of
@@ -51,6 +52,18 @@ def test_a_single_loss_gets_an_axis_of_decades():
     log = chart.bars[0].log
     assert [label for _, label in log.x.power_ticks] == ["10⁻⁸", "10⁻⁹"]
     assert log.x.start < log.low < log.estimate == log.value < log.high < log.x.end
+
+
+def test_a_tail_is_on_a_log_scale_however_large_it_is():
+    rows = [row(x=x, value=0.5**x) for x in (1, 2, 3)]
+    tail = {"measure": [{"name": "mean", "kind": "tail", "of": "waiting_time"}]}
+    assert charts(rows)[0].log is None
+    assert charts(rows, definition=tail)[0].only_log
+
+    alone = [one | {"solver": None, "value": None, "verdict": "simulated"} for one in rows]
+    (measure,) = Outline(run_of(alone, definition=tail, solvers=())).scenarios[0].measures
+    first, second, third = numbers(estimates_plot(measure).curves[0].line)[1::2]
+    assert third - second == pytest.approx(second - first, abs=0.2)
 
 
 def test_a_joint_distribution_is_shaded_by_decades():
