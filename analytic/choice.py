@@ -105,7 +105,9 @@ class Panel:
                 except SolverError as fault:
                     faults[solver.name] = fault
         if best is None:
-            raise _no_answer(measure, {solver.name: faults[solver.name] for solver in self.members})
+            # Those that were never meant for the model would bury the reasons of those that were.
+            meant = [one for one in self.members if not one.serves.why_not_model(self.scenario.model)]
+            raise _no_answer(measure, {one.name: faults[one.name] for one in meant or self.members})
         return best
 
     def _seconds(self, solver: Solver, measure: Measure) -> float:

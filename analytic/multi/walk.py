@@ -8,12 +8,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ...scenarios import Array, DeclinedError, MultiQBD
+from ...scenarios import Array, MultiQBD
 
 Integers = NDArray[np.intp]
-
-MOST_DIMENSIONS = 14
-"""The table has a row for each of the 2^dimensions faces."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +27,6 @@ class Walk:
 
     @classmethod
     def of(cls, model: MultiQBD) -> Self:
-        if model.dimensions > MOST_DIMENSIONS:
-            raise DeclinedError(f"a box in {model.dimensions} dimensions is too large")
         listed = {sum(1 << (m - 1) for m in set(face.empty)): face.steps for face in model.faces}
         moves = sorted({step.move for steps in (model.steps, *listed.values()) for step in steps})
         blocks = np.zeros((2**model.dimensions, len(moves), model.phases(), model.phases()))
