@@ -1,6 +1,6 @@
 """The manual's examples run, its links lead somewhere, and its lists are whole."""
 
-import importlib
+import importlib.util
 import re
 import runpy
 import shlex
@@ -11,15 +11,17 @@ from pathlib import Path
 import pytest
 from markdown_it import MarkdownIt
 from typer.main import get_command
+from typer.testing import CliRunner
 
 from qbdlab.analytic import solver_names
+from qbdlab.analytic.registry import SOLVERS
 from qbdlab.cli import app
 from qbdlab.scenarios import load_all
 
 from support.manual import run_commands
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
 GUIDES = [PAGES[0], ROOT / "docs" / "tutorial.md", *(ROOT / "docs" / "guides").glob("*.md")]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 
@@ -53,6 +55,18 @@ def test_examples_run(page, tmp_path, monkeypatch):
             names = runpy.run_path("example.py", names)
         elif info == "sh" and page in GUIDES:
             run_commands(code)
+
+
+@pytest.mark.skipif(not importlib.util.find_spec("line_solver"), reason="needs line-solver, as in .ci/run")
+def test_the_readme_catches_its_fault(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    code = dict(blocks(PAGES[0]))
+    Path("suspect.py").write_text(code['python title="suspect.py"'])
+    command, finding, *_ = code["console"].splitlines()
+    result = CliRunner().invoke(app, command.removeprefix("$ qbdlab "))
+    assert result.exit_code == 1
+    assert f"{finding}\nSimulation confirms it" in result.output
+    assert f"{9 / 28:.12g}" in finding
 
 
 @each_page
@@ -90,3 +104,11 @@ def test_every_public_name_is_listed(package):
 def test_every_solver_and_command_is_listed():
     assert set(solver_names()) <= quoted("solvers.md")
     assert set(get_command(app).commands) <= quoted("command-line.md")
+
+
+def test_the_table_of_what_serves_what_is_current():
+    generator = runpy.run_path(str(ROOT / "docs" / "site" / "serving.py"))
+    table = generator["page"]()
+    assert generator["PAGE"].read_text(encoding="utf-8") == table, "run: python docs/site/serving.py"
+    unlisted = {one.name for one in SOLVERS if one.automatic} - quoted("serving.md")
+    assert unlisted == {"level-recursion"}  # it serves only measures with `stages`
