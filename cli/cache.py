@@ -14,7 +14,7 @@ class Action(StrEnum):
 
 
 def cache(action: Annotated[Action, Argument(metavar="[info|clear]")] = Action.INFO) -> None:
-    """Show where the cache is and what it holds, or clear it and the compiled kernels."""
+    """Show the cache, or clear it and the compiled kernels."""
     from ..compare.execution.cache import Cache
 
     store = Cache()

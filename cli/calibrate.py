@@ -36,7 +36,10 @@ def calibrate(
     no_cache: options.NoCache = False,
     json: options.Json = False,
 ) -> None:
-    """Measure the harness: its coverage, its false verdicts, and the planted faults that it catches."""
+    """Measure qbdlab's own error rates.
+
+    These are its coverage, its false verdicts, and the planted faults that it catches.
+    """
     from .. import compare
     from ..compare.selftest.calibration import MOST_FALSE_VERDICTS, OFFSET
 

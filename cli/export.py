@@ -17,7 +17,10 @@ def export(
         bool, Option("--all", help="Of the catalogue, also the models and measures newer than release 0.1.0.")
     ] = False,
 ) -> None:
-    """Write scenarios with their blocks as JSON and .mat, and a CSV of the points to fill in."""
+    """Write scenarios for a solver in another language.
+
+    Each goes to JSON and .mat with its blocks, and one CSV lists the points to fill in.
+    """
     from .. import reports
 
     *files, points = reports.export(*sources or (), out=out, tags=tags or (), everything=everything)

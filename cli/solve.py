@@ -18,7 +18,7 @@ def solve(
     """Run the analytic side alone."""
     from .. import analytic
     from ..compare.execution.selection import check_intensities, refuse_bad, select
-    from ..scenarios import SolverError
+    from ..scenarios import DeclinedError, SolverError
 
     scenarios = select(sources)
     refuse_bad(scenarios, check_intensities)
@@ -27,7 +27,8 @@ def solve(
         try:
             solution = analytic.solve(scenario, solver)
         except SolverError as error:
-            raise SolverError(f"{scenario.name}: {error}") from None
+            hint = "; try `qbdlab simulate`" if isinstance(error, DeclinedError) else ""
+            raise SolverError(f"{scenario.name}: {error}{hint}") from None
         for note in (*scenario.repairs, *solution.declined.values()):
             complain(f"{scenario.name}: {note}")
         for row in solution.rows:

@@ -42,11 +42,12 @@ def stress(
     max_time: Annotated[float, Option(metavar="SECONDS", help="The time for the whole search.")] = 50,
     max_load: Annotated[float | None, Option(metavar="LOAD", help="The highest load to draw.")] = None,
 ) -> None:
-    """Search random models for one that a solver gets wrong, and shrink it."""
+    """Search for a small model that a solver gets wrong."""
     from rich.console import Console
     from rich.status import Status
 
     from .. import compare
+    from ..reports.notation import notation
     from ..reports.text import counted
     from ..scenarios import InputError, save
 
@@ -90,7 +91,8 @@ def stress(
     for note in result.notes:
         say(note)
     if found := result.counterexample:
-        say(f"{found.cause}\n{found.evidence}\nWrote {out}.")
+        model = notation(found.scenario.model.to_dict(brief=True))
+        say(f"{found.cause}\n{found.evidence}\nWrote {out}. Its model is {model}.")
         raise Exit(1)
     if not result.checked:
         complain("error: nothing was checked; the solver declined every model that an exact solver answers")

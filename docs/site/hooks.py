@@ -19,6 +19,8 @@ SOURCE_COPY = ROOT / "build" / "api"
 ROOT_PAGES = {"index.md": ROOT / "README.md", "contributing.md": ROOT / "CONTRIBUTING.md"}
 PACKAGES = ("scenarios", "analytic", "simulate", "compare", "reports")
 
+_RANKED_LOW = "---\nsearch: {boost: 0.3}\n---"
+"""A search shows the manual's pages before the docstrings."""
 _LINK = re.compile(r"\[([^\]]*)\]\((?!https?:)([\w./-]+)(#[\w-]+)?\)")
 _FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
 
@@ -41,7 +43,7 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
     for package in PACKAGES:
         module = importlib.import_module(f"qbdlab.{package}")
         names = (f"::: {module.__name__}.{name}" for name in sorted(module.__all__, key=str.lower))
-        content = "\n\n".join([f"# {module.__name__}", str(module.__doc__), *names])
+        content = "\n\n".join([_RANKED_LOW, f"# {module.__name__}", str(module.__doc__), *names])
         files.append(File.generated(config, f"api/{package}.md", content=content))
     return files
 
