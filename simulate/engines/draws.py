@@ -23,6 +23,7 @@ from ...scenarios import (
     Lognormal,
     Pareto,
     Poisson,
+    Queue,
     Uniform,
     Weibull,
 )
@@ -30,15 +31,18 @@ from ..kernels.jit import kernel
 from ..kernels.jumps import Jumps, jump, tabulate
 from ..kernels.orbit import Flows, make_flows
 from ..kernels.random_bits import Words, load, seed_words, store
-from ..kernels.variates import fill_gamma, fill_normal
+from ..kernels.variates import fill_erlang, fill_gamma, fill_normal
 from .samplers import Orbit
 
 _NEVER = 1e-100
 _CORNERS = 2**13
+_FEW_STAGES = (1, 2, 3, 4)
 
 Random = np.random.Generator
 Draws = Callable[[Random, int], Array]
 """So many independent draws."""
+Script = dict[str, Array]
+"""For the key of each of a queue's laws, and for "batch", the draws to use in turn, over and over."""
 
 
 class _Recipe(NamedTuple):
@@ -52,7 +56,7 @@ class _Recipe(NamedTuple):
 
 
 _EXPONENTIAL = _Recipe(
-    lambda law, rng, n: rng.exponential(1 / law.rate, n),
+    lambda law, rng, n: _gamma(1, 1 / law.rate, rng, n),
     lambda law, x: np.exp(-law.rate * x),
     lambda law, h: h / law.rate,
 )
@@ -60,7 +64,7 @@ _LAWS: dict[type, _Recipe] = {
     Exponential: _EXPONENTIAL,
     Poisson: _EXPONENTIAL,
     Erlang: _Recipe(
-        lambda law, rng, n: _filled(fill_gamma, law.phases, law.mean / law.phases, rng, n),
+        lambda law, rng, n: _gamma(law.phases, law.mean / law.phases, rng, n),
         lambda law, x: special.gammaincc(law.phases, x * law.phases / law.mean),
         lambda law, h: special.gammainccinv(law.phases, np.exp(-h)) * law.mean / law.phases,
     ),
@@ -77,7 +81,7 @@ _LAWS: dict[type, _Recipe] = {
         lambda law: (law.low, law.high),
     ),
     Gamma: _Recipe(
-        lambda law, rng, n: _filled(fill_gamma, law.shape, law.scale, rng, n),
+        lambda law, rng, n: _gamma(law.shape, law.scale, rng, n),
         lambda law, x: special.gammaincc(law.shape, x / law.scale),
         lambda law, h: special.gammainccinv(law.shape, np.exp(-h)) * law.scale,
     ),
@@ -125,6 +129,11 @@ def draws_of(law: Law, discrete: bool, phase: Array | None = None) -> Draws:
     return partial(_through_phases, tabulate(rows.tolist(), discrete), len(quiet))
 
 
+def keys_of(queue: Queue, role: str) -> list[str]:
+    """The keys of the queue's "arrival" or "service" laws, class by class."""
+    return [key for key in queue.laws if key.endswith(role)]
+
+
 def has_atoms(law: Law) -> bool:
     """Whether some time has a chance above 0, so that events can fall on one instant."""
     return type(law) in _LAWS and _LAWS[type(law)].has_atoms
@@ -169,6 +178,10 @@ def survival_on_grid(law: Law, discrete: bool, octaves: range, steps: int) -> tu
                 break
             flow = flow @ flow
     return times, np.minimum.accumulate(survival.ravel().clip(0, 1))
+
+
+def _gamma(shape: float, scale: float, rng: Random, count: int) -> Array:
+    return _filled(fill_erlang if shape in _FEW_STAGES else fill_gamma, shape, scale, rng, count)
 
 
 def _filled(fill: Any, first: float, second: float, rng: Random, count: int) -> Array:

@@ -29,14 +29,6 @@ class Thinned(NamedTuple):
     steps: int
 
 
-class Control(NamedTuple):
-    """A power of the draws from one of a queue's laws, whose mean is known."""
-
-    key: str
-    order: int
-    moment: float
-
-
 class Engine(ABC):
     """Draws the paths of one model. It knows nothing of measures.
 
@@ -53,8 +45,8 @@ class Engine(ABC):
     """Whether a record's level and state decide the law of all that follows."""
     thins: bool = False
     """Whether it has `thinned_paths`."""
-    controls: tuple[Control, ...] = ()
-    """Those whose `surprises` its traces hold."""
+    controls: int = 0
+    """How many sums of `surprises` the pieces of its runs hold."""
 
     @abstractmethod
     def paths(

@@ -26,6 +26,7 @@ STARTS_SHIFT = 8
 ANY = -1
 """In place of a level, a state or a phase: no matter which."""
 
+SURPRISE_STRIDE = 2**7
 
 VISIT = np.dtype([("record", "i8"), ("number", "i8"), ("wait", "f8"), ("sojourn", "f8"), ("served", "i8")])
 """A customer who has left at `record`. It was its path's `number`-th arrival, or 0 if there at time 0."""
@@ -41,7 +42,8 @@ class Detail(NamedTuple):
     visits: np.ndarray
     """An array of `VISIT`, in order of departure."""
     surprises: Array | None = None
-    """For each of the engine's `controls`, the sum over the trace of something whose mean is 0."""
+    """Shape (notes, controls): running sums of things whose mean is 0, at every `SURPRISE_STRIDE`-th record
+    and at the last."""
 
 
 class Trace(NamedTuple):

@@ -104,7 +104,7 @@ class LongRun(StationaryRatios):
             table, edges, ARRIVALS in used, self.wait_limits if SERVED in used else None, age_from
         )
         summed = {place: ratio.summand for place, ratio in enumerate(self.ratios) if ratio.summand}
-        sums = SeriesSums(self.series, list(summed.values()), edges, len(engine.controls))
+        sums = SeriesSums(self.series, list(summed.values()), edges, engine.controls)
         for trace in traces:
             tallies.add(trace.bare())
             sums.add(trace)

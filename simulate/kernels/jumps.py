@@ -13,7 +13,7 @@ from .random_bits import Bits, exponential, uniform, word
 LARGEST_TABLE = 2**24
 
 
-_CELL = np.dtype([("cutoff", "u8"), ("alias", "u8"), ("mean_holding", "f8"), ("holding_scale", "f8")])
+CELL = np.dtype([("cutoff", "u8"), ("alias", "u8"), ("mean_holding", "f8"), ("holding_scale", "f8")])
 
 
 class Jumps(NamedTuple):
@@ -32,7 +32,7 @@ def tabulate(weights: Sequence[Sequence[float]], discrete: bool) -> Jumps:
     """Tables for states with these rates, or probabilities a slot. What a slot has left over stays put."""
     shift = (max(map(len, weights)) - 1).bit_length()
     check_size(len(weights) << shift)
-    cells = np.zeros((len(weights), 1 << shift), _CELL)
+    cells = np.zeros((len(weights), 1 << shift), CELL)
     for state, row in enumerate(weights):
         shares, others = _pair_off(row, 1 << shift)
         cells["cutoff"][state] = [min(int(share * 2**64), 2**64 - 1) for share in shares]

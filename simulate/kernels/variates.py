@@ -57,6 +57,19 @@ def fill_normal(words: Words, mean: float, deviation: float, draws: Array) -> No
 
 
 @kernel
+def fill_erlang(words: Words, stages: float, scale: float, draws: Array) -> None:
+    """Fill `draws` with sums of exponentials. For a few stages that is quicker than `fill_gamma`."""
+    bits = load(words)
+    for i in range(len(draws)):
+        total = 0.0
+        for _ in range(int(stages)):
+            bits, stage = exponential(bits)
+            total += stage
+        draws[i] = scale * total
+    store(bits, words)
+
+
+@kernel
 def fill_gamma(words: Words, shape: float, scale: float, draws: Array) -> None:
     """Fill `draws` from a gamma law, by Marsaglia and Tsang's method: a cubed normal, seldom rejected."""
     bits, d = load(words), shape + (shape < 1) - 1 / 3

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...scenarios import Array, InputError, Quantity, questions
-from ..engines.trace import Detail, Trace
+from ..engines.trace import SURPRISE_STRIDE, Detail, Trace
 from ..kernels import Integers
 from ..kernels.jit import kernel
 from . import moments
@@ -83,7 +83,6 @@ class SeriesSums:
         self._busy_since = 0.0
         """When the last busy period began, on the clock of the next piece."""
         self.surprises = np.zeros((segments, controls))
-        """Those of a piece of the run count in the segment that holds its middle."""
 
     def add(self, trace: Trace) -> None:
         """Take in the next piece of the run."""
@@ -103,8 +102,8 @@ class SeriesSums:
                 records = visits["record"]
             sums.add(values, np.ones(len(values)), np.searchsorted(records, edges, "right"))
         if self.surprises.size:
-            segment = min(np.searchsorted(edges, trace.steps // 2, "right"), len(self.surprises)) - 1
-            self.surprises[segment] += _detail(trace).surprises
+            noted = np.asarray(_detail(trace).surprises)[-(-edges // SURPRISE_STRIDE)]
+            self.surprises += noted[1:] - noted[:-1]
         self._edges -= trace.steps
 
     def totals(self) -> Array:

@@ -1,7 +1,9 @@
 """Where no solver answers, hold the compiled engine against a short run of a SimPy model.
 
 Both make the same short experiment many times, so neither needs to reach the long run. If they simulate the
-same model, their results have the same distribution, and a rank test needs to know nothing else of it.
+same model, their results have the same distribution, and a rank test needs to know nothing else of it. That
+finds a gross fault in anything. The event engine and its own twin must also make the same path from the same
+draws, which finds the finest fault in the rules of a queue.
 """
 
 import math
@@ -12,12 +14,24 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from ....scenarios import Array, BaseMeasure, Distribution, Moment, Scenario, questions
+from ....scenarios import (
+    AbandonmentProbability,
+    Array,
+    BaseMeasure,
+    Distribution,
+    Moment,
+    Queue,
+    Scenario,
+    Throughput,
+    questions,
+)
 from ....simulate.engines.engine import Engine
 from ....simulate.engines.trace import STEP, Trace
 from ....simulate.experiments.long_run import LongRun
 from ....simulate.experiments.preparation import engine_for
 from ....simulate.experiments.readings import replications
+from ....simulate.experiments.replay import difference_in_replay
+from ....simulate.experiments.scope import needs_event_engine
 from ....simulate.observers.moments import COUNT, MEAN
 from ...rows import Row, point_label
 from ...settings import Settings
@@ -33,6 +47,7 @@ _LONGEST_RUN = 1000 * _STEPS
 """It is cut at the horizon long before, even if a model logs every slot."""
 _DIGITS = 7
 """Results that agree to so many are ties, as those of a model without chance should be."""
+_OF_CUSTOMERS = questions.CUSTOMER_TIMES | {questions.ABANDONMENT, questions.DEPARTURES}
 
 Replicate = Callable[[Engine], Array]
 """The result of one short experiment, at each of some points."""
@@ -55,7 +70,9 @@ class TwinCheck(Task):
                 [label, *_compared(*columns)]
                 for label, *columns in zip(labels, ours.T, theirs.T, strict=True)
             ]
-        return {"comparisons": found, "events": 0}
+        replayed = self.engine == "simpy" and needs_event_engine(self.scenario)
+        difference = difference_in_replay(self.scenario, rng) if replayed else None
+        return {"comparisons": found, "replay": difference, "events": 0}
 
 
 def twin_checks(scenario: Scenario, unanswered: list[Row], settings: Settings) -> list[TwinCheck]:
@@ -67,6 +84,7 @@ def twin_checks(scenario: Scenario, unanswered: list[Row], settings: Settings) -
     engine, checks = "simpy" if settings.engine == "compiled" else settings.engine, []
     for some in parts(model, measures):
         part = scenario.model_copy(update={"measures": tuple(some)})
+        part = part.model_copy(update={"measures": (*some, *_companions(part))})
         common: dict[str, Any] = {"content": part.content_hash(), "seed": settings.seed}
         checks.append(TwinCheck(scenario=part, engine=engine, events=_TWIN_REPLICATES * _STEPS, **common))
     return checks
@@ -74,11 +92,25 @@ def twin_checks(scenario: Scenario, unanswered: list[Row], settings: Settings) -
 
 def mismatch(results: list[Result], alpha: float) -> str | None:
     """The plainest difference between the engines, in words, or None if they match."""
+    if difference := next(filter(None, (result["replay"] for result in results)), None):
+        return difference
     comparisons = [one for result in results for one in result["comparisons"]]
     label, score, ours, theirs = max(comparisons, key=lambda one: one[1])
     if score <= -special.ndtri(alpha / (2 * len(comparisons))):
         return None
     return f"in short runs, {label} is {theirs:.4g} in SimPy and {ours:.4g} in the compiled engine"
+
+
+def _companions(part: Scenario) -> list[BaseMeasure]:
+    """The counts of who is served, where that matters: a time among the wrong customers may be close."""
+    quantities = {one.question.quantity for one in part.measures if one.question}
+    if not (quantities & _OF_CUSTOMERS and needs_event_engine(part)):
+        return []
+    assert isinstance(part.model, Queue)
+    kinds = {"the throughput": Throughput} | (
+        {"the share who abandon": AbandonmentProbability} if part.model.patience else {}
+    )
+    return [kind(name=name, customer_class=part.measures[0].customer_class) for name, kind in kinds.items()]
 
 
 def _as_means(measure: Any, estimates: list[float]) -> BaseMeasure:

@@ -6,18 +6,20 @@ import numpy as np
 
 from ....scenarios import Array, InputError, Law, Queue, Start
 from ...kernels.jumps import tabulate
-from ...kernels.orbit import make_flows, padded, workspace
-from ..draws import Draws, draws_of
-from .disciplines import BY_NAME, ORBIT, SHARING
-from .system import CLASS, NONE, OUTCOME, PROCESS, UNLIMITED, Orbits, Rules
+from ..draws import Script, keys_of
+from . import supplies
+from .parts.disciplines import BY_NAME, ORBIT, SHARING
+from .state.system import CLASS, NONE, OUTCOME, PROCESS, SYSTEM, UNLIMITED
 from .traffic import arrival_blocks, class_loads, largest_batch, rounding
 
 MOST_CUSTOMERS = 2**24
-"""In the system at once. They take about 3 GB."""
+"""In the system at once. They take about 4 GB."""
 
 _WITHIN_A_SLOT = 0.1
 _ENDLESS_LINE = 2**14
 """A class that the servers cannot keep up with never runs out of so many, and needs no more."""
+_USUAL_SERVICES = 2
+"""For each server: the work at which a queue is taken to be half crowded."""
 
 
 class Blueprint:
@@ -27,103 +29,109 @@ class Blueprint:
         queue: The model.
         start: The state at time 0.
         watched: The one class that traces show, if not all.
+        script: Draws to use in place of random ones.
+
+    Attributes:
+        systems: One system, in which only the fields of `RULES` are set.
+        margin: The most customers that one step can bring, or draws that it can take from one stream.
+        controls: The places of the surprises that serve as controls.
     """
 
-    def __init__(self, queue: Queue, start: Start, watched: int | None) -> None:
-        self._queue = queue
-        self.streams: list[Draws] = []
-        self.stream_of: dict[str, int] = {}
-        """For each law that has a stream, by its key."""
-        self.flow_keys: list[str] = []
-        self._flows: list[tuple[Law, Array]] = []
+    def __init__(self, queue: Queue, start: Start, watched: int | None, script: Script | None) -> None:
+        self._queue, self._script = queue, script or {}
+        self.streams: list[supplies.Stream] = []
         self._jumps: list[list[tuple[float, int, int, int]]] = []
         """For each Markov state: the rate, the next state, the customers and the class of each jump."""
-
-        arrivals = [key for key in queue.laws if key.endswith("arrival")]
-        services = [key for key in queue.laws if key.endswith("service")]
-        processes = [self._process(key, kind, start.arrival_phase) for kind, key in enumerate(arrivals)]
-        correlated = not queue.services[0].independent
-        if correlated:
-            processes.append(self._process("service", 0, start.service_phase))
-        self.processes = np.array(processes, PROCESS)
 
         at_start = start.class_levels(queue)
         if sum(at_start) > MOST_CUSTOMERS // 2:
             raise InputError(
                 f"start {start.name!r}: the simulator holds at most {MOST_CUSTOMERS // 2:,} customers"
             )
-        streams = [NONE if correlated else self._stream(key) for key in services]
-        self.classes = np.zeros(len(services), CLASS)
-        self.classes["stream"], self.classes["at_start"] = streams, at_start
-        self.classes["most"] = _most_kept(queue, watched)
+        correlated = not queue.services[0].independent
+        self.classes = np.zeros(len(queue.services), CLASS)
+        self.classes["stream"] = [
+            NONE if correlated else self._stream(key) for key in keys_of(queue, "service")
+        ]
+        self.classes["watched"] = [watched in (None, kind) for kind in range(len(self.classes))]
+        self.classes["at_start"], self.classes["most"] = at_start, _most_kept(queue, watched)
 
-        discipline = ORBIT if queue.retrial_rate else BY_NAME[queue.discipline]
-        servers, (least_bulk, most_bulk) = int(min(queue.servers, UNLIMITED)), queue.bulk or (1, 1)
-        self.rules = Rules(
-            discipline=discipline,
-            servers=servers,
-            seats=UNLIMITED if discipline == SHARING else servers,
-            capacity=queue.capacity or UNLIMITED,
-            n_policy=queue.n_policy,
-            least_bulk=least_bulk,
-            most_bulk=most_bulk,
-            population=queue.population or 0,
-            retrial_rate=float(queue.retrial_rate or 0),
-            sources=len(arrivals),
-            batch_stream=NONE if queue.batch is None else self._add(_batch_sizes(queue.batch)),
-            patience_stream=self._stream("patience"),
-            vacation_stream=self._stream("vacation"),
-            first_service_stream=NONE if correlated else self._first_stream("service", start.service_phase),
-            service_process=len(arrivals) if correlated else NONE,
-            on_at_start=start.serving,
-            slots=queue.discrete,
-            instant=_WITHIN_A_SLOT if queue.discrete else rounding(queue),
-            watched=NONE if watched is None else watched,
-            margin=max(largest_batch(queue), sum(at_start)) + 2,
-        )
+        arrivals = enumerate(keys_of(queue, "arrival"))
+        processes = [self._process(key, kind, start.arrival_phase) for kind, key in arrivals]
+        if correlated:
+            processes.append(self._process("service", 0, start.service_phase))
+        self.processes = np.array(processes, PROCESS)
         rows = self._jumps or [[(1.0, 0, 0, 0)]]
         self.jumps = tabulate([[jump[0] for jump in row] for row in rows], queue.discrete)
         self.outcomes = np.zeros(len(self.jumps.cells), OUTCOME)
         for state, row in enumerate(rows):
             self.outcomes[state << self.jumps.shift :][: len(row)] = [jump[1:] for jump in row]
-        pairs = [law.matrices(queue.discrete) for law, _ in self._flows]
-        self.flows = make_flows([(C, [D]) for C, D in pairs], queue.discrete) if pairs else None
 
-    def orbits(self) -> Orbits | None:
-        """Fresh orbits for one run."""
-        if self.flows is None:
-            return None
-        initial = np.array([padded(self.flows, point) for _, point in self._flows])
-        return Orbits(self.flows, initial, initial.copy(), workspace(self.flows))
+        rules = _keys_as_numbers(queue) | {
+            "on_at_start": start.serving,
+            "batch_stream": self._batch_stream(),
+            "vacation_stream": self._stream("vacation"),
+            "patience_stream": self._stream("patience"),
+            "first_service_stream": NONE
+            if correlated
+            else self._first_stream("service", start.service_phase),
+            "service_process": len(queue.arrivals) if correlated else NONE,
+            "restarts": any(stream.remembers for stream in self.streams),
+            "stream_count": len(self.streams),
+            "process_count": len(self.processes),
+            "jump_shift": self.jumps.shift,
+        }
+        self.systems = np.zeros(1, SYSTEM)
+        for name, value in rules.items():
+            self.systems[name] = value
+        # Correlated service is drawn as it begins, which it may at all the servers at once.
+        seated = queue.servers if correlated and queue.servers < math.inf else 0
+        self.margin = int(max(largest_batch(queue), sum(at_start), seated)) + 2
+        self.controls = supplies.controls_of(self.streams)
 
-    def _add(self, draws: Draws) -> int:
-        self.streams.append(draws)
+    def _add(self, stream: supplies.Stream) -> int:
+        self.streams.append(stream)
         return len(self.streams) - 1
 
     def _stream(self, key: str) -> int:
-        if key not in self._queue.laws:
-            return NONE
-        self.stream_of[key] = self._add(draws_of(self._queue.laws[key], self._queue.discrete))
-        return self.stream_of[key]
+        if key in self._script:
+            return self._add(supplies.scripted(self._script[key]))
+        if key in self._queue.laws:
+            return self._add(supplies.renewals(self._queue.laws[key], self._queue.discrete))
+        return NONE
+
+    def _batch_stream(self) -> int:
+        if self._queue.batch is None or "batch" in self._script:
+            return self._stream("batch")
+        return self._add(supplies.batch_sizes(self._queue.batch))
 
     def _first_stream(self, key: str, phase: Array | None) -> int:
         """That of intervals which begin in the start's phase, if that makes a difference."""
         if phase is None or len(phase) == 1:
             return NONE
-        return self._add(draws_of(self._queue.laws[key], self._queue.discrete, phase))
+        return self._add(supplies.renewals(self._queue.laws[key], self._queue.discrete, phase))
 
     def _process(self, key: str, kind: int, phase: Array | None) -> tuple[int, ...]:
         """The fields of `PROCESS`."""
         law, discrete = self._queue.laws[key], self._queue.discrete
-        if has_stream(key, law, discrete):
-            return self._stream(key), self._first_stream(key, phase), NONE, NONE, 0, 0, kind
-        initial = law.initial(discrete) if phase is None else phase
-        if law.signed:
-            self._flows.append((law, initial))
-            self.flow_keys.append(key)
-            return NONE, NONE, len(self._flows) - 1, NONE, 0, 0, kind
-        first, quiet = len(self._jumps), law.matrices(discrete)[0]
-        blocks = [(quiet - np.diag(quiet.diagonal()), 0, kind), *arrival_blocks(law, kind, discrete)]
+        stream = first_stream = initial_state = NONE
+        if key in self._script or _is_drawn_ahead(law, discrete):
+            stream, first_stream = self._stream(key), self._first_stream(key, phase)
+        else:
+            initial = law.initial(discrete) if phase is None else phase
+            if law.signed:
+                stream = self._add(supplies.orbit_intervals(key, law, discrete, initial))
+            else:
+                initial_state = self._add_chain(law, kind, initial)
+        return stream, first_stream, initial_state, 0, 0, kind, NONE
+
+    def _add_chain(self, law: Law, kind: int, initial: Array) -> int:
+        """Add a state for each phase, and return one more, whose jump chooses the phase at time 0."""
+        first, quiet = len(self._jumps), law.matrices(self._queue.discrete)[0]
+        blocks = [
+            (quiet - np.diag(quiet.diagonal()), 0, kind),
+            *arrival_blocks(law, kind, self._queue.discrete),
+        ]
         for source in range(len(quiet)):
             self._jumps.append(
                 [
@@ -132,22 +140,41 @@ class Blueprint:
                     for target in np.flatnonzero(block[source] > 0)
                 ]
             )
-        # One more state, whose jump chooses the phase at time 0.
         self._jumps.append(
             [(float(initial[j]), first + int(j), 0, kind) for j in np.flatnonzero(initial > 0)]
         )
-        return NONE, NONE, NONE, len(self._jumps) - 1, 0, 0, kind
+        return len(self._jumps) - 1
 
 
-def has_stream(key: str, law: Law, discrete: bool) -> bool:
-    """Whether a law's intervals are drawn ahead. Arrivals with phases are not: measures may see those."""
-    seen = key.endswith("arrival") and not law.signed and law.phase_count(discrete) > 1
-    return law.independent and not seen
+def _is_drawn_ahead(law: Law, discrete: bool) -> bool:
+    """Whether a process is a stream of renewals. One with phases is not, since measures may see those."""
+    return law.independent and (law.signed or law.phase_count(discrete) == 1)
 
 
-def _batch_sizes(chances: Array) -> Draws:
-    cumulative = np.cumsum(chances)
-    return lambda rng, count: 1.0 + np.searchsorted(cumulative, rng.random(count) * cumulative[-1], "right")
+def _keys_as_numbers(queue: Queue) -> dict[str, float]:
+    """The fields of `RULES` that follow from the queue alone."""
+    discipline = ORBIT if queue.retrial_rate else BY_NAME[queue.discipline]
+    servers, (least_bulk, most_bulk) = int(min(queue.servers, UNLIMITED)), queue.bulk or (1, 1)
+    busy = min(float(class_loads(queue).sum()), servers)
+    return {
+        "discipline": discipline,
+        "servers": servers,
+        "seats": UNLIMITED if discipline == SHARING else servers,
+        "capacity": queue.capacity or UNLIMITED,
+        "n_policy": queue.n_policy,
+        "least_bulk": least_bulk,
+        "most_bulk": most_bulk,
+        "population": queue.population or 0,
+        "retrial_rate": queue.retrial_rate or 0,
+        "paced": discipline in (SHARING, ORBIT) or queue.population is not None,
+        "sources": len(queue.arrivals),
+        "class_count": len(queue.services),
+        "slots": queue.discrete,
+        "instant": _WITHIN_A_SLOT if queue.discrete else rounding(queue),
+        "usual_work": _USUAL_SERVICES
+        * max(busy, 1)
+        * max(law.moment(1, queue.discrete) for law in queue.services),
+    }
 
 
 def _most_kept(queue: Queue, watched: int | None) -> Array:

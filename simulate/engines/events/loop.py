@@ -5,142 +5,166 @@ The kernel can stop after any record, and go on from there when it is called aga
 
 import numpy as np
 
-from ...kernels import Integers, heap
-from ...kernels.jit import inline, kernel, rarely
-from ..trace import ADMITTED, BEGUN, LOST, STEP, Stop, Trace, has_room, is_hit, write
-from .arrivals import arrive, begin_arrivals, pace_population
-from .customers import leave, lose_patience
-from .disciplines import ORBIT, SHARING, empty_line
-from .processes import restart_processes
-from .retrials import pace_retrials, retry
-from .servers import release_server, seat_customers
-from .sharing import pace_sharing, speed
-from .system import (
+from ...kernels import Integers
+from ...kernels.jit import inline, kernel, rarely, subroutine
+from ..trace import ADMITTED, BEGUN, LOST, STEP, SURPRISE_STRIDE, Stop, Trace, has_room, is_hit, write
+from .parts.arrivals import arrive, begin_arrivals, pace_population
+from .parts.customers import leave, lose_patience, stop_timer
+from .parts.disciplines import ORBIT, SHARING, empty_line
+from .parts.processes import restart_processes
+from .parts.retrials import pace_retrials, retry
+from .parts.servers import release_server, seat_customers
+from .parts.sharing import pace_sharing, speed
+from .parts.vacations import end_vacation, switch_off, wake_if_needed
+from .state import heap
+from .state.calendar import (
     ABANDONMENT,
     ARRIVAL,
-    COMPLETION,
     END_OF_VACATION,
-    FIRST_SOURCE_TIMER,
-    NONE,
     RETRIAL,
     SHARED_COMPLETION,
-    System,
-    cancel_timer,
-    row,
+    clear_calendar,
+    first_timer,
+    new_timer,
     stage_of,
+    timer_of,
 )
-from .vacations import end_vacation, switch_off, wake_if_needed
+from .state.streams import note_surprises
+from .state.system import END_OF_LINE, NONE, System, process_of, row
 
 DONE, FULL, SHORT = range(3)
 """Why the kernel stops: it begins no more paths, it has written its records, or it needs draws or room."""
 
 
 @kernel
-def advance(system: System, stop: Stop, trace: Trace, busy: Integers, waiting: Integers, records: int) -> int:
-    """Write paths into the first so many `records` of the trace."""
-    state, rules = system.state[0], system.rules
-    while True:
-        if rarely(state.short != 0):
-            return SHORT
-        if rarely(state.record == records):
+def advance(
+    systems: np.ndarray, stop: Stop, trace: Trace, busy: Integers, waiting: Integers, records: int
+) -> int:
+    """Write paths of the one system in `systems` into the first so many `records` of the trace."""
+    system = systems[0]
+    while not rarely(system.short != 0):
+        record = system.record
+        if rarely(record == records):
+            note_surprises(system, record - 1)
             return FULL
-        at_start = state.under_way == 0
-        if rarely(at_start) and not has_room(trace, state.path, stop):
-            return DONE
-        if state.admitted + state.lost == 0:  # or else the last batch has records yet to be written
-            if rarely(at_start):
-                _begin_path(system, stop)
-            else:
+        at_start = system.under_way == 0
+        if system.admitted + system.lost == 0:  # or else the last batch has records yet to be written
+            if not rarely(at_start):
                 _handle_events(system)
+            elif has_room(trace, system.path, stop):
+                _begin_path(system, stop.hits[system.path], stop.drain)
+            else:
+                return DONE
             _settle(system, at_start)
 
-        event = BEGUN if at_start else STEP | _next_arrival_flag(system)
-        record, phase = np.uint64(state.record), system.processes[0].state
-        write(trace, state.record, state.now, state.watched_level, phase, event)
-        busy[record] = min(state.watched_busy, rules.servers)
-        waiting[record] = state.watched_level - state.watched_in_service
-        state.record += 1
-        if state.hits > 0:
-            state.hits -= is_hit(stop.hit, state.watched_level, phase, event)
-        complete = (state.now > stop.horizon[state.path]) & (state.hits <= 0) & (state.awaited == 0)
-        if rarely(complete | (state.now > stop.deadline)):
-            state.path += 1
-            trace.bounds[state.path] = state.record
-            state.under_way = state.admitted = state.lost = 0
+        event, phase = BEGUN if at_start else STEP | _next_arrival_flag(system), process_of(system, 0).state
+        write(trace, record, system.now, system.watched_level, phase, event)
+        busy[np.uint64(record)] = min(system.watched_busy, system.servers)
+        waiting[np.uint64(record)] = system.watched_level - system.watched_in_service
+        system.record = record + 1
+        if rarely(record & (SURPRISE_STRIDE - 1) == 0):
+            note_surprises(system, record)
+
+        if system.hits > 0:
+            system.hits -= is_hit(stop.hit, system.watched_level, phase, event)
+        complete = (
+            system.now > stop.horizon[np.uint64(system.path)] and system.hits <= 0 and not system.awaited
+        )
+        if rarely(complete or system.now > stop.deadline):
+            system.path += 1
+            trace.bounds[system.path] = system.record
+            system.under_way = system.admitted = system.lost = 0
+            system.short |= system.restarts
+    return SHORT
 
 
 @inline
 def _next_arrival_flag(system: System) -> int:
     """In a batch, the admitted come before the lost."""
-    state = system.state[0]
-    admitted = state.admitted > 0
-    lost = (state.lost > 0) & (not admitted)
-    state.admitted -= admitted
-    state.lost -= lost
+    admitted = system.admitted > 0
+    lost = (system.lost > 0) & (not admitted)
+    system.admitted -= admitted
+    system.lost -= lost
     return ADMITTED * admitted + LOST * lost
 
 
-@inline
-def _begin_path(system: System, stop: Stop) -> None:
-    state = system.state[0]
-    heap.clear(system.calendar)
+@subroutine
+def _begin_path(system: System, hits: int, drain: bool) -> None:
+    clear_calendar(system)
     empty_line(system)
     heap.clear(system.serving)
-    state.now = state.attained = 0.0
-    state.level = state.busy = state.turns = state.steps = state.arrivals = state.awaited = 0
-    state.watched_level = state.watched_busy = state.watched_in_service = 0
-    state.spent, state.free, state.unused = NONE, NONE, FIRST_SOURCE_TIMER + system.rules.sources
-    state.under_way, state.hits = True, stop.hits[state.path]
-    state.last_awaited = state.hits * stop.drain
+    system.now = system.work = system.attained = 0.0
+    system.level = system.busy = system.turns = system.steps = system.arrivals = system.awaited = 0
+    system.watched_level = system.watched_busy = system.watched_in_service = 0
+    system.free, system.unused = NONE, END_OF_LINE + 1
+    system.under_way, system.hits, system.last_awaited = True, hits, hits * drain
+    if system.vacation_stream != NONE:
+        system.vacation_timer = new_timer(system, END_OF_VACATION, NONE)
+    if system.discipline == ORBIT:
+        system.retrial_timer = new_timer(system, RETRIAL, NONE)
+    if system.discipline == SHARING:
+        system.sharing_timer = new_timer(system, SHARED_COMPLETION, NONE)
     restart_processes(system)
     begin_arrivals(system)
-    state.on = True
-    if not system.rules.on_at_start:
+    system.on = True
+    if not system.on_at_start:
         switch_off(system)
 
 
 @inline
 def _handle_events(system: System) -> None:
     """Go to the next event. Its step has the rest of its slot, or else of its stage and instant."""
-    state, rules, timer = system.state[0], system.rules, heap.first(system.calendar)
-    due, stage = row(system, timer).due, stage_of(row(system, timer).event)
-    if due > state.now + rules.instant:
-        if rules.discipline == SHARING:
-            state.attained += (due - state.now) * speed(system)
-        state.now = due
-    state.steps += 1
+    timer = timer_of(system, first_timer(system))
+    stage = stage_of(timer.event)
+    if timer.due > system.now + system.instant:
+        _pass_time(system, timer.due)
+    system.steps += 1
     while True:
-        _handle(system, timer)
-        if rules.instant == 0:  # no two events coincide
+        _handle(system, timer.event, timer.owner)
+        if system.instant == 0:  # no two events coincide
             return
-        timer = heap.first(system.calendar)
-        if heap.size(system.calendar) == 0 or not rarely(row(system, timer).due <= state.now + rules.instant):
+        timer = timer_of(system, first_timer(system))
+        if not rarely(timer.due <= system.now + system.instant):
             return
-        if not rules.slots and (stage == stage_of(ARRIVAL) or stage != stage_of(row(system, timer).event)):
+        if not system.slots and (stage == stage_of(ARRIVAL) or stage != stage_of(timer.event)):
+            return
+        if timer.event == END_OF_VACATION and system.short:  # there may be any number of length 0
             return
 
 
 @inline
-def _handle(system: System, timer: int) -> None:
-    event = row(system, timer).event
-    if event == ARRIVAL:
-        arrive(system, timer)
-    elif rarely(event == END_OF_VACATION):
+def _pass_time(system: System, until: float) -> None:
+    time, system.now = until - system.now, until
+    system.work = max(system.work - time * min(system.busy, system.servers), 0.0)
+    if system.discipline == SHARING:
+        system.attained += time * speed(system)
+
+
+@inline
+def _handle(system: System, event: int, owner: int) -> None:
+    if event >= ARRIVAL:
+        arrive(system, owner)
+    elif rarely(owner == NONE):
+        _handle_own_timer(system, event)
+    else:
+        _depart(system, owner, event == ABANDONMENT)
+
+
+@subroutine
+def _handle_own_timer(system: System, event: int) -> None:
+    if event == END_OF_VACATION:
         end_vacation(system)
-    elif rarely(event == RETRIAL):
+    elif event == RETRIAL:
         retry(system)
     else:
-        _depart(system, timer, event)
+        _depart(system, heap.first(system.serving), False)
+        pace_sharing(system)  # another may be done at the same instant
 
 
 @inline
-def _depart(system: System, timer: int, event: int) -> None:
-    customer = heap.first(system.serving) if event == SHARED_COMPLETION else timer
-    if (event == COMPLETION) & (system.rules.instant == 0) & (system.rules.patience_stream == NONE):
-        system.state[0].spent = timer
-    else:
-        cancel_timer(system, timer)
-    if event == ABANDONMENT:
+def _depart(system: System, customer: int, abandons: bool) -> None:
+    stop_timer(system, customer)
+    if abandons:
         lose_patience(system, customer)
     else:
         release_server(system, customer)
@@ -148,21 +172,22 @@ def _depart(system: System, timer: int, event: int) -> None:
         following = row(system, customer).next
         leave(system, customer)
         customer = following
-    if event == SHARED_COMPLETION:
-        pace_sharing(system)  # another may be done at the same instant
 
 
 @inline
 def _settle(system: System, at_start: bool) -> None:
     """After the events of a step: servers go on and take customers, and timers follow the new rates."""
-    state, rules = system.state[0], system.rules
     wake_if_needed(system)
     seat_customers(system, at_start)
-    if rules.discipline == SHARING:
+    if system.paced:
+        _pace_timers(system)
+
+
+@subroutine
+def _pace_timers(system: System) -> None:
+    if system.discipline == SHARING:
         pace_sharing(system)
-    if rules.discipline == ORBIT:
+    if system.discipline == ORBIT:
         pace_retrials(system)
-    if rules.population:
+    if system.population:
         pace_population(system)
-    rows = state.unused + rules.margin
-    state.short |= (rows > len(system.customers)) | (state.visits + rows > len(system.visits))

@@ -6,9 +6,8 @@ from typing import Any
 
 import simpy
 
-from ....scenarios import BMAP, MMAP, Array, Law
+from ....scenarios import BMAP, MMAP, Array
 from .disciplines import Job
-from .laws import moves, pick
 
 Activity = Generator[simpy.Event, Any, None]
 System = Any
@@ -25,10 +24,10 @@ class Stage(IntEnum):
     ARRIVAL = 6
 
 
-def source(system: System, law: Law, kind: int, phase: Array | None) -> Activity:
+def source(system: System, key: str, kind: int, phase: Array | None) -> Activity:
     """The arrivals of one stream, which is that of the class `kind` unless it is an MMAP."""
     queue, log, rng = system.queue, system.log, system.rng
-    stream, has_phase = moves(law, queue.discrete, phase, rng), "arrival" in queue.laws
+    law, stream, has_phase = queue.laws[key], system.variates.moves(key, phase), key == "arrival"
     log.phase = next(stream)[1] * has_phase
     for duration, next_phase, event in stream:
         # A whole population sends at this pace, but only those who are outside come.
@@ -36,7 +35,7 @@ def source(system: System, law: Law, kind: int, phase: Array | None) -> Activity
         log.phase = next_phase * has_phase
         if not event or (queue.population and rng.integers(queue.population) < log.level):
             continue
-        size = event if isinstance(law, BMAP) else 1 if queue.batch is None else 1 + pick(queue.batch, rng)
+        size = event if isinstance(law, BMAP) else system.variates.batch_size()
         system.arrive(size, event - 1 if isinstance(law, MMAP) else kind)
 
 

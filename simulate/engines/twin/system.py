@@ -8,11 +8,11 @@ from typing import Any
 import simpy
 
 from ....scenarios import Queue, Start
-from ..draws import has_atoms
+from ..draws import Script, has_atoms, keys_of
 from ..log import Customer, Log
 from . import parts
 from .disciplines import DISCIPLINES, Job
-from .laws import Random, intervals
+from .laws import Random, Variates
 from .parts import Activity, Stage
 
 
@@ -28,7 +28,15 @@ class _Timer(simpy.Event):
 class QueueingSystem:
     """Customers arrive, wait for a server, are served and leave."""
 
-    def __init__(self, env: simpy.Environment, queue: Queue, start: Start, rng: Random, log: Log) -> None:
+    def __init__(
+        self,
+        env: simpy.Environment,
+        queue: Queue,
+        start: Start,
+        rng: Random,
+        log: Log,
+        script: Script | None = None,
+    ) -> None:
         self.env, self.queue, self.rng, self.log = env, queue, rng, log
         self.discipline, self.shared = DISCIPLINES[queue.discipline], queue.discipline == "sharing"
         self.line: list[Job] = []
@@ -40,12 +48,13 @@ class QueueingSystem:
 
         self._correlated = not queue.services[0].independent
         phase = start.service_phase if self._correlated else None
-        self._service_times = [intervals(law, queue.discrete, phase, rng) for law in queue.services]
-        self._patience_times = queue.patience and intervals(queue.patience, False, None, rng)
-        self.vacation_times = queue.vacation and intervals(queue.vacation, False, None, rng)
+        self.variates = Variates(queue, rng, script or {})
+        self._service_times = [self.variates.intervals(key, phase) for key in keys_of(queue, "service")]
+        self._patience_times = queue.patience and self.variates.intervals("patience")
+        self.vacation_times = queue.vacation and self.variates.intervals("vacation")
 
-        for kind, law in enumerate(queue.arrivals):
-            env.process(parts.source(self, law, kind, start.arrival_phase))
+        for kind, key in enumerate(keys_of(queue, "arrival")):
+            env.process(parts.source(self, key, kind, start.arrival_phase))
         if not self.on:
             self._switch_off()
         self._first_phase = None if self._correlated else start.service_phase
@@ -89,9 +98,7 @@ class QueueingSystem:
         if self._correlated:
             bulk[-1].work = next(self._service_times[0])
         elif self._first_phase is not None:
-            bulk[-1].work = next(
-                intervals(self.queue.service, self.queue.discrete, self._first_phase, self.rng)
-            )
+            bulk[-1].work = next(self.variates.intervals("service", self._first_phase))
         self.services[bulk[-1]] = self.env.process(self._service(bulk))
         self._change_speed()
 

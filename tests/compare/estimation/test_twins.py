@@ -30,7 +30,7 @@ CLASSES = Scenario(
 )
 
 
-def desk(env, scenario, start, rng, log, restarts=False):
+def desk(env, scenario, start, rng, log, batch=2, restarts=False, counts_abandoned=False):
     server = simpy.PreemptiveResource(env)
 
     def visit(customer):
@@ -40,7 +40,9 @@ def desk(env, scenario, start, rng, log, restarts=False):
             with server.request(priority=rank, preempt=customer.customer_class == 0) as turn:
                 yield turn | patience
                 if not turn.triggered:
-                    return log.abandon(customer)
+                    if counts_abandoned:
+                        log.serve(customer)
+                    return log.depart(customer) if counts_abandoned else log.abandon(customer)
                 began, patience = env.now, env.event()
                 log.serve(customer)
                 try:
@@ -53,7 +55,7 @@ def desk(env, scenario, start, rng, log, restarts=False):
     while True:
         yield env.timeout(rng.exponential(1 / 0.4))
         name = "high" if rng.random() < 0.5 else "low"
-        for _ in range(2):
+        for _ in range(batch):
             env.process(visit(log.arrive(name)))
 
 
@@ -73,8 +75,9 @@ def test_a_users_model_with_classes_batches_and_abandonment_matches():
     assert difference() is None
 
 
-def test_a_preempted_job_that_restarts_is_found():
-    assert "in the compiled engine" in difference(restarts=True)
+@pytest.mark.parametrize("fault", [{"batch": 1}, {"restarts": True}, {"counts_abandoned": True}])
+def test_a_fault_in_it_is_found(fault):
+    assert "in the compiled engine" in difference(**fault)
 
 
 def test_a_scenario_that_no_solver_answers_is_simulated_and_passes(tmp_path):

@@ -1,18 +1,17 @@
 """The event engine against its SimPy twin, on the same draws: every customer must fare alike in both."""
 
 import tracemalloc
-import zlib
 
 import numpy as np
 import pytest
 
 from qbdlab.scenarios import LossProbability, Mean, Queue, Scenario, Start
-from qbdlab.simulate.engines import draws
+from qbdlab.simulate import Log
 from qbdlab.simulate.engines.engine import BUFFER, PathTooLongError
-from qbdlab.simulate.engines.events import building
 from qbdlab.simulate.engines.events.hazard_queue import HazardQueueEngine
-from qbdlab.simulate.engines.trace import ARRIVAL, Stop
-from qbdlab.simulate.engines.twin import laws
+from qbdlab.simulate.engines.trace import Stop
+from qbdlab.simulate.engines.twin.disciplines import DISCIPLINES
+from qbdlab.simulate.experiments import replay
 from qbdlab.simulate.experiments.long_run import LongRun
 from qbdlab.simulate.experiments.preparation import engine_for
 from qbdlab.simulate.observers.tallies import ARRIVALS
@@ -58,20 +57,17 @@ QUEUES = {
     "priority": {"classes": CLASSES, "servers": 2, "discipline": "priority", "capacity": 8},
     "preemptive": {"classes": CLASSES, "servers": 2, "discipline": "preemptive", "patience": gamma(5)},
     "preemptive with ties": {"classes": TIED_CLASSES, "servers": 2, "discipline": "preemptive"},
+    "sums that round": TIED | {"service": {"kind": "deterministic", "value": 0.1 + 0.2}, "capacity": 3},
+    "times that underflow": SMOOTH | {"arrival": gamma(1, 90), "service": gamma(1, 90), "capacity": 3},
+    "batches in slots": {
+        "time": "discrete",
+        "arrival": {"kind": "geometric", "p": 0.4},
+        "service": {"kind": "geometric", "p": 0.4},
+        "batch": [0.5, 0.3, 0.2],
+        "servers": 2,
+        "capacity": 6,
+    },
 }
-
-
-@pytest.fixture
-def same_draws(monkeypatch):
-    """Each law has one sequence of draws, however it is asked for them."""
-
-    def draws_of(law, discrete, phase=None):
-        own = np.random.default_rng(zlib.crc32(law.model_dump_json().encode()))
-        sequence = iter(draws.draws_of(law, discrete)(own, 4 * BUFFER))
-        return lambda _, count: np.fromiter(sequence, float, count)
-
-    monkeypatch.setattr(building, "draws_of", draws_of)
-    monkeypatch.setattr(laws, "draws_of", draws_of)
 
 
 def engine_of(fields, choice, name="sojourn", **keys):
@@ -80,31 +76,33 @@ def engine_of(fields, choice, name="sojourn", **keys):
     )
 
 
-def one_path(engine, start, arrivals):
-    """The visits of the first arrivals, and the counts at fixed times."""
-    stop = Stop(np.full(1, -1.0), np.full(1, arrivals), engine.hit(ARRIVAL), drain=True, departed=True)
-    (trace,) = engine.paths(start, stop, np.random.default_rng(0), True, 10**6)
-    visits = trace.detail.visits[
-        (trace.detail.visits["number"] > 0) & (trace.detail.visits["number"] <= arrivals)
-    ]
-    visits = np.sort(visits, order="number")
-    records = np.searchsorted(trace.clock[: trace.steps + 1], np.arange(0.05, 40, 0.1), "right") - 1
-    counts = [one[records] for one in (trace.level[0], trace.detail.busy, trace.detail.waiting)]
-    return np.array([visits[field] for field in ("number", "wait", "sojourn", "served")]), np.array(counts)
+def replayed(fields):
+    watched = {"customer_class": "b"} if "classes" in fields else {}
+    measure = Mean(name="sojourn", of="sojourn_time", customers=[1], **watched)
+    scenario = Scenario(model=Queue(**fields), measures=[measure], starts=[Start(name="three", level=3)])
+    return replay.difference_in_replay(scenario, np.random.default_rng(0), steps=800)
 
 
-@pytest.mark.usefixtures("same_draws")
 @pytest.mark.parametrize("name", QUEUES)
 def test_both_engines_give_each_customer_the_same_times(name):
-    fields = QUEUES[name]
-    watched = {"customer_class": "b"} if "classes" in fields else {}
-    start = Start(name="three", level=3)
-    ours, twin = (
-        one_path(engine_of(fields, one, name, **watched), start, 300) for one in ("compiled", "simpy")
+    assert replayed(QUEUES[name]) is None
+
+
+def test_a_fault_too_fine_for_any_statistic_shows_in_the_replay(monkeypatch):
+    def first_to_begin(newcomer, in_service):
+        lowest = max(in_service, key=lambda job: job.kind)
+        return lowest if lowest.kind > newcomer.kind else None
+
+    monkeypatch.setitem(
+        DISCIPLINES, "preemptive", DISCIPLINES["preemptive"]._replace(displace=first_to_begin)
     )
-    assert ours[0].shape[1] > 150
-    np.testing.assert_allclose(ours[0], twin[0], atol=1e-9)
-    np.testing.assert_array_equal(ours[1], twin[1])
+    assert "on the same draws" in replayed(QUEUES["preemptive"])
+
+
+def test_abandoned_customers_who_count_as_served_show_in_the_replay(monkeypatch):
+    leave = Log._leave
+    monkeypatch.setattr(Log, "_leave", lambda *stay, served: leave(*stay, served=True))
+    assert "is served" in replayed(QUEUES["lcfs"])
 
 
 @pytest.mark.parametrize("discipline", ["fcfs", "srpt", "sharing"])
