@@ -14,7 +14,7 @@ from .state.calendar import NODE, TIMER
 from .state.streams import STREAM, SURPRISES
 from .state.system import CUSTOMER, END_OF_LINE
 
-_LEAST_BLOCK, _LARGEST_BLOCK = 2**6, 2**14
+_LEAST_BLOCK, _LARGEST_BLOCK = 2**4, 2**14
 """The draws that are made ahead for one stream. Too many would not stay in the processor's cache."""
 _DRAWS_A_RECORD = 0.52
 """From one stream: a little more than a plain queue takes."""
@@ -102,7 +102,9 @@ class Session:
 
     def _hand_over(self, paths: int, surprises: np.ndarray | None) -> Trace:
         visits, self.system["visit_count"] = self._tables["visits"][: self.system["visit_count"]], 0
-        return self.trace.first(paths)._replace(detail=Detail(self._counts[0], self._counts[1], visits, surprises))
+        return self.trace.first(paths)._replace(
+            detail=Detail(self._counts[0], self._counts[1], visits, surprises)
+        )
 
     def _resupply(self) -> None:
         system, streams = self.system, self._tables["streams"]

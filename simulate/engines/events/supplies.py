@@ -44,9 +44,10 @@ def renewals(law: Law, discrete: bool, phase: Array | None = None) -> Stream:
 
 def orbit_intervals(key: str, law: Law, discrete: bool, phase: Array) -> Stream:
     """The successive intervals of a RAP that begins at the point `phase`."""
+    flows = process_flows(law, discrete)
 
     def begin(rng: Random) -> Supply:
-        orbit = Orbit(process_flows(law, discrete), phase, rng)
+        orbit = Orbit(flows, phase, rng)
 
         def supply(count: int) -> Array:
             intervals = np.empty(count)
