@@ -1,9 +1,9 @@
 """Exact sampling of an orbit: a row vector a that flows as a exp(Ct), renormalised, and jumps to aD/(aD1).
 
-The next jump comes when the survival a exp(Ct) 1 falls to a uniform draw. The root is counted in *spans* h,
-one digit at a time from the highest, on a *ladder* whose *rungs* are the matrices exp(C h k radix^digit).
-Within the last span it is found to full precision on the Taylor series. No eigenvector is involved, so
-complex and repeated eigenvalues are nothing special.
+Time is cut into *spans* h. The next jump falls in the span where the survival a exp(Ct) 1 passes a uniform
+draw. That span is counted one digit at a time from the highest, on a *ladder* whose *rungs* are the matrices
+exp(C h k radix^digit). Within it the density is nearly flat, and a Taylor series to full precision, so the
+time is drawn by rejection. No eigenvector is involved: complex and repeated eigenvalues are nothing special.
 """
 
 import math
@@ -15,18 +15,18 @@ from scipy.linalg import expm
 
 from ...scenarios import Array, InputError, NegativeIntensityError
 from . import Integers
-from .jit import inline, kernel
+from .jit import inline, kernel, rarely, select
+from .quads import ZEROS, Quad, multiply_add, read, write
 from .random_bits import Bits, uniform
 
-_SPAN = 2.0**-7  # of h times the norm of C
-_DEGREE = 6  # the first term left out is below 1e-18
+_SPAN = 0.25  # of h times the norm of C
+_TERMS = 13  # the first term left out is below 1e-17
 _DOUBLINGS = 64  # the ladder reaches 2**64 spans
 _WIDE_RADIX = 32  # for short vectors, whose survival on all rungs of a digit is found at once
 _SCAN_STEPS = 4096
 _SCAN_FINENESS = 64  # the scan takes so many steps in the time that few orbits outlast
 _SCAN_SURVIVAL = 1e-13  # and goes on until the survival is this small
-_NEWTON_STEPS = 60  # as many as bisection alone would need for full precision
-_UNROLLED = 4  # shorter vectors are padded to this size, for which the loops are compiled away
+_UNROLLED = 4  # for vectors of one quad the loops are compiled away
 _ROUNDING = 1e-7  # an intensity may be this far below 0, relative to the terms of its sum
 
 NEGATIVE = -1.0
@@ -34,22 +34,25 @@ NEGATIVE = -1.0
 
 
 class Flows(NamedTuple):
-    """Several flows, each with its jumps, padded with zeros to one size. The first axis is the flow."""
+    """Several flows, each with its jumps, padded with zeros to whole quads. The first axis is the flow."""
 
     span: Array
     digits: Integers
     ladder: Array
-    """Rung radix × digit + k is exp(C h k radix^digit), transposed. In slots it is that power of C."""
+    """Rung radix × digit + k is exp(C h k radix^digit). In slots it is that power of C."""
     survival: Array
     """Shape (flows, digits, size, radix): the row sums of each rung."""
     scan_step: Array
     series: Array
-    """(Ch)^k / k! for k up to the degree, transposed."""
-    series_sums: Array
+    """The terms (Ch)^k / k!."""
+    density: Array
+    """Shape (flows, size, terms): each term times the rates of all jumps."""
     jumps: Array
-    """The matrices D, transposed."""
+    """The matrices D."""
     intensity: Array
-    """The row sums of each D and, in slots, of C: what must not be negative."""
+    """Shape (flows, size, 4): the row sums of each D and, in slots, of C. They must not be negative."""
+    kinds: int
+    """Of jumps: 1 or 2."""
     discrete: bool
     unrolled: tuple[int, ...]
     """As long as the vectors if they are short, else empty. A tuple's length is known when compiling."""
@@ -57,13 +60,13 @@ class Flows(NamedTuple):
 
 def make_flows(flows: Sequence[tuple[Array, Sequence[Array]]], discrete: bool) -> Flows:
     """Tables for pairs of a flow matrix C and its jump matrices D, which may change the vector's size."""
-    size = max(_UNROLLED, *(max(matrix.shape) for C, jumps in flows for matrix in (C, *jumps)))
+    size = 4 * math.ceil(max(max(matrix.shape) for C, jumps in flows for matrix in (C, *jumps)) / 4)
 
     def stacked(groups: Sequence[Sequence[Array]]) -> Array:
         stack = np.zeros((len(groups), max(map(len, groups)), size, size))
         for index, group in enumerate(groups):
             for place, matrix in enumerate(group):
-                stack[index, place, : matrix.shape[1], : matrix.shape[0]] = matrix.T
+                stack[index, place, : matrix.shape[0], : matrix.shape[1]] = matrix
         return stack
 
     spans = [1.0 if discrete else _SPAN / (np.abs(C).sum(axis=1).max() or 1.0) for C, _ in flows]
@@ -76,31 +79,34 @@ def make_flows(flows: Sequence[tuple[Array, Sequence[Array]]], discrete: bool) -
         for step, count in zip(steps, digits, strict=True)
     ]
     scan_steps = [
-        [_flow(step, max(spans // _SCAN_FINENESS, 1), discrete)]
-        for step, spans in zip(steps, lifetimes, strict=True)
+        [_flow(step, spans / _SCAN_FINENESS, discrete)] for step, spans in zip(steps, lifetimes, strict=True)
     ]
-    terms = [
-        [np.linalg.matrix_power(step, k) / math.factorial(k) for k in range(_DEGREE + 1)] for step in steps
-    ]
+    terms = [[np.linalg.matrix_power(step, k) / math.factorial(k) for k in range(_TERMS)] for step in steps]
     ladder, series = stacked(ladders), stacked(terms)
+    jump_matrices, intensity = stacked([jumps for _, jumps in flows]), np.zeros((len(flows), size, 4))
     checked = stacked([[*jumps, C] if discrete else jumps for C, jumps in flows])
+    intensity[:, :, : checked.shape[1]] = checked.sum(axis=3).swapaxes(1, 2)
+    density = np.einsum("fkij,fj->fik", series, jump_matrices.sum(axis=(1, 3)))
     return Flows(
         np.array(spans),
         np.array(digits),
         ladder,
-        ladder.sum(axis=2).reshape(len(flows), -1, radix, size).swapaxes(2, 3).copy(),
+        ladder.sum(axis=3).reshape(len(flows), -1, radix, size).swapaxes(2, 3).copy(),
         stacked(scan_steps)[:, 0].copy(),
         series,
-        series.sum(axis=2),
-        stacked([jumps for _, jumps in flows]),
-        checked.sum(axis=2),
+        np.pad(density, ((0, 0), (0, 0), (0, -_TERMS % 4))).copy("C"),
+        jump_matrices,
+        intensity,
+        jump_matrices.shape[1],
         discrete,
         (0,) * size if size == _UNROLLED else (),
     )
 
 
-def _flow(step: Array, spans: int, discrete: bool) -> Array:
-    return np.linalg.matrix_power(step, spans) if discrete else np.asarray(expm(step * float(spans)))
+def _flow(step: Array, spans: float, discrete: bool) -> Array:
+    return (
+        np.linalg.matrix_power(step, math.ceil(spans)) if discrete else np.asarray(expm(step * float(spans)))
+    )
 
 
 def _lifetime(step: Array, discrete: bool) -> int:
@@ -115,7 +121,7 @@ def _lifetime(step: Array, discrete: bool) -> int:
 
 def workspace(flows: Flows) -> Array:
     """Room for a kernel's intermediate vectors."""
-    return np.zeros(flows.ladder.shape[-1] + _DEGREE + 1)
+    return np.zeros(flows.ladder.shape[-1])
 
 
 def padded(flows: Flows, point: Array) -> Array:
@@ -128,7 +134,7 @@ def scan(flows: Flows, flow: int, point: Array, name: str) -> None:
     for _ in range(_SCAN_STEPS):
         if _is_negative(flows, flow, point):
             raise negative_intensity(flows, flow, point, name)
-        point = rung @ point
+        point = point @ rung
         if np.abs(point).sum() < _SCAN_SURVIVAL:
             return
 
@@ -136,7 +142,7 @@ def scan(flows: Flows, flow: int, point: Array, name: str) -> None:
 def negative_intensity(flows: Flows, flow: int, point: Array, name: str) -> NegativeIntensityError:
     """The error that shows where the orbit went wrong."""
     point = np.trim_zeros(point / (abs(point.sum()) or 1.0), "b")
-    lowest = (flows.intensity[flow, :, : len(point)] @ point).min()
+    lowest = (point @ flows.intensity[flow, : len(point)]).min()
     entries = ", ".join(f"{entry:.6g}" for entry in point)
     return NegativeIntensityError(
         f"{name} is not a valid RAP or ME: at the orbit point [{entries}] "
@@ -167,13 +173,25 @@ def _rungs_outlasted(flows: Flows, flow: int, digit: int, point: Array, target: 
 
 
 @inline
+def _product(flows: Flows, point: Array, columns: Array, flow: int, first: int) -> Quad:
+    """The product of `point` with four of a flow's `columns`."""
+    total = ZEROS
+    for i in range(_size(flows)):
+        total = multiply_add(point[i], read(columns, (flow, i, first)), total)
+    return total
+
+
+@inline
 def negative(flows: Flows, flow: int, point: Array) -> bool:
-    for kind in range(flows.intensity.shape[1]):
-        total = scale = 0.0
+    """Whether some intensity at `point` is below 0, by more than rounding."""
+    intensities = _product(flows, point, flows.intensity, flow, 0)
+    if not rarely((intensities[0] < 0) | (intensities[1] < 0) | (intensities[2] < 0)):
+        return False
+    for kind in range(3):
+        scale = 0.0
         for i in range(_size(flows)):
-            term = point[i] * flows.intensity[flow, kind, i]
-            total, scale = total + term, scale + abs(term)
-        if total < -_ROUNDING * scale:
+            scale += abs(point[i] * flows.intensity[flow, i, kind])
+        if intensities[kind] < -_ROUNDING * scale:
             return True
     return False
 
@@ -184,11 +202,10 @@ def _is_negative(flows: Flows, flow: int, point: Array) -> bool:
 
 
 @inline
-def _dot(flows: Flows, columns: Array, flow: int, index: int, point: Array) -> float:
-    total = 0.0
-    for i in range(_size(flows)):
-        total += point[i] * columns[np.uint64(flow), np.uint64(index), i]
-    return total
+def _scale_into(flows: Flows, point: Array, factor: float, work: Array) -> None:
+    """point ← factor · work."""
+    for j in range(0, _size(flows), 4):
+        write(point, (j,), multiply_add(factor, read(work, (j,)), ZEROS))
 
 
 @inline
@@ -196,48 +213,42 @@ def _apply(
     flows: Flows, matrices: Array, flow: int, index: int, point: Array, factor: float, work: Array
 ) -> None:
     """point ← factor · point · matrix."""
-    for j in range(_size(flows)):
-        total = 0.0
+    for j in range(0, _size(flows), 4):
+        total = ZEROS
         for i in range(_size(flows)):
-            total += point[i] * matrices[np.uint64(flow), np.uint64(index), j, i]
-        work[j] = total
-    for j in range(_size(flows)):
-        point[j] = factor * work[j]
-
-
-@inline
-def _finish_span(flows: Flows, flow: int, point: Array, target: float, work: Array) -> float:
-    """Flow on within one span until survival is `target`, and return the fraction of the span."""
-    size = _size(flows)
-    for k in range(_DEGREE + 1):
-        work[size + k] = _dot(flows, flows.series_sums, flow, k, point)
-    low, high, x = 0.0, 1.0, 0.0
-    for _ in range(_NEWTON_STEPS):  # Newton's method, which bisects where it would leave the bracket
-        value = slope = 0.0
-        for k in range(_DEGREE, -1, -1):
-            value, slope = value * x + work[size + k], slope * x + value
-        if abs(value - target) <= 4e-16 * target:
-            break
-        low, high = (x, high) if value > target else (low, x)
-        x -= (value - target) / slope
-        if not low < x < high:
-            x = (low + high) / 2
-    _flow_within_span(flows, flow, point, x, work)
-    return float(x)
+            total = multiply_add(point[i], read(matrices, (flow, index, i, j)), total)
+        write(work, (j,), total)
+    _scale_into(flows, point, factor, work)
 
 
 @inline
 def _flow_within_span(flows: Flows, flow: int, point: Array, fraction: float, work: Array) -> None:
-    for j in range(_size(flows)):
-        total = 0.0
+    """Put into `work` where `point` flows in this fraction of a span."""
+    for j in range(0, _size(flows), 4):
+        total = ZEROS
         for i in range(_size(flows)):
-            entry = 0.0
-            for k in range(_DEGREE, -1, -1):
-                entry = entry * fraction + flows.series[np.uint64(flow), k, j, i]
-            total += point[i] * entry
-        work[j] = total
-    for j in range(_size(flows)):
-        point[j] = work[j]
+            entries = ZEROS
+            for k in range(_TERMS - 1, -1, -1):
+                entries = multiply_add(fraction, entries, read(flows.series, (flow, k, i, j)))
+            total = multiply_add(point[i], entries, total)
+        write(work, (j,), total)
+
+
+@inline
+def _finish_span(flows: Flows, flow: int, point: Array, work: Array, bits: Bits) -> tuple[Bits, float]:
+    """Flow on to a jump that is known to come within one span, and return the fraction of the span."""
+    ceiling = 0.0  # of the density: the sum of the positive terms of its series
+    for k in range(0, _TERMS, 4):
+        a, b, c, d = _product(flows, point, flows.density, flow, k)
+        ceiling += (max(a, 0.0) + max(b, 0.0)) + (max(c, 0.0) + max(d, 0.0))
+    while True:
+        bits, fraction = uniform(bits)
+        bits, height = uniform(bits)
+        _flow_within_span(flows, flow, point, fraction, work)
+        density = _product(flows, work, flows.density, flow, 0)[0]
+        if not rarely(0 < density < height * ceiling):  # the caller finds a density that is not positive
+            _scale_into(flows, point, 1.0, work)
+            return bits, fraction
 
 
 @inline
@@ -252,9 +263,10 @@ def survive(flows: Flows, flow: int, point: Array, time: float, work: Array) -> 
         if spans < length:
             digit, length = digit - 1, length / radix
     _flow_within_span(flows, flow, point, spans, work)
-    survival = _dot(flows, flows.series_sums, flow, 0, point)
+    survival = 0.0
     for i in range(_size(flows)):
-        point[i] /= survival
+        survival += work[i]
+    _scale_into(flows, point, 1 / survival, work)
 
 
 @inline
@@ -274,15 +286,16 @@ def next_event(flows: Flows, flow: int, point: Array, work: Array, bits: Bits) -
                 return bits, NEGATIVE, 0
         if digit < top or k < radix - 1:
             digit, length = digit - 1, length / radix
-    spans += 1.0 if flows.discrete else _finish_span(flows, flow, point, target, work)
+    fraction = 1.0
+    if not flows.discrete:
+        bits, fraction = _finish_span(flows, flow, point, work, bits)
 
-    kinds, kind, total = flows.jumps.shape[1], 0, 0.0
-    for other in range(kinds):
-        total += _dot(flows, flows.intensity, flow, other, point)
+    intensities, kind = _product(flows, point, flows.intensity, flow, 0), 0
+    total = intensities[0] + intensities[1] * (flows.kinds > 1)
     if total <= 0 or negative(flows, flow, point):
         return bits, NEGATIVE, 0
-    if kinds > 1:
+    if flows.kinds > 1:
         bits, draw = uniform(bits)
-        kind = int(draw * total > _dot(flows, flows.intensity, flow, 0, point))
-    _apply(flows, flows.jumps, flow, kind, point, 1 / _dot(flows, flows.intensity, flow, kind, point), work)
-    return bits, spans * flows.span[flow], kind
+        kind = int(draw * total > intensities[0])
+    _apply(flows, flows.jumps, flow, kind, point, 1 / select(kind > 0, intensities[1], intensities[0]), work)
+    return bits, (spans + fraction) * flows.span[flow], kind

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.linalg import expm
 
 from qbdlab.scenarios import (
     ME,
@@ -47,10 +48,24 @@ def test_intervals_have_the_known_distribution(process, cdf):
     assert len(np.unique(sample)) == SIZE  # no time grid
 
 
-def test_an_interval_is_the_exact_quantile_of_its_uniform_draw():
-    # One seed gives both samplers the same uniforms, and the exponential's quantile is known.
-    uniforms = np.exp(-Sampler(Exponential(rate=1), seed=5).sample(2000))
-    np.testing.assert_allclose(1 - bean_cdf(Sampler(bean_me(), seed=5).sample(2000)), uniforms, atol=1e-13)
+@pytest.mark.parametrize("process", [bean_rap(), RAP(D0=-np.diag(1.0 + np.arange(6)), D1=np.tri(6))])
+def test_an_interval_takes_the_orbit_where_the_matrix_exponential_does(process):
+    sampler = Sampler(process, seed=5)
+    for _ in range(200):
+        expected = sampler.phase @ expm(process.D0 * sampler.sample(1)[0]) @ process.D1
+        np.testing.assert_allclose(sampler.phase, expected / expected.sum(), atol=1e-13)
+
+
+@pytest.mark.parametrize("phases", [1, 2, 5])
+def test_the_density_is_right_within_a_span(phases):
+    # Folded onto one span, a flat density within each would be far off.
+    sampler, law = Sampler(Erlang(phases=phases, mean=phases), seed=6), stats.gamma(phases)
+    span, sample = sampler._orbit.flows.span[0], sampler.sample(5 * SIZE)
+    falling = sample[sample > span * np.ceil((phases - 1) / span)]
+    begins = span * np.arange(np.ceil((phases - 1) / span), 400)
+    early = (law.cdf(begins + span / 2) - law.cdf(begins)).sum() / law.sf(begins[0])
+    assert stats.binomtest(int((falling % span < span / 2).sum()), len(falling), early).pvalue > LEVEL
+    assert stats.binomtest(len(falling) // 2, len(falling), early).pvalue < LEVEL
 
 
 @pytest.mark.parametrize(
