@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...scenarios import Scenario
-from ...simulate.experiments.preparation import require_served, speed_of
+from ...simulate.experiments.preparation import require_served, runs_abreast, speed_of
 from ...simulate.experiments.scope import on_tables
 from ..rows import ESTIMATOR_COLUMNS, POINT_COLUMNS, SIMULATION_COLUMNS, Row, rows_to_table
 from ..settings import Settings
@@ -77,6 +77,7 @@ class Simulation:
         require_served(scenario)
         self.scenario, self.settings = scenario, settings
         self._speed = speed_of(scenario, settings.engine)
+        self._abreast = runs_abreast(scenario, settings.engine)
         default = int(_BUDGET_SECONDS * self._speed)
         stated = scenario.budget or default
         if settings.engine != "compiled":  # SimPy would take days over a budget meant for the kernels
@@ -218,14 +219,15 @@ class Simulation:
     def _plain_chunks(self, number: int, look: int, size: int) -> list[Task]:
         """The split depends on the size alone, so results do not depend on the number of workers."""
         plain = self._evidence.plain
-        experiment, units = plain.experiments[number], RUNS if number == LONG_RUN else size
+        experiment, units = plain.experiments[number], RUNS // self._abreast if number == LONG_RUN else size
         count = min(math.ceil(size * experiment.cost / (_CHUNK_SECONDS * self._speed)), units, _MOST_CHUNKS)
         common = self._common | {"experiment": number, "look": look, "regeneration": plain.regeneration}
         chunks: list[Task] = []
         for index in range(count):
             part = range(index * units // count, (index + 1) * units // count)
             if number == LONG_RUN:
-                own = {"size": size // RUNS, "runs": part, "events": run_steps(len(part), size // RUNS)}
+                runs = range(part.start * self._abreast, part.stop * self._abreast)
+                own = {"size": size // RUNS, "runs": runs, "events": run_steps(len(runs), size // RUNS)}
             else:
                 events = math.ceil(len(part) * experiment.cost)
                 own = {"size": len(part), "events": events, "streamed": experiment.streamed}

@@ -22,7 +22,7 @@ SIMPY_SPEED = 1e5
 
 def nominal_speed(model: Model, choice: EngineChoice) -> float:
     """Roughly the events a second that the engine simulates."""
-    return _compiled_class(model).nominal_speed if choice == "compiled" else SIMPY_SPEED
+    return compiled_class(model).nominal_speed if choice == "compiled" else SIMPY_SPEED
 
 
 def is_steerable(model: Model) -> bool:
@@ -32,7 +32,7 @@ def is_steerable(model: Model) -> bool:
 
 def compiled_engine(model: Model, starts: Iterable[Start]) -> CompiledEngine:
     """The compiled engine of `model`, ready for these starts. Raises `DeclinedError` if there is none."""
-    return _compiled_class(model)(model, starts)
+    return compiled_class(model)(model, starts)
 
 
 def simpy_engine(scenario: Scenario, choice: EngineChoice, watched: int | None = None) -> Engine:
@@ -53,7 +53,8 @@ def check_name(choice: EngineChoice) -> None:
         )
 
 
-def _compiled_class(model: Model) -> Any:
+def compiled_class(model: Model) -> Any:
+    """The first of the `COMPILED_ENGINES` that serves the model. Raises `DeclinedError` if none does."""
     for engine in COMPILED_ENGINES:
         if not engine.serves.why_not_model(model):
             return engine

@@ -1,107 +1,204 @@
-"""Paths of a tabulated model, of which only the records that will be read are written.
+"""A *cohort*: many independent paths of a tabulated model, which move abreast and write no log.
 
-Writing and reading a record costs as much as drawing it, and most measures look at a few records of a path.
+Each step of a path must wait for the one before, and the processor idles meanwhile. Steps of different paths
+can overlap. So a kernel goes round the paths that are under way, and moves each by one step.
 """
 
-from collections.abc import Iterator
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...scenarios import Array
-from ..kernels.jit import kernel, rarely
-from ..kernels.jumps import Jumps, choose, jump
-from ..kernels.moves import Initial, Moves, follow
-from ..kernels.random_bits import Words, load, store
-from .engine import BUFFER, PathTooLongError, Thinned
-from .trace import ADMITTED, BEGUN, STARTS_SHIFT, STEP, Stop, Trace, is_hit, write
+from ..kernels import Integers
+from ..kernels.jit import inline, kernel, rarely
+from ..kernels.jumps import Jumps, jump_by
+from ..kernels.moves import Initial, Moves, follow_without_branch
+from ..kernels.streams import DRAWS, new_draws, redraw
+from .trace import ADMITTED, ANY, STARTS_SHIFT, Hit, PathTooLongError, Trace
 
-_STEPS_A_CALL = 2**18
-"""A kernel begins no new path after so many steps, so that Ctrl-C and the budget are heeded."""
-_RECORDS_OF_A_HIT = 3
+PATH = np.dtype(
+    [
+        ("first_cell", "u8"),
+        ("level", "i8"),
+        ("left", "f8"),
+        ("clock", "f8"),
+        ("last_cell", "u4"),
+        ("number", "u4"),
+    ]
+)
+"""A path's state, by its first cell in the jump tables; and what is `left` of the time or events to go."""
 
 
-def thinned_paths(
-    jumps: Jumps, moves: Moves, initial: Initial, words: Words, stop: Stop, times: Array, longest: int
-) -> Iterator[Thinned]:
-    """See `Engine.thinned_paths`."""
-    by_time = bool(stop.horizon[0] >= 0)
-    records = len(times) + 1 if by_time else _RECORDS_OF_A_HIT
-    room = max(BUFFER // records, 1)
-    trace = Trace.empty(room * records, 1)._replace(bounds=records * np.arange(room + 1))
-    while len(stop.hits):
-        if by_time:
-            paths, steps = _at_times(jumps, moves, initial, words, times, stop.horizon[:room], longest, trace)
-        else:
-            paths, steps = _at_last_hit(jumps, moves, initial, words, stop, longest, trace)
-        if paths < 0:
+class Walk(NamedTuple):
+    """All that a kernel needs to move the paths of a cohort."""
+
+    jumps: Jumps
+    moves: Moves
+    draws: np.ndarray
+    longest: int
+    """The most steps that a path may take in one call."""
+
+
+class Cohort:
+    """So many `paths` from each of `starts`. `in_service` is the number of customers served in each state.
+
+    Moving the paths shuffles them. Each keeps its `number`.
+    """
+
+    def __init__(
+        self,
+        jumps: Jumps,
+        moves: Moves,
+        in_service: Integers,
+        starts: Sequence[Initial],
+        paths: int,
+        longest: int,
+        rng: np.random.Generator,
+    ) -> None:
+        self.walk, self._in_service = Walk(jumps, moves, new_draws(rng), longest), in_service
+        self.paths = np.zeros(len(starts) * paths, PATH)
+        self.paths["number"] = np.arange(len(self.paths))
+        for start, own in zip(starts, self.paths.reshape(len(starts), paths), strict=True):
+            own["level"], own["first_cell"] = start.level, start.draw_states(paths, rng) << jumps.shift
+        self.steps = 0
+        """Those of all paths together."""
+
+    def advance_for(self, times: Array | float) -> None:
+        """Move each path on for so long. A path has no memory, so the jump that would follow is dropped."""
+        self.paths["left"] = times
+        self.count_steps(_advance_for(self.walk, self.paths))
+
+    def advance_by(self, events: Integers | float, mask: int) -> None:
+        """Move each path on by its number of `events`, of the kinds in `mask`."""
+        self.paths["left"] = events
+        self._advance(self.paths, (self.walk.moves.cells["event"] & mask) != 0, ANY, False)
+
+    def pass_to(self, target: Hit) -> None:
+        """Move each path on to `target`. Its clock adds up mean holding times, and so has the right mean."""
+        there = target.states[self._states(self.paths["first_cell"])] & (self.paths["level"] == target.level)
+        self.paths["left"] = ~there
+        into_phase = target.states[self._states(self.walk.moves.cells["inside"])]
+        self._advance(self.paths, into_phase, target.level, False)
+
+    def waits(self) -> Array:
+        """The wait of the arrival that each path was last advanced by, unless it was lost.
+
+        A copy of the path goes on until that customer, the last in line, starts service.
+        """
+        events = self.walk.moves.cells["event"]
+        copies = self.paths.compress(events[self.paths["last_cell"]] & ADMITTED)
+        copies["left"], copies["clock"] = self.waiting(copies), 0.0
+        self._advance(copies, events >> STARTS_SHIFT, ANY, True)
+        return copies["clock"]
+
+    def waiting(self, paths: np.ndarray) -> Integers:
+        """The customers in line on each of `paths`."""
+        return paths["level"] - self._in_service[self._states(paths["first_cell"])]
+
+    def now(self) -> Trace:
+        """Where each path is, as a trace of one record for each."""
+        return self._records(self.paths["level"], self.paths["first_cell"])
+
+    def before(self) -> Trace:
+        """Where each path was just before the last of the events that it was advanced by."""
+        cells = self.paths["last_cell"]
+        return self._records(self.paths["level"] - self.walk.moves.cells["change"][cells], cells)
+
+    def count_steps(self, steps: int) -> None:
+        """Take what a kernel returned: its steps, or −1 if a path was too long."""
+        if steps < 0:
             raise PathTooLongError
-        yield Thinned(trace.first(paths), steps)
-        stop = stop.after(paths)
+        self.steps += steps
+
+    def _advance(self, paths: np.ndarray, counted: np.ndarray, level: int, timed: bool) -> None:
+        self.count_steps(_advance_by(self.walk, paths, counted.astype(float), level, timed))
+
+    def _states(self, cells: np.ndarray) -> np.ndarray:
+        return cells.astype(np.int32) >> self.walk.jumps.shift
+
+    def _records(self, levels: Integers, cells: np.ndarray) -> Trace:
+        clock, events, bounds = (
+            np.zeros(len(cells)),
+            np.zeros(len(cells), np.int32),
+            np.arange(len(cells) + 1),
+        )
+        return Trace(clock, levels[None].copy(), self._states(cells), events, bounds)
+
+
+@inline
+def next_jump(walk: Walk, path: Any, draw: np.uint64, timed: bool) -> tuple[np.uint64, float]:
+    """The cell of a path's next jump and the time until it, from the draws with this number."""
+    draws = walk.draws[0]
+    return jump_by(walk.jumps, path.first_cell, draws.words[draw], draws.exponentials[draw], timed)
+
+
+@inline
+def take_jump(walk: Walk, path: Any, cell: np.uint64) -> int:
+    """Move a path by the jump in `cell`, and return its event."""
+    path.first_cell, path.level, event = follow_without_branch(walk.moves, cell, path.level)
+    return event
+
+
+@inline
+def retire(paths: np.ndarray, place: int, moving: int) -> int:
+    """Put a path behind the first so many, which are `moving`, and return how many of those are left."""
+    a, b = paths[place], paths[moving - 1]
+    a.first_cell, b.first_cell, a.level, b.level = b.first_cell, a.first_cell, b.level, a.level
+    a.left, b.left, a.clock, b.clock = b.left, a.left, b.clock, a.clock
+    a.last_cell, b.last_cell, a.number, b.number = b.last_cell, a.last_cell, b.number, a.number
+    return moving - 1
 
 
 @kernel
-def _at_times(
-    jumps: Jumps,
-    moves: Moves,
-    initial: Initial,
-    words: Words,
-    times: Array,
-    horizons: Array,
-    longest: int,
-    trace: Trace,
-) -> tuple[int, int]:
-    """The paths written, or -1 if one was too long, and their steps."""
-    bits, shift, path, steps = load(words), np.uint64(jumps.shift), 0, 0
-    while path < len(horizons) and steps < _STEPS_A_CALL:
-        bits, index = choose(initial.cumulative, bits)
-        state, level, limit = np.uint64(initial.states[index]) << shift, initial.level, steps + longest
-        bits, cell, due = jump(jumps, state, True, bits)
-        steps += 1
-        for k in range(len(times) + 1):
-            time = times[k] if k < len(times) else horizons[path]
-            while due <= time:
-                state, level, _ = follow(moves, cell, level)
-                bits, cell, holding = jump(jumps, state, True, bits)
-                due, steps = due + holding, steps + 1
-                if rarely(steps > limit):
-                    return -1, steps
-            write(trace, trace.bounds[path] + k, time, level, state >> shift, STEP)
-        path += 1
-    store(bits, words)
-    return path, steps
+def _advance_for(walk: Walk, paths: np.ndarray) -> int:
+    steps = 0
+    for first in range(0, len(paths), DRAWS):
+        group, rounds = paths[first : first + DRAWS], 0
+        moving = len(group)
+        while moving and rounds < walk.longest:
+            redraw(walk.draws, moving, True)
+            turn = 0
+            while turn < moving:
+                path = group[np.uint64(turn)]
+                cell, held = next_jump(walk, path, np.uint64(turn), True)
+                path.left -= held
+                if rarely(path.left < 0):
+                    moving = retire(group, turn, moving)
+                else:
+                    take_jump(walk, path, cell)
+                turn += 1
+            steps, rounds = steps + turn, rounds + 1
+        if moving:
+            return -1
+    return steps
 
 
 @kernel
-def _at_last_hit(
-    jumps: Jumps, moves: Moves, initial: Initial, words: Words, stop: Stop, longest: int, trace: Trace
-) -> tuple[int, int]:
-    """The same. Only the wait after the hit needs holding times."""
-    bits, shift, path, steps = load(words), np.uint64(jumps.shift), 0, 0
-    while path < min(len(stop.hits), len(trace.bounds) - 1) and steps < _STEPS_A_CALL:
-        bits, index = choose(initial.cumulative, bits)
-        state, level, limit = np.uint64(initial.states[index]) << shift, initial.level, steps + longest
-        hits, waiting = stop.hits[path], level - (initial.event >> STARTS_SHIFT)
-        while True:
-            bits, cell, _ = jump(jumps, state, False, bits)
-            next_state, next_level, event = follow(moves, cell, level)
-            hits, steps = hits - is_hit(stop.hit, next_level, next_state >> shift, event), steps + 1
-            if rarely(hits == 0 or steps > limit):
-                break
-            waiting += ((event & ADMITTED) != 0) - (event >> STARTS_SHIFT)
-            state, level = next_state, next_level
-
-        first, in_service = trace.bounds[path], (level - waiting) * stop.drain
-        write(trace, first, 0.0, level, state >> shift, BEGUN | (in_service << STARTS_SHIFT))
-        write(trace, first + 1, 0.0, next_level, next_state >> shift, event)
-        awaited = waiting + 1 - (event >> STARTS_SHIFT) if stop.drain and event & ADMITTED else 0
-        state, level, wait, started = next_state, next_level, 0.0, 0
-        while started < awaited and steps <= limit:
-            bits, cell, holding = jump(jumps, state, True, bits)
-            state, level, event = follow(moves, cell, level)
-            wait, started, steps = wait + holding, started + (event >> STARTS_SHIFT), steps + 1
-        write(trace, first + 2, wait, level, state >> shift, STEP | (started << STARTS_SHIFT))
-        if steps > limit:
-            return -1, steps
-        path += 1
-    store(bits, words)
-    return path, steps
+def _advance_by(walk: Walk, paths: np.ndarray, counted: Array, level: int, timed: bool) -> int:
+    """The jump in a cell counts `counted[cell]` times towards what is left, if it ends at `level`."""
+    steps = 0
+    for first in range(0, len(paths), DRAWS):
+        group, rounds = paths[first : first + DRAWS], 0
+        moving = len(group)
+        for place in range(len(group) - 1, -1, -1):
+            if group[place].left <= 0:
+                moving = retire(group, place, moving)
+        while moving and rounds < walk.longest:
+            redraw(walk.draws, moving, timed)
+            turn = 0
+            while turn < moving:
+                path = group[np.uint64(turn)]
+                cell, held = next_jump(walk, path, np.uint64(turn), timed)
+                path.clock += held
+                take_jump(walk, path, cell)
+                if level == ANY or rarely(path.level == level):
+                    path.left -= counted[cell]
+                    if rarely(path.left <= 0):
+                        path.last_cell = cell
+                        moving = retire(group, turn, moving)
+                turn += 1
+            steps, rounds = steps + turn, rounds + 1
+        if moving:
+            return -1
+    return steps

@@ -2,31 +2,21 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from ...scenarios import Array, QbdlabError, Serves, Start
 from ..kernels import Integers
-from .trace import ANY, STEP, Hit, Stop, Trace
+from .cohort import Cohort
+from .trace import ANY, STEP, Hit, PathTooLongError, Stop, Trace
 
 BUFFER = 2**14
 """Records at a time: few enough to stay in the processor's cache, and to let Ctrl-C through."""
 
 LONGEST_PATH = 2**23
 """The records that one path may take in memory. Longer passages are streamed."""
-
-
-class PathTooLongError(QbdlabError):
-    """A path did not end within the events allowed for it."""
-
-
-class Thinned(NamedTuple):
-    """Some records of some paths, and all the steps that those paths took."""
-
-    trace: Trace
-    steps: int
 
 
 class Engine(ABC):
@@ -43,8 +33,7 @@ class Engine(ABC):
     dimensions: int = 1
     markovian: bool = False
     """Whether a record's level and state decide the law of all that follows."""
-    thins: bool = False
-    """Whether it has `thinned_paths`."""
+    has_cohorts: bool = False
     controls: int = 0
     """How many sums of `surprises` the pieces of its runs hold."""
 
@@ -58,14 +47,8 @@ class Engine(ABC):
         `PathTooLongError`: dropping it would favour short paths.
         """
 
-    def thinned_paths(
-        self, start: Start, stop: Stop, times: Array, rng: np.random.Generator, longest: int
-    ) -> Iterator[Thinned]:
-        """As `paths`, with only a few records of each.
-
-        A path with a horizon has its state at each of the ascending `times`, and at the horizon. Any other
-        begins just before its last hit, and has that hit, and with `drain` the end of that arrival's wait.
-        """
+    def cohort(self, starts: Sequence[Start], paths: int, longest: int, rng: np.random.Generator) -> Cohort:
+        """So many independent paths from each start. One of over `longest` steps raises as in `paths`."""
         raise NotImplementedError
 
     @abstractmethod

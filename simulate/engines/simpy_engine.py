@@ -9,10 +9,10 @@ import numpy as np
 import simpy
 
 from ...scenarios import Feature, InputError, Queue, Scenario, Serves, Start
-from .engine import BUFFER, Engine, PathTooLongError
+from .engine import BUFFER, Engine
 from .events.engine import QUEUE_FEATURES
 from .log import Log, Record
-from .trace import ADMITTED, ANY, ARRIVAL, BEGUN, VISIT, Detail, Stop, Trace
+from .trace import ADMITTED, ANY, ARRIVAL, BEGUN, VISIT, Detail, PathTooLongError, Stop, Trace
 
 SimpyModel = Callable[[simpy.Environment, Scenario, Start, np.random.Generator, Log], Any]
 """Sets a model going in the environment, or is itself the generator of a SimPy process."""

@@ -6,7 +6,7 @@ have a row for each state, so they do not grow with a zone's length.
 
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -20,7 +20,8 @@ from ..kernels.jumps import Jumps, check_size, choose, jump, tabulate
 from ..kernels.moves import MOVE, Initial, Moves, follow
 from ..kernels.random_bits import Bits, Words, load, seed_words, store
 from ..kernels.rare_jumps import SteeredJumps, fork, set_apart
-from .engine import BUFFER, CompiledEngine, Fill, JumpTables, Thinned
+from .cohort import Cohort
+from .engine import BUFFER, CompiledEngine, Fill, JumpTables
 from .particles import (
     EVENT,
     FORK_BOOST,
@@ -33,7 +34,6 @@ from .particles import (
     split_off,
 )
 from .rules import Outcome, rules_of
-from .thinned import thinned_paths
 from .trace import BEGUN, STEP, Stop, Trace, count_record, has_room, initial_progress, write
 
 
@@ -51,7 +51,7 @@ class TabulatedEngine(CompiledEngine):
         BOTH_TIMES | MATRIX_QUEUES | {Feature.BLOCKS, Feature.MARKS, Feature.BANDED, Feature.PER_LEVEL}
     )
     nominal_speed = 1e8
-    markovian = thins = True
+    markovian = has_cohorts = True
 
     def __init__(self, model: Model, starts: Iterable[Start]) -> None:
         self.rules, self._jumps_far = rules_of(model), Feature.BANDED in model.features
@@ -84,22 +84,25 @@ class TabulatedEngine(CompiledEngine):
         bound = self.jumps, self.moves, self._initial[start], seed_words(rng), sampled
         return lambda stop, trace, _: _write_paths(*bound, stop, trace)
 
-    def thinned_paths(
-        self, start: Start, stop: Stop, times: Array, rng: np.random.Generator, longest: int
-    ) -> Iterator[Thinned]:
-        initial = self._initial[start]
-        return thinned_paths(self.jumps, self.moves, initial, seed_words(rng), stop, times, longest)
+    def cohort(self, starts: Sequence[Start], paths: int, longest: int, rng: np.random.Generator) -> Cohort:
+        initial = [self._initial[start] for start in starts]
+        return Cohort(self.jumps, self.moves, self._in_service, initial, paths, longest, rng)
 
     def run(self, start: Start, steps: int, rng: np.random.Generator, sampled: bool) -> Iterator[Trace]:
-        trace, at_once = self._one_path(steps)
-        self.launch(start, rng, sampled)(at_once, trace, False)
-        words = seed_words(rng)
+        (trace, _), initial, words = self._one_path(steps), self._initial[start], seed_words(rng)
+        trace.clock[0], trace.level[0, 0], trace.event[0] = 0.0, initial.level, initial.event
+        trace.state[:1] = initial.draw_states(1, rng)
         for done in range(0, steps, BUFFER):
             last = min(BUFFER, steps - done)
             _go_on(self.jumps, self.moves, words, sampled, last, trace)
             yield trace
             trace.level[0, 0], trace.state[0] = trace.level[0, last], trace.state[last]
             trace.event[0] = BEGUN
+
+    @cached_property
+    def _in_service(self) -> Integers:
+        levels = ((self.rules.cuts[zone], configuration) for zone, configuration in self.states)
+        return np.array([level - self.rules.waiting(level, configuration) for level, configuration in levels])
 
     @cached_property
     def _tables(self) -> Tables:
@@ -162,13 +165,15 @@ class TabulatedEngine(CompiledEngine):
         low, *higher = self.rules.cuts[zone : zone + 2]
         high = higher[0] - 1 if higher else None
         if low == high or change == 0 or (change > 0 and high is None):
-            return change, 0, 0, self._state(low + change * (low == high), configuration), event | STEP, 0
+            self._landings.append(inside := self._state(low + change * (low == high), configuration))
+            return change, 0, 0, inside, event | STEP, len(self._landings) - 1
         # A long jump can leave the zone from well within it, and pass over the next.
         length = abs(change) if high is None else min(abs(change), high + 1 - low)
         edge, first_exit = low if high is None or change < 0 else high + 1 - length, len(self._landings)
         stays = high is None or length <= high - low
         inside = self._state(low if stays else edge + change, configuration)
         self._landings += [self._state(edge + above + change, configuration) for above in range(length)]
+        self._landings.append(inside)
         return change, length, edge, inside, event | STEP, first_exit
 
 

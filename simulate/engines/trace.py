@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...scenarios import Array
+from ...scenarios import Array, QbdlabError
 from ..kernels import Booleans, Integers
 from ..kernels.jit import inline
 
@@ -30,6 +30,10 @@ SURPRISE_STRIDE = 2**7
 
 VISIT = np.dtype([("record", "i8"), ("number", "i8"), ("wait", "f8"), ("sojourn", "f8"), ("served", "i8")])
 """A customer who has left at `record`. It was its path's `number`-th arrival, or 0 if there at time 0."""
+
+
+class PathTooLongError(QbdlabError):
+    """A path did not end within the events allowed for it."""
 
 
 class Detail(NamedTuple):

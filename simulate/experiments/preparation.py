@@ -6,6 +6,7 @@ from ...scenarios import DeclinedError, Feature, Queue, Scenario, Serves, Start,
 from ..engines.choice import (
     EngineChoice,
     check_name,
+    compiled_class,
     compiled_engine,
     is_steerable,
     nominal_speed,
@@ -16,6 +17,7 @@ from ..engines.engine import CompiledEngine, Engine
 from ..engines.events.engine import EventEngine
 from ..fluid.sampling import NOMINAL_SPEED as FLUID_SPEED
 from ..kernels.memo import remembered
+from ..observers.census import RUNS_ABREAST
 from .mixing import long_run_starts
 from .ratios import LONG_RUN_QUESTIONS
 from .readings import FROM_START_QUESTIONS
@@ -62,6 +64,12 @@ def speed_of(scenario: Scenario, choice: EngineChoice) -> float:
         return FLUID_SPEED
     by_events = choice == "compiled" and needs_event_engine(scenario)
     return EventEngine.nominal_speed if by_events else nominal_speed(scenario.model, choice)
+
+
+def runs_abreast(scenario: Scenario, choice: EngineChoice) -> int:
+    """The long runs that are best made together."""
+    on_tables = choice == "compiled" and not needs_event_engine(scenario)
+    return RUNS_ABREAST if on_tables and compiled_class(scenario.model).has_cohorts else 1
 
 
 def engine_for(scenario: Scenario, choice: EngineChoice) -> Engine:

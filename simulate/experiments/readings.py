@@ -49,7 +49,8 @@ def replications(scenario: Scenario, regeneration: Regeneration | None) -> list[
             for until, reading in plan(planner, measure, start, grid[index]):
                 groups[index, until].append(reading)
     return [
-        Replications(scenario.starts[index], until, tuple(found)) for (index, until), found in groups.items()
+        Replications(scenario.model, scenario.starts[index], until, tuple(found))
+        for (index, until), found in groups.items()
     ]
 
 
@@ -79,7 +80,7 @@ class _Planner:
             unseen = np.outer(random, [largest_step(terms) for terms in columns]).ravel()
             kind = StateChances if measure.probability else StateMeans
             reader = partial(self._reader, kind, columns, (len(ats), marked))
-            reading = Reading(points.ravel(), reader, ats, unseen, measure.probability, thin=True)
+            reading = Reading(points.ravel(), reader, ats, unseen, measure.probability)
             yield until._replace(stages=measure.stages), reading
 
     def waits(self, measure: WaitMeasure, start: Start, grid: Integers) -> Readings:
@@ -96,7 +97,7 @@ class _Planner:
             unseen = np.repeat(can_wait * self.slowest, points.shape[1])
             until = Until(hits=int(max(ats)), mask=ARRIVAL, drain=True, stages=measure.stages)
             reader = partial(_wait_reader, len(ats), limits)
-            yield until, Reading(points.ravel(), reader, ats, unseen, measure.probability, thin=True)
+            yield until, Reading(points.ravel(), reader, ats, unseen, measure.probability)
 
     def reward(self, reward: Reward, start: Start, points: Integers) -> Readings:
         ats, terms = _checkpoints(reward), reward_terms(reward)
@@ -125,7 +126,7 @@ class _Planner:
             centred = [[*terms, offset] for terms, offset in zip(columns, offsets, strict=True)]
             until = Until(hits=end.hits, mask=end.mask, level=end.level, state=end.state)
             reader = partial(self._reader, Totals, centred, (1,))
-            yield until, Reading(points.ravel(), reader, (np.inf,), end.mixing_time)
+            yield until, Reading(points.ravel(), reader, (np.inf,), end.mixing_time, reads_cohorts=False)
             yield until, Reading(np.array([PATH_LENGTH]), lambda _: Duration(), (0,), 0.0)
 
     def series(self, measure: Any, start: Start, grid: Integers) -> Readings:
@@ -143,7 +144,8 @@ class _Planner:
                 ats, deadline = (0,), max(np.inf if one.limit is None else one.limit for one in terms)
                 until = Until(hits=1, mask=BEGUN | STEP, level=measure.to, deadline=deadline, timed=True)
             reader, unseen = partial(_series_reader, terms, len(ats)), np.outer(random, changes).ravel()
-            yield until, Reading(points.ravel(), reader, ats, unseen, terms[0].limit is not None)
+            binary = terms[0].limit is not None
+            yield until, Reading(points.ravel(), reader, ats, unseen, binary, reads_cohorts=False)
 
     def _inclusive(self, times: tuple[float, ...]) -> tuple[float, ...]:
         """Late enough to take in the events that happen at just these times, however they were rounded."""

@@ -2,16 +2,18 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ...scenarios import Array, Start
-from ..engines.engine import LONGEST_PATH, Engine, PathTooLongError
-from ..engines.trace import ANY, BEGUN, STEP, Stop, Trace
+from ...scenarios import Array, Model, Start
+from ..engines.engine import LONGEST_PATH, Engine
+from ..engines.trace import ANY, BEGUN, STEP, PathTooLongError, Stop
 from ..kernels import Integers
 from ..observers import moments
 from ..observers.path_readers import PathReader
+from .cohorts import Cohorts
 
 _BATCH = 2**15
 """Paths whose stopping rules are drawn at once."""
@@ -62,14 +64,14 @@ class Reading:
     binary: bool = False
     unseen_effect_per_step: Array | float = 0.0
     """How much further for each step of the path, since rare losses come in bursts."""
-    thin: bool = False
-    """Whether it can be read off `Engine.thinned_paths`."""
+    reads_cohorts: bool = True
 
 
 @dataclass(frozen=True)
 class Replications:
     """An experiment: independent paths from one start, each read by several readers."""
 
+    model: Model
     start: Start
     until: Until
     readings: tuple[Reading, ...]
@@ -91,35 +93,31 @@ class Replications:
         """The moments of each column, and the events spent. There are no moments if the events ran out."""
         readers = [reading.reader(engine) for reading in self.readings]
         longest, events = min(most_events + 1, LONGEST_PATH), 0
+        observe = partial(self._observe_traces, engine, readers)
+        if engine.has_cohorts and all(reading.reads_cohorts for reading in self.readings):
+            checkpoints, random = [one.checkpoints for one in self.readings], bool(self.until.stages)
+            observe = Cohorts(self.model, engine, self.start, readers, checkpoints, random).observe
         for done in range(0, paths, _BATCH):
-            stop = self.until.draw(engine, min(_BATCH, paths - done), rng)
             try:
-                for trace, steps, checkpoints in self._traces(engine, stop, rng, longest):
-                    if (events := events + max(steps, trace.paths)) > most_events:
-                        return None, min(events, most_events + 1)
-                    for reader, own in zip(readers, checkpoints, strict=True):
-                        reader.observe(trace if reader.reads_detail else trace.bare(), own)
+                for steps in observe(self.until.draw(engine, min(_BATCH, paths - done), rng), rng, longest):
+                    if (events := events + steps) > most_events:
+                        return None, most_events + 1
             except PathTooLongError:
                 return None, events + longest
         return np.hstack([reader.summary() for reader in readers]), events
 
-    def _traces(
-        self, engine: Engine, stop: Stop, rng: np.random.Generator, longest: int
-    ) -> Iterator[tuple[Trace, int, list[Array]]]:
-        """Some paths at a time, with their steps, and with each reading's checkpoints on them."""
+    def _observe_traces(
+        self, engine: Engine, readers: list[PathReader], stop: Stop, rng: np.random.Generator, longest: int
+    ) -> Iterator[int]:
+        """Observe one path for each entry of `stop`, and yield the steps of each trace."""
         until, fixed = self.until, [np.array(one.checkpoints, float)[:, None] for one in self.readings]
-        earlier = np.unique(np.vstack(fixed))[:-1]
         drawn = stop.hits.astype(float) if until.hits else stop.horizon
-        if engine.thins and all(one.thin for one in self.readings) and not (until.hits and len(earlier)):
-            traces = engine.thinned_paths(self.start, stop, earlier, rng, longest)
-            if until.hits:  # the last is then the first
-                fixed, drawn = [np.ones_like(one) for one in fixed], np.ones_like(drawn)
-        else:
-            sampled = until.horizon >= 0 or until.drain or until.timed
-            whole = engine.paths(self.start, stop, rng, sampled, longest)
-            traces = ((trace, trace.steps) for trace in whole)
-        for trace, steps in traces:
-            yield trace, steps, [drawn[None, : trace.paths]] * len(fixed) if until.stages else fixed
+        sampled = until.horizon >= 0 or until.drain or until.timed
+        for trace in engine.paths(self.start, stop, rng, sampled, longest):
+            yield max(trace.steps, trace.paths)
+            for reader, own in zip(readers, fixed, strict=True):
+                checkpoints = drawn[None, : trace.paths] if until.stages else own
+                reader.observe(trace if reader.reads_detail else trace.bare(), checkpoints)
             drawn = drawn[trace.paths :]
 
     @property

@@ -73,14 +73,25 @@ def jump(jumps: Jumps, first_cell: np.uint64, sampled: bool, bits: Bits) -> tupl
     Slots in which nothing happens are skipped in one draw.
     """
     bits, out = word(bits)
-    own = first_cell + (out & np.uint64((1 << jumps.shift) - 1))
+    draw = 0.0
+    if sampled:
+        bits, draw = exponential(bits)
+    cell, holding = jump_by(jumps, first_cell, out, draw, sampled)
+    return bits, cell, holding
+
+
+@inline
+def jump_by(
+    jumps: Jumps, first_cell: np.uint64, random_word: np.uint64, exponential: float, sampled: bool
+) -> tuple[np.uint64, float]:
+    """The same, from numbers that are already drawn."""
+    own = first_cell + (random_word & np.uint64((1 << jumps.shift) - 1))
     entry = jumps.cells[own]
-    cell = select(out < entry.cutoff, own, entry.alias)
+    cell = select(random_word < entry.cutoff, own, entry.alias)
     if not sampled:
-        return bits, cell, entry.mean_holding
-    bits, draw = exponential(bits)
-    draw *= entry.holding_scale
-    return bits, cell, np.floor(draw) + 1 if jumps.discrete else draw
+        return cell, entry.mean_holding
+    holding = exponential * entry.holding_scale
+    return cell, np.floor(holding) + 1 if jumps.discrete else holding
 
 
 @inline

@@ -21,7 +21,7 @@ class Moves(NamedTuple):
 
     cells: np.ndarray
     landings: Integers
-    """Where a jump out of a zone ends: from `exit` on, one state for each distance from the edge."""
+    """Where a jump ends: from `exit` on, one state for each distance from the edge, and then `inside`."""
 
 
 class Initial(NamedTuple):
@@ -33,6 +33,12 @@ class Initial(NamedTuple):
     chances: Array
     cumulative: Array
 
+    def draw_states(self, paths: int, rng: np.random.Generator) -> Integers:
+        """The first state of so many paths."""
+        if len(self.states) == 1:
+            return np.repeat(self.states, paths)
+        return self.states[np.searchsorted(self.cumulative, self.cumulative[-1] * (1 - rng.random(paths)))]
+
 
 @inline
 def follow(moves: Moves, cell: np.uint64, level: int) -> tuple[np.uint64, int, int]:
@@ -42,3 +48,11 @@ def follow(moves: Moves, cell: np.uint64, level: int) -> tuple[np.uint64, int, i
     if rarely(distance < move.length):
         state = np.uint64(moves.landings[move.exit + distance])
     return state, level + move.change, move.event
+
+
+@inline
+def follow_without_branch(moves: Moves, cell: np.uint64, level: int) -> tuple[np.uint64, int, int]:
+    """The same. It takes longer to finish, which costs nothing while other paths move abreast."""
+    move = moves.cells[cell]
+    distance = min(np.uint64(level - move.edge), np.uint64(move.length))
+    return np.uint64(moves.landings[move.exit + distance]), level + move.change, move.event

@@ -5,14 +5,17 @@ Arrays of checkpoints have a row for each checkpoint, and a column for each path
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 
 import numpy as np
 
 from ...scenarios import Array
+from ..engines.cohort import Cohort
 from ..engines.trace import ADMITTED, ARRIVAL, LOST, MARKED, STARTS_SHIFT, Trace
 from ..kernels import Integers
 from ..kernels.jit import inline, kernel
 from . import moments
+from .accruals import Accrual
 from .state_cells import CellTable, Grid, count_cells, evaluate, value_at
 
 
@@ -20,10 +23,16 @@ class PathReader(ABC):
     """Summarises a grid of checkpoints × columns, over all the traces that it is shown."""
 
     reads_detail = False
+    accruals: Sequence[Accrual] = ()
+    """What must be added up for it along the paths of a cohort."""
 
     @abstractmethod
     def observe(self, trace: Trace, checkpoints: Array) -> None:
         """Take in one observation from each path."""
+
+    def observe_cohort(self, cohort: Cohort, place: int, totals: Array) -> None:
+        """The same for one checkpoint, at which the paths stand. `totals` are those of its `accruals`."""
+        raise NotImplementedError
 
     @abstractmethod
     def summary(self) -> Array:
@@ -37,6 +46,11 @@ class _Means(PathReader):
     def summary(self) -> Array:
         return np.stack(self._summaries, axis=2).reshape(moments.ROWS, -1)
 
+    def _observe_at(self, place: int, column: int, values: Array) -> None:
+        summary = self._summaries[column][:, [place]].copy()
+        moments.observe(np.ascontiguousarray(values)[None], summary)
+        self._summaries[column][:, [place]] = summary
+
 
 class StateChances(PathReader):
     """Whether the state lies in each set of `table`, at times or just before markings."""
@@ -47,6 +61,10 @@ class StateChances(PathReader):
 
     def observe(self, trace: Trace, checkpoints: Array) -> None:
         count_cells(self._table.grid, trace, records_at(trace, checkpoints, self._at_markings), self._counts)
+
+    def observe_cohort(self, cohort: Cohort, place: int, totals: Array) -> None:
+        trace = cohort.before() if self._at_markings else cohort.now()
+        count_cells(self._table.grid, trace, trace.bounds[None, :-1], self._counts[place : place + 1])
 
     def summary(self) -> Array:
         successes = (self._table.matrix[:, :: self._table.features] @ self._counts.T).T
@@ -68,6 +86,15 @@ class StateMeans(_Means):
             evaluate(self._grid, coefficients, trace, records, values)
             moments.observe(values, summary)
 
+    def observe_cohort(self, cohort: Cohort, place: int, totals: Array) -> None:
+        trace, values = (
+            cohort.before() if self._at_markings else cohort.now(),
+            np.empty((1, len(cohort.paths))),
+        )
+        for column, coefficients in enumerate(self._functions):
+            evaluate(self._grid, coefficients, trace, trace.bounds[None, :-1], values)
+            self._observe_at(place, column, values[0])
+
 
 class Totals(_Means):
     """The integral of each function, with lump sums for arrivals, up to times or to the path's end."""
@@ -76,6 +103,7 @@ class Totals(_Means):
         self, table: CellTable, checkpoints: int, per_arrival: float = 0.0, per_loss: float = 0.0
     ) -> None:
         self._grid, self._lump_sums = table.grid, (float(per_arrival), float(per_loss))
+        self.accruals = [Accrual(terms, per_arrival, per_loss) for terms in table.columns]
         self._functions = [table.coefficients(column) for column in range(table.functions)]
         super().__init__(checkpoints, len(self._functions))
 
@@ -87,6 +115,10 @@ class Totals(_Means):
             )
             moments.observe(values, summary)
 
+    def observe_cohort(self, cohort: Cohort, place: int, totals: Array) -> None:
+        for column, values in enumerate(totals.T):
+            self._observe_at(place, column, values)
+
 
 class Duration(_Means):
     """The time at which a path ends."""
@@ -96,6 +128,9 @@ class Duration(_Means):
 
     def observe(self, trace: Trace, checkpoints: Array) -> None:
         moments.observe(trace.clock[trace.bounds[1:] - 1][None], self._summaries[0])
+
+    def observe_cohort(self, cohort: Cohort, place: int, totals: Array) -> None:
+        self._observe_at(0, 0, cohort.paths["clock"])
 
 
 class Waits(_Means):
@@ -111,6 +146,11 @@ class Waits(_Means):
         _waits(trace, trace.served, checkpoints, np.argsort(checkpoints[:, 0]), waits)
         moments.observe(waits, self._summaries[0])
         self._within += (waits[:, None, :] <= self._limits[:, None]).sum(axis=2)
+
+    def observe_cohort(self, cohort: Cohort, place: int, totals: Array) -> None:
+        waits = cohort.waits()
+        self._observe_at(place, 0, waits)
+        self._within[place] += [np.count_nonzero(waits <= limit) for limit in self._limits]
 
     def summary(self) -> Array:
         if not len(self._limits):

@@ -124,6 +124,7 @@ class CellTable:
     """Several functions, each a row of `matrix`, whose columns are the features of each cell in turn."""
 
     def __init__(self, model: Model, phase_of: Integers, columns: Sequence[Terms]) -> None:
+        self.columns = columns
         self._cuts = [breakpoints(columns, m) for m in range(model.dimensions)]
         by_phase = any(term.coefficients.shape[1] > 1 for terms in columns for term in terms)
         self._shape = (*map(len, self._cuts), model.most_phases() if by_phase else 1)

@@ -101,7 +101,8 @@ class Tallies:
 
 
 @inline
-def _credit(features: Array, segment: int, cell: np.uint64, level: float, time: float) -> None:
+def credit(features: Array, segment: int, cell: np.uint64, level: float, time: float) -> None:
+    """Add some time at a level to the features of its cell."""
     features[segment, cell, 0] += time
     features[segment, cell, 1] += time * level
     features[segment, cell, features.shape[2] - 1] += time * level * level
@@ -125,14 +126,14 @@ def _occupy(
             for record in range(first, end):
                 by_level[np.uint64(trace.level[0, record] - lowest)] += clock[record + one] - clock[record]
             for level in range(lowest, highest + 1):
-                _credit(
+                credit(
                     features, segment, np.uint64(band_offset(grid, 0, level)), level, by_level[level - lowest]
                 )
                 by_level[level - lowest] = 0.0
             continue
         for record in range(first, end):
             cell, held = cell_of(grid, trace, record), clock[record + one] - clock[record]
-            _credit(features, segment, cell, trace.level[0, record], held)
+            credit(features, segment, cell, trace.level[0, record], held)
             for m in range(1, len(grid.strides)):
                 features[segment, cell, m + 1] += held * trace.level[m, record]
 
@@ -146,6 +147,23 @@ def _count_arrivals(trace: Trace, edges: Integers, counts: Array) -> None:
             losses += (trace.event[record] & LOST) != 0
         counts[segment, ARRIVALS] += arrivals
         counts[segment, LOSSES] += losses
+
+
+@inline
+def count_waits(
+    came: Array, began: Array, first: np.uint64, end: np.uint64, limits: Array, counts: Array
+) -> None:
+    """Add the waits of the customers from `first` up to `end` to one row of counts."""
+    total = 0.0
+    for customer in range(first, end):
+        total += began[customer] - came[customer]
+    counts[SERVED] += end - first
+    counts[WAITED] += total
+    for k in range(len(limits)):
+        within, limit = 0, limits[k]
+        for customer in range(first, end):
+            within += began[customer] - came[customer] <= limit
+        counts[WAITED + 1 + k] += within
 
 
 @kernel
@@ -166,16 +184,7 @@ def _wait(
                 for customer in range(served, served + starts):
                     began[customer] = clock
             served += starts
-        counts[segment, SERVED] += served - first
-        total = 0.0
-        for customer in range(first, served):
-            total += began[customer] - came[customer]
-        counts[segment, WAITED] += total
-        for k in range(len(limits)):
-            within, limit = 0, limits[k]
-            for customer in range(first, served):
-                within += began[customer] - came[customer] <= limit
-            counts[segment, WAITED + 1 + k] += within
+        count_waits(came, began, first, served, limits, counts[segment])
     for customer in range(served, admitted):
         came[customer - served] = came[customer] - trace.clock[trace.bounds[1] - 1]
     return np.int64(admitted - served)

@@ -12,8 +12,8 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from ...scenarios import Start
-from ..engines.engine import CompiledEngine, PathTooLongError
-from ..engines.trace import Stop, Trace
+from ..engines.engine import CompiledEngine
+from ..engines.trace import PathTooLongError, Stop, Trace
 
 MOST_SCREENING_EVENTS = 4_000_000
 _SHARE_OF_PLANNED = 0.05

@@ -11,8 +11,8 @@ from qbdlab.compare.estimation.estimators import RatioEstimator, path_estimates
 from qbdlab.compare.estimation.simulation import Simulation
 from qbdlab.compare.judging.verdicts import judge
 from qbdlab.scenarios import Queue, Scenario, load
-from qbdlab.simulate.engines.engine import BUFFER, PathTooLongError
-from qbdlab.simulate.engines.trace import Stop
+from qbdlab.simulate.engines.engine import BUFFER
+from qbdlab.simulate.engines.trace import PathTooLongError, Stop
 from qbdlab.simulate.experiments.long_run import LongRun
 from qbdlab.simulate.experiments.preparation import engine_for
 from qbdlab.simulate.experiments.readings import replications
@@ -197,19 +197,33 @@ def test_simpy_finds_deviations():
         assert 0.6 * exact < row["low"] < exact < row["high"] < 1.4 * exact
 
 
-@pytest.mark.parametrize("name", ["several servers", "frozen service", "slots, several servers"])
-def test_thinned_paths_are_read_as_whole_ones_are(name, monkeypatch):
-    source = ZOO[name]()
-    measures = [*FROM_STARTS[:2], {"kind": "waiting_time", "x": [0, 2], "customers": [5]}, OF_QUEUES[4]]
-    model = scenario(source.model, source.starts[0].to_dict(), measures)
+@pytest.mark.parametrize("name", ["several servers", "frozen service", "slots, several servers", "markings"])
+def test_cohorts_are_read_as_logs_are(name, monkeypatch):
+    model = ZOO[name]()
     engine, rng = engine_for(model, "compiled"), np.random.default_rng(0)
     for paths in replications(model, None):
         found = []
-        for thins in True, False:
-            monkeypatch.setattr(engine, "thins", thins)
-            found.append(path_estimates(paths.run(engine, 100_000, 10**9, rng)[0], 0.0, False))
-        thin, whole = found
-        assert (np.abs(thin.value - whole.value) <= 4 * np.sqrt(thin.variance + whole.variance)).all()
+        for has_cohorts in True, False:
+            monkeypatch.setattr(engine, "has_cohorts", has_cohorts)
+            found.append(path_estimates(paths.run(engine, 50_000, 10**9, rng)[0], 0.0, False))
+        abreast, logged = found
+        noise = np.sqrt(abreast.variance + logged.variance)
+        assert (np.abs(abreast.value - logged.value) <= 4 * noise + 1e-12).all()
+        np.testing.assert_allclose(abreast.variance[noise > 1e-3], logged.variance[noise > 1e-3], rtol=0.2)
+
+
+@pytest.mark.parametrize("discrete", [False, True])
+def test_a_census_follows_lines_that_outgrow_its_tables(discrete):
+    # Overloaded, so the level climbs past those that are tallied quickly, and the line past its room.
+    slow = random_ph(np.random.default_rng(1), 2, 0.2, discrete=discrete)
+    model = queue({"level": 1}, discrete=discrete, rate=0.45, service=slow, capacity=3000, n_policy=2).model
+    asked = scenario(model, {"level": 1}, LONG_RUN[1:] + OF_QUEUES[:3])
+    experiment, rng = LongRun(asked), np.random.default_rng(0)
+    observed = experiment.run(engine_for(asked, "compiled"), range(60), 20_000, None, rng)
+    found = RatioEstimator(experiment, observed, 20_000).influence(list(experiment.ratio_of.values()), 0)
+    exact = [row["value"] for row in solve(asked).rows]
+    assert exact[0] > 2900
+    assert (np.abs(found.value - exact) <= 5 * np.sqrt(found.estimates().variance) + 1e-9).all()
 
 
 @pytest.mark.parametrize("name", ["several servers", "rap service", "shared orbit", "faces"])
