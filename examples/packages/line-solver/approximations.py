@@ -36,7 +36,7 @@ def kimura(problem, measure):
     return wait(qsys.qsys_gig1_approx_kimura, problem)
 
 
-@declare("G/G/1", **WAIT)
+@declare("G/G/1", measures="mean_waiting_time", claim="upper")
 def kingman(problem, measure):
     return wait(qsys.qsys_gig1_approx_kingman, problem)
 

@@ -82,17 +82,15 @@ def three_by_busy_periods(problem, measure):
     return sojourn(problem, measure, MM2BusyApprox3Classes(), *lowest_first, classes=3)
 
 
-@declare("M/M/c classes preemptive", **NEARLY)
+@declare("M/PH/c classes preemptive", **NEARLY)
 def phase_type_by_busy_periods(problem, measure):
-    servers = problem.classes[0].service.moments(4), problem.classes[1].service.rate
-    return sojourn(
-        problem,
-        measure,
-        MPhNPrty(problem.servers, calc_params=TakahashiTakamiParams()),
-        arrival_rates(problem)[::-1],
-        servers,
-        classes=2,
-    )
+    """The low class must be exponential. `stress` draws like laws for both: see unlike-classes.toml."""
+    high, low = problem.classes[0].service, problem.classes[-1].service
+    if len(low.D0) > 1:
+        return None
+    calculation = MPhNPrty(problem.servers, calc_params=TakahashiTakamiParams())
+    laws = arrival_rates(problem)[::-1], (high.moments(4), low.rate)
+    return sojourn(problem, measure, calculation, *laws, classes=2)
 
 
 @declare("M/M/c classes preemptive", **NEARLY)
