@@ -1,5 +1,6 @@
 """The closed classes of a phase process, and the long-run motion of the level in each."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -7,10 +8,12 @@ from scipy.linalg import get_lapack_funcs
 from scipy.sparse.csgraph import connected_components
 
 from ..scenarios import Array
-from ..scenarios.fields.balance import stationary_vector
+from ..scenarios.fields.balance import MOST_FOR_GTH, stationary_vector
 
 SINGULAR = 1e-14
 """The reciprocal condition number below which a phase process counts as reducible."""
+TINY = 1e-300
+"""Stands for the rates of a phase that has none."""
 
 _gesv, _gecon = get_lapack_funcs(("gesv", "gecon"), dtype=float)
 
@@ -26,6 +29,8 @@ class PhaseClass(NamedTuple):
     """The long-run rate of steps up."""
     fall: float
     """The long-run rate of steps down."""
+    condition: float
+    """The factor by which the two vectors may magnify rounding."""
 
 
 def markov_classes(rates: Array) -> list[Array]:
@@ -41,25 +46,40 @@ def markov_classes(rates: Array) -> list[Array]:
     return vectors
 
 
+@lru_cache(maxsize=8)
+def ones(size: int) -> Array:
+    """A vector of ones, which must not be written to. Its product sums small rows quicker than `sum` does."""
+    return np.ones(size)
+
+
 def phase_classes(*, down: Array, local: Array, up: Array) -> list[PhaseClass]:
     """The closed classes of blocks of any signs whose rows sum to 0. Those of equal drift may mix."""
     # Each row in its own unit of time, so that slow phases are not taken for closed ones.
-    size, scale = len(local), np.abs(local).max(axis=1, initial=1e-300)
+    one = ones(len(local))
+    scale = np.abs(local).dot(one) + TINY
     generator = (down + local + up) / scale[:, None]
-    ones = np.ones(size)
-    factors, _, vector, failed = _gesv((generator + 1 / size).T, ones, overwrite_a=True)
-    if failed or _gecon(factors, 1.0)[0] < SINGULAR:
-        pairs = _null_vectors(generator, np.where(local.any(axis=1), scale, 1), up - down)
+    factors, _, vector, failed = _gesv((generator + 1 / len(one)).T, one, True)
+    if failed or (reciprocal := _gecon(factors, 1.0)[0]) < SINGULAR:
+        pairs, condition = _null_vectors(generator, np.where(local.any(axis=1), scale, 1), up - down)
     else:
         vector /= scale
-        pairs = [(vector / vector.dot(ones), ones)]
+        pairs, condition = [(vector / vector.dot(one), one)], 1 / reciprocal
     return [
-        PhaseClass(left, right, left.dot(up).dot(right), left.dot(down).dot(right)) for left, right in pairs
+        PhaseClass(left, right, left.dot(up).dot(right), left.dot(down).dot(right), condition)
+        for left, right in pairs
     ]
 
 
-def _null_vectors(generator: Array, scale: Array, net: Array) -> list[tuple[Array, Array]]:
-    """Pairs of left and right null vectors that diagonalise the drift `net`. No signs are assumed."""
+def with_all_digits(classes: list[PhaseClass], generator: Array) -> list[PhaseClass]:
+    """The `classes` of `generator`. If that is Markov and has only one, its vector is found without subtraction."""
+    markovian = np.count_nonzero(generator < 0) == np.count_nonzero(generator.diagonal() < 0)
+    if len(classes) > 1 or not markovian or len(generator) > MOST_FOR_GTH:
+        return classes
+    return [classes[0]._replace(stationary=stationary_vector(generator), condition=1.0)]
+
+
+def _null_vectors(generator: Array, scale: Array, net: Array) -> tuple[list[tuple[Array, Array]], float]:
+    """Pairs of left and right null vectors that diagonalise the drift `net`, and their condition number."""
     left, values, right = np.linalg.svd(generator)
     count = max(1, np.count_nonzero(values < SINGULAR * len(values)))
     left, right = left[:, -count:].T / scale, right[-count:].T
@@ -67,4 +87,5 @@ def _null_vectors(generator: Array, scale: Array, net: Array) -> list[tuple[Arra
     basis = np.linalg.eig(left @ net @ right).eigenvectors
     # Rounding can split a repeated drift into a complex pair, whose two parts span the same plane.
     basis = np.real(basis) + np.imag(basis)
-    return list(zip(np.linalg.solve(basis, left), (right @ basis).T, strict=True))
+    pairs = list(zip(np.linalg.solve(basis, left), (right @ basis).T, strict=True))
+    return pairs, float(1 / values[:-count].min(initial=1))

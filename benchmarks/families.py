@@ -2,24 +2,31 @@
 
 from collections.abc import Callable
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from qbdlab.analytic import fluid_matrices, gim1_matrix, mg1_matrix, solve
 from qbdlab.scenarios import QBD, Array, MeanLevel, Scenario
 
-from .harness import Peer, Row, alternate, peak_megabytes, require, timed
+from .harness import Peer, Row, peak_megabytes, require, timed
 
 LOAD, BLOCKS, TARGET = 0.9, 6, 2
-SIZES = (4, 16, 64, 256)
-LARGE = 128
-"""From this many rows on there is one round, since a G takes the peer most of a minute."""
+INPUTS = {4: 10, 16: 10, 64: 3, 256: 1}
+"""For each number of phases, the random inputs. At 256 a G takes the peer most of a minute."""
 
 
-def series(phases: int, ratio: float) -> Array:
+class Job(NamedTuple):
+    """One input: our method on it, the left side of its equation, and the same input for the peer."""
+
+    ours: Callable[[], Array]
+    residual: Callable[[Any], Any]
+    theirs: dict[str, Any]
+
+
+def series(phases: int, ratio: float, seed: int) -> Array:
     """Random probabilities. Blocks 2, 3, ... cover `ratio` times the levels that block 0 does."""
-    blocks = np.random.default_rng(phases).random((BLOCKS, phases, phases))
+    blocks = np.random.default_rng(phases + seed).random((BLOCKS, phases, phases))
     blocks[2:] *= (
         ratio
         * blocks[0].sum(axis=1, keepdims=True)
@@ -31,57 +38,62 @@ def series(phases: int, ratio: float) -> Array:
     return blocks / blocks.sum(axis=(0, 2))[:, None]
 
 
-def fluid_generator(phases: int) -> Array:
+def fluid_generator(phases: int, seed: int) -> Array:
     """Random rates, under which the level rises in the first half of the phases, at a load near `LOAD`."""
-    rates, half = np.random.default_rng(phases).random((phases, phases)), phases // 2
+    rates, half = np.random.default_rng(phases + seed).random((phases, phases)), phases // 2
     rates[:half] *= rates[half:, :half].sum() / rates[:half, half:].sum() / LOAD
     return rates - np.diag(rates.sum(axis=1))
 
 
-def compare(
-    peer: Peer, work: str, ours: Callable[[], Array], residual: Callable[[Any], Any], **job: Any
-) -> Row:
-    rounds = 3 if len(ours()) < LARGE else 1
-    own, other = alternate(lambda: timed(ours), lambda: peer.timed(**job), rounds=rounds)
-    require(np.abs(own.answer - np.array(other.answer)).max() < 1e-9, f"both find the same {work}")
-    # In extended precision, so that the residual is that of the answer and not of its own evaluation.
-    residuals = [float(np.abs(residual(np.array(one.answer, np.longdouble))).max()) for one in (own, other)]
-    ratio = other.seconds / own.seconds
-    result = f"{ratio:.1f} times BuTools ({own.seconds * 1e3:.3g} ms); "
-    result += f"residual {residuals[0]:.0e} against {residuals[1]:.0e}"
-    met = ratio >= TARGET and residuals[0] <= residuals[1]
-    return Row(work, result, f"{TARGET} times, and no larger", met, f"{peak_megabytes(ours):.2f} MB")
+def g_job(size: int, seed: int) -> Job:
+    up = series(size, LOAD, seed)
+    return Job(
+        lambda: mg1_matrix(up, discrete=True).matrix,
+        lambda G: reduce(lambda total, block: block + total @ G, up[::-1]) - G,
+        {"function": "butools_mg1", "blocks": up},
+    )
 
 
-def compare_kernels(peer: Peer, size: int) -> list[Row]:
-    up, down, Q, half = series(size, LOAD), series(size, 1 / LOAD), fluid_generator(size), size // 2
+def r_job(size: int, seed: int) -> Job:
+    down = series(size, 1 / LOAD, seed)
+    return Job(
+        lambda: gim1_matrix(down, discrete=True).matrix,
+        lambda R: reduce(lambda total, block: block + R @ total, down[::-1]) - R,
+        {"function": "butools_gm1", "blocks": down},
+    )
+
+
+def psi_job(size: int, seed: int) -> Job:
+    Q, half = fluid_generator(size, seed), size // 2
     rates = np.where(np.arange(size) < half, 1.0, -1.0)
-    return [
-        compare(
-            peer,
-            f"G of M/G/1 type, {size} phases",
-            lambda: mg1_matrix(up, discrete=True).matrix,
-            lambda G: reduce(lambda total, block: block + total @ G, up[::-1]) - G,
-            function="butools_mg1",
-            blocks=up,
-        ),
-        compare(
-            peer,
-            f"R of GI/M/1 type, {size} phases",
-            lambda: gim1_matrix(down, discrete=True).matrix,
-            lambda R: reduce(lambda total, block: block + R @ total, down[::-1]) - R,
-            function="butools_gm1",
-            blocks=down,
-        ),
-        compare(
-            peer,
-            f"Ψ, {size} phases",
-            lambda: fluid_matrices(Q, rates).Psi,
-            lambda X: Q[:half, half:] + Q[:half, :half] @ X + X @ (Q[half:, half:] + Q[half:, :half] @ X),
-            function="butools_psi",
-            generator=Q,
-        ),
-    ]
+    return Job(
+        lambda: fluid_matrices(Q, rates).Psi,
+        lambda X: Q[:half, half:] + Q[:half, :half] @ X + X @ (Q[half:, half:] + Q[half:, :half] @ X),
+        {"function": "butools_psi", "generator": Q},
+    )
+
+
+KERNELS = {"G of M/G/1 type": g_job, "R of GI/M/1 type": r_job, "Ψ": psi_job}
+
+
+def compare(peer: Peer, kernel: str, size: int) -> Row:
+    """The times are the medians over the inputs, and the residuals the largest."""
+    jobs = [KERNELS[kernel](size, 1000 * number) for number in range(INPUTS[size])]
+    seconds, residuals = [], []
+    for job in jobs:
+        own, other = timed(job.ours), peer.timed(**job.theirs)
+        require(np.abs(own.answer - np.array(other.answer)).max() < 1e-9, f"both find the same {kernel}")
+        seconds.append([own.seconds, other.seconds])
+        # In extended precision, so that the residual is that of the answer and not of its own evaluation.
+        answers = (np.array(one.answer, np.longdouble) for one in (own, other))
+        residuals.append([float(np.abs(job.residual(answer)).max()) for answer in answers])
+    (ours, theirs), worst = np.median(seconds, axis=0), np.max(residuals, axis=0)
+    result = f"{theirs / ours:.1f} times BuTools ({ours * 1e3:.3g} ms); "
+    result += f"residual {worst[0]:.0e} against {worst[1]:.0e}, "
+    result += f"no larger on {sum(own <= other for own, other in residuals)} of {len(jobs)} inputs"
+    met = theirs / ours >= TARGET and worst[0] <= worst[1]
+    memory = f"{peak_megabytes(jobs[0].ours):.2f} MB"
+    return Row(f"{kernel}, {size} phases", result, f"{TARGET} times, and no larger", met, memory)
 
 
 def level_dependent() -> Row:
@@ -96,4 +108,4 @@ def level_dependent() -> Row:
 
 def run(peer_python: str) -> list[Row]:
     with Peer(peer_python, "fundamental") as peer:
-        return [*(row for size in SIZES for row in compare_kernels(peer, size)), level_dependent()]
+        return [*(compare(peer, kernel, size) for size in INPUTS for kernel in KERNELS), level_dependent()]

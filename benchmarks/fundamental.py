@@ -85,7 +85,7 @@ def compare_rap(peer: Peer, phases: int, target: float) -> list[Row]:
 
 def run(peer_python: str) -> list[Row]:
     with Peer(peer_python, "fundamental") as peer:
-        targets = {4: 4, 16: 4, 64: 1.3, 256: 1.3}
+        targets = {4: 5, 16: 5, 64: 2, 256: 2}
         rows = [
             compare_G(peer, f"G, dense, {size} phases", dense_blocks(size), targets[size]) for size in targets
         ]

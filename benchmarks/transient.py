@@ -47,8 +47,8 @@ def _one_block(peer: Peer) -> Row:
     return Row(
         "one transient block at one time",
         f"{ratio:.1f} times line-solver ({1e3 * ours.seconds:.1f} ms)",
-        "10 times",
-        ratio >= 10,
+        "15 times",
+        ratio >= 15,
         f"{peak_megabytes(work):.1f} MB",
     )
 

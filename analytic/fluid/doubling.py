@@ -13,12 +13,17 @@ from numpy.typing import ArrayLike
 
 from ...scenarios import Array, ConvergenceError, InputError
 from ..fundamental.equation import EPS, MAX_DOUBLINGS, inverse, left_divide
+from ..fundamental.extended import MOST_DIRECT
 from ..skip_free.elimination import stationary_by_elimination
 from ..stationary.occupation import occupation_times
 
 ROW_SUM_ROUNDING = 1e-12
 CLEAR_DRIFT = 1e-6
 """A drift that is further below 0, at speed 1, needs no careful elimination to show its sign."""
+MOST_FOR_NEWTON = 16
+"""The entries of Ψ for which a step of Newton's method costs no more than one of Jacobi's."""
+LAST_BITS = 8 * EPS
+"""Near load 1 Newton's step magnifies the rounding of the row sums. It is then larger than this."""
 TINY = float(np.finfo(float).tiny)
 
 
@@ -143,9 +148,16 @@ def _doubled(T: Array, rising: int) -> tuple[Array, int]:
 
 
 def _polished(T: Array, Psi: Array) -> Array:
-    """One step of Jacobi's iteration, which takes the rounding of the doubling out of the residual."""
+    """One step of Newton's or Jacobi's iteration, to take the rounding of the doubling out of the residual."""
     rising, leaving = len(Psi), -T.diagonal()
-    returned = T[:, :rising].dot(Psi) + T[:, rising:]
-    return Psi + (returned[:rising] + Psi.dot(returned[rising:])) / (
-        leaving[:rising, None] + leaving[rising:] + TINY
-    )
+    wide = Psi.astype(np.longdouble) if len(T) * Psi.size <= MOST_DIRECT else Psi
+    returned = T[:, :rising].dot(wide) + T[:, rising:]
+    residual = (returned[:rising] + wide.dot(returned[rising:])).astype(float)
+    if Psi.size <= MOST_FOR_NEWTON:
+        K, U = T[:rising, :rising] + Psi.dot(T[rising:, :rising]), returned[rising:].astype(float)
+        jacobian = K[:, None, :, None] * np.eye(len(U))[:, None] + np.eye(rising)[:, None, :, None] * U.T[:, None]
+        with suppress(np.linalg.LinAlgError):
+            step = left_divide(jacobian.reshape(Psi.size, -1), residual.reshape(-1, 1))
+            if np.vdot(step, step) <= LAST_BITS**2:
+                return Psi - step.reshape(Psi.shape)
+    return Psi + residual / (leaving[:rising, None] + leaving[rising:] + TINY)

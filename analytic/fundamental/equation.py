@@ -37,7 +37,7 @@ def inverse(matrix: Stack) -> Stack:
     factors, pivots, failed = _getrf(matrix.T)
     if failed:
         raise np.linalg.LinAlgError("Singular matrix")
-    return _getri(factors, pivots, lwork=64 * len(matrix), overwrite_lu=True)[0].T
+    return _getri(factors, pivots, 64 * len(matrix), True)[0].T  # its workspace, and leave to overwrite
 
 
 def largest(stack: Stack) -> Stack:
@@ -60,13 +60,17 @@ class Equation(NamedTuple):
         """What Newton's method adds to `G`."""
         return self._response(G, self.residual(G)[None], linear=True)[0]
 
-    def error(self, G: Stack) -> Stack:
+    def terms(self, G: Stack) -> Stack:
+        """The sum of the magnitudes of the terms in the left side."""
+        return Equation(*map(np.abs, self)).residual(np.abs(G))
+
+    def error(self, G: Stack, doubt: Stack) -> Stack:
         """The largest error in G: the Newton step, and what rounding of either sign could hide from it.
 
-        The series diverges at every solution but the minimal one, so a wrong solution gets a large error.
+        `doubt` is how far the errors of the blocks themselves can move the left side. The series diverges at
+        every solution but the minimal one, so a wrong solution gets a large error.
         """
-        size = np.abs(G)
-        rounding = 2 * EPS * (np.abs(self.down) + (np.abs(self.local) + np.abs(self.up) @ size) @ size)
+        rounding = EPS * self.terms(G) + doubt
         signs = np.random.default_rng(0).uniform(-1, 1, (2, *G.shape[-2:]))
         probes = np.array([2 * self.residual(G), rounding, rounding * signs[0], rounding * signs[1]])
         return largest(self._response(G, probes, linear=False)).sum(axis=0)

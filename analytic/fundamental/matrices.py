@@ -2,34 +2,23 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal, NamedTuple, get_args
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...scenarios import ConvergenceError, DeclinedError, InputError
-from ..phase_process import phase_classes
 from .equation import EPS, Equation, Stack, largest, left_divide
 from .iteration import functional_iteration, newton
 from .low_rank import factorise, low_rank_reduction
-from .reduction import Iterate, cyclic_reduction, logarithmic_reduction
+from .reduction import Iterate, Passages, cyclic_reduction, descent, logarithmic_reduction
+from .shift import Problem, shift
 
 Method = Literal["cyclic-reduction", "logarithmic-reduction", "newton", "functional-iteration", "rank-one"]
 METHODS = get_args(Method)
 
 WORST_ERROR = 1e-6
 """Above this error, relative to G, a method has failed. A double root that no shift removes costs 1e-8."""
-ROW_SUM_ROUNDING = 16 * EPS
-"""A row whose sum is below this share of its entries is taken to sum to 0."""
-
-
-class _Problem(NamedTuple):
-    """An equation in generator form, and the same with its roots at 1 shifted, which G - `offset` solves."""
-
-    plain: Equation
-    shifted: Equation
-    offset: Stack | float
-    discrete: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +31,8 @@ class FundamentalMatrices:
     """The one that found G."""
     iterations: int
     """How many it took."""
-    _problem: _Problem = field(repr=False)
-    _reversed_sojourn: Stack | None = field(repr=False)
+    _problem: Problem = field(repr=False)
+    _passages: Passages | None = field(repr=False)
 
     @cached_property
     def U(self) -> Stack:
@@ -64,7 +53,8 @@ class FundamentalMatrices:
     @cached_property
     def error(self) -> float:
         """An estimate of the largest absolute error in G. Near load 1 it can far exceed the residual."""
-        bound = self._problem.shifted.error(self.G - self._problem.offset)
+        plain, shifted, offset, _, doubt = self._problem
+        bound = shifted.error(self.G - offset, (EPS + doubt) * plain.terms(self.G))
         return float((bound + 4 * EPS * largest(self.G)).max())
 
     @cached_property
@@ -75,11 +65,11 @@ class FundamentalMatrices:
         """
         down, local, up = self._problem.plain
         equation, discrete = Equation(up, local, down), self._problem.discrete
-        if self._reversed_sojourn is None:
-            return _solve(_shift(np.array(equation), discrete), "cyclic-reduction")
-        G = left_divide(self._reversed_sojourn, up)
-        problem = _Problem(equation, equation, 0.0, discrete)
-        return FundamentalMatrices(G, self.method, self.iterations, problem, None)
+        if self._passages is None or self._problem.shifted is not self._problem.plain:
+            return _solve(shift(equation, discrete), "cyclic-reduction")
+        passages = [(rise, fall) for fall, rise in self._passages]
+        problem = Problem(equation, equation, 0.0, discrete)
+        return FundamentalMatrices(descent(passages), self.method, self.iterations, problem, passages)
 
     @cached_property
     def _generator(self) -> Stack:
@@ -122,11 +112,11 @@ def fundamental_matrices(
     """
     if method not in METHODS:
         raise InputError(f"no method is named {method!r}; choose from {', '.join(METHODS)}")
-    return _solve(_shift(_stacked(down, local, up, discrete), discrete), method)
+    return _solve(shift(_equation(down, local, up, discrete), discrete), method)
 
 
-def _stacked(down: ArrayLike, local: ArrayLike, up: ArrayLike, discrete: bool) -> Stack:
-    """The three blocks in generator form, as one array."""
+def _equation(down: ArrayLike, local: ArrayLike, up: ArrayLike, discrete: bool) -> Equation:
+    """Copies of the three blocks, in generator form."""
     down, local, up = np.asarray(down), np.asarray(local), np.asarray(up)
     square = local.shape[-1:] * 2
     if not (local.ndim and local.size and down.shape[-2:] == local.shape[-2:] == up.shape[-2:] == square):
@@ -135,45 +125,21 @@ def _stacked(down: ArrayLike, local: ArrayLike, up: ArrayLike, discrete: bool) -
     if not down.shape == local.shape == up.shape:
         down, local, up = np.broadcast_arrays(down, local, up)
     stack = np.array((down, local, up), dtype=np.result_type(down, local, up, float))
-    if not np.isfinite(stack).all():
+    if np.count_nonzero(np.isfinite(stack)) < stack.size:
         raise InputError("down, local and up must be finite")
     if discrete:
         stack[1] -= np.eye(square[0])
-    return stack
+    return Equation(stack[0], stack[1], stack[2])
 
 
-def _shift(blocks: Stack, discrete: bool) -> _Problem:
-    """He, Meini and Rhee's shift of the roots at 1, in each set of blocks that is real and conservative."""
-    equation = Equation(blocks[0], blocks[1], blocks[2])
-    rounding = ROW_SUM_ROUNDING * (np.abs(equation.local).sum(axis=-1) + discrete)
-    conservative = (np.abs(blocks.sum(axis=(0, -1))) <= rounding).all(axis=-1)
-    if blocks.dtype.kind == "c":
-        conservative &= ~np.imag(blocks).any(axis=(0, -2, -1))
-    if not conservative.any():
-        return _Problem(equation, equation, 0.0, discrete)
-    shifted, offset = blocks.copy(), np.zeros(blocks.shape[1:])
-    for index in map(tuple, np.argwhere(conservative)) if conservative.ndim else [()]:
-        down, local, up = shifted[0, *index], shifted[1, *index], shifted[2, *index]
-        for left, right, rise, fall in phase_classes(down=down.real, local=local.real, up=up.real):
-            column = right[:, None]
-            if rise > fall:  # left R = left: the root moves to infinity, and G stays
-                local += column * (left @ down)
-                up -= column * (left @ up)
-            else:  # G right = right: the root moves to 0, and G loses this part
-                local += (up @ column) * left
-                down -= (down @ column) * left
-                offset[index] += column * left
-    return _Problem(equation, Equation(shifted[0], shifted[1], shifted[2]), offset, discrete)
-
-
-def _solve(problem: _Problem, method: Method) -> FundamentalMatrices:
+def _solve(problem: Problem, method: Method) -> FundamentalMatrices:
     advice = "check that the blocks are those of a QBD whose level can move"
     if method != "cyclic-reduction":
         advice = "try cyclic-reduction"
     with np.errstate(over="ignore", invalid="ignore"):
         try:
-            G, iterations, certain, reversed_minus_U = _run(problem, method)
-            result = FundamentalMatrices(G + problem.offset, method, iterations, problem, reversed_minus_U)
+            G, iterations, certain, passages = _run(problem, method)
+            result = FundamentalMatrices(G + problem.offset, method, iterations, problem, passages)
             if certain or result.error <= WORST_ERROR * largest(result.G).max() < np.inf:
                 return result
         except np.linalg.LinAlgError as error:
@@ -183,15 +149,15 @@ def _solve(problem: _Problem, method: Method) -> FundamentalMatrices:
     )
 
 
-def _run(problem: _Problem, method: Method) -> Iterate:
+def _run(problem: Problem, method: Method) -> Iterate:
     """Solve the shifted equation."""
-    plain, shifted, offset, _ = problem
-    zero = np.zeros_like(plain.local)
+    plain, shifted, offset, *_ = problem
+    zero = np.zeros(plain.local.shape, plain.local.dtype)
     match method:
         case "cyclic-reduction":
             if factors := factorise(shifted.down):
                 return low_rank_reduction(shifted, *factors)
-            return cyclic_reduction(shifted, both_ways=shifted is plain)
+            return cyclic_reduction(shifted)
         case "logarithmic-reduction":
             return logarithmic_reduction(shifted)
         case "newton":

@@ -1,6 +1,6 @@
 """Methods that censor every other level, and so converge quadratically."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,13 @@ LINEAR_STEPS = 20
 """The steps after which a reduction may be converging only linearly."""
 DOUBLE_ROOT = 1e-7
 """About the square root of rounding: as near as a double root can be found."""
+WEAK_COUPLING = 5e-3
+"""Once ‖fall‖ ‖rise‖ is below this, a substitution gains two digits, at a quarter of a reduction's cost."""
+MOST_SUBSTITUTIONS = 8
+"""At that pace they reach rounding."""
+
+Passages = list[tuple[Stack, Stack]]
+"""For k = 0, 1, ...: the first passage over 2^k levels, down before up (*fall*), and up before down (*rise*)."""
 
 
 class Iterate(NamedTuple):
@@ -19,31 +26,53 @@ class Iterate(NamedTuple):
     iterations: int
     certain: bool = False
     """Whether the stopping rule proves that G is the minimal solution."""
-    reversed_minus_U: Stack | None = None
-    """-U of the level-reversed equation, if the method yields it."""
+    passages: Passages | None = None
+    """Those of a reduction that has converged. They also give G of the level-reversed equation."""
 
 
-def cyclic_reduction(equation: Equation, *, both_ways: bool) -> Iterate:
-    """Bini and Meini's cyclic reduction, in which `first` tends to -U."""
+def cyclic_reduction(equation: Equation) -> Iterate:
+    """Bini and Meini's cyclic reduction, until the levels that are left all but never see one another."""
     down, local, up = equation
-    middle, first, change = -local, -local, np.inf
+    times, middle, change = _product_for(local), -local, np.inf
+    passages: Passages = []
     for iteration in range(1, MAX_DOUBLINGS + 1):
         stay = inverse(middle)
-        fall, rise = stay @ down, stay @ up
-        from_above = up @ fall
-        first -= from_above
-        middle -= from_above
-        if _is_last_step(fall, rise):
-            last = middle - down @ rise - first - local if both_ways else None
-            return Iterate(left_divide(first, equation.down), iteration, True, last)
+        fall, rise = times(stay, down), times(stay, up)
+        passages.append((fall, rise))
+        if _everywhere(_norm(fall) * _norm(rise) <= WEAK_COUPLING):
+            return Iterate(descent(passages), iteration, True, passages)
+        from_above = times(up, fall)
         if iteration > LINEAR_STEPS:
             # A periodic null recurrent chain keeps a double root, around which rounding would make us wander.
-            previous, change = change, (largest(from_above) / largest(first)).max()
+            previous, change = change, (largest(from_above) / largest(local)).max()
             if change <= EPS or previous <= change < DOUBLE_ROOT:
-                return Iterate(left_divide(first, equation.down), iteration)
-        middle -= down @ rise
-        down, up = down @ fall, up @ rise
-    return Iterate(left_divide(first, equation.down), MAX_DOUBLINGS)
+                break
+        middle -= from_above
+        middle -= times(down, rise)
+        down, up = times(down, fall), times(up, rise)
+    return Iterate(_unwound(passages[:-1], passages[-1][0]), len(passages))
+
+
+def descent(passages: Passages) -> Stack:
+    """G, if the last `passages` are weakly coupled. Its power X solves X = fall + rise X² with those."""
+    fall, rise = passages[-1]
+    times, size, X = _product_for(fall), _norm(fall), fall
+    contraction = 2 * size * _norm(rise)
+    change = size
+    for _ in range(MOST_SUBSTITUTIONS):
+        if _everywhere(contraction * change <= EPS * size):
+            break
+        X, previous = fall + times(rise, times(X, X)), X
+        change = _norm(X - previous)
+    return _unwound(passages[:-1], X)
+
+
+def _unwound(passages: Passages, power: Stack) -> Stack:
+    """G from the `power` that follows these passages: G^(2^k) = fall + rise G^(2^(k + 1))."""
+    times = _product_for(power)
+    for fall, rise in reversed(passages):
+        power = fall + times(rise, power)
+    return power
 
 
 def logarithmic_reduction(equation: Equation) -> Iterate:
@@ -61,8 +90,18 @@ def logarithmic_reduction(equation: Equation) -> Iterate:
     return Iterate(G, MAX_DOUBLINGS)
 
 
-def _is_last_step(fall: Stack, rise: Stack) -> bool:
-    """Whether the next correction, at most (‖fall‖ ‖rise‖)² in relative size, would be lost in rounding."""
-    if fall.ndim == 2:
-        return bool(abs(np.vdot(fall, fall) * np.vdot(rise, rise)) <= EPS)
-    return bool(((largest(fall) * largest(rise) * fall.shape[-1]) ** 2 <= EPS).all())
+# For one small matrix the cost is that of the calls into numpy, so these three take the shortest way.
+def _product_for(stack: Stack) -> Any:
+    return np.ndarray.dot if stack.ndim == 2 else np.matmul
+
+
+def _norm(stack: Stack) -> Any:
+    """Frobenius's, of each matrix."""
+    if stack.ndim == 2:
+        return abs(np.vdot(stack, stack).item()) ** 0.5
+    entries = stack.reshape(*stack.shape[:-2], -1)
+    return np.sqrt(np.vecdot(entries, entries).real)
+
+
+def _everywhere(condition: Any) -> bool:
+    return condition if isinstance(condition, bool) else bool(condition.all())

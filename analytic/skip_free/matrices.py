@@ -3,15 +3,16 @@
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ...scenarios import Array, ConvergenceError, InputError
-from ..fundamental.equation import EPS
-from ..phase_process import phase_classes
-from .elimination import stationary_by_elimination
-from .series import has_powers_that_vanish, horner, horner_partials, newton, response, substitute
+from ..fundamental.equation import EPS, left_divide
+from ..fundamental.extended import extended_product
+from ..phase_process import phase_classes, with_all_digits
+from .series import has_powers_that_vanish, horner, horner_partials, newton, response
 
 WORST_ERROR = 1e-6
 """Above this error, relative to the solution, the method has failed."""
@@ -30,28 +31,42 @@ class MinimalSolution:
     matrix: Array
     """G, or R."""
     iterations: int
-    """The substitutions and Newton steps that it took."""
-    _plain: Array = field(repr=False)
-    _shifted: Array = field(repr=False)
-    _root: Array = field(repr=False)
-    """The solution of the shifted equation."""
-    _offset: Array = field(repr=False)
+    """The steps of Newton's method that it took."""
+    _equation: "_Shifted" = field(repr=False)
 
     @cached_property
     def residual(self) -> float:
         """The largest entry of the equation's left side, relative to the largest of the local block."""
-        left = horner(self._plain, self._root + self._offset)
-        return float(np.abs(left).max() / np.abs(self._plain[1]).max())
+        plain = self._equation.plain
+        return float(np.abs(horner(plain, self._solution)).max() / np.abs(plain[1]).max())
 
     @cached_property
     def error(self) -> float:
         """An estimate of the largest absolute error: a Newton step, and what rounding could hide from it."""
-        X, partials = self._root, horner_partials(self._shifted, self._root)
-        rounding = 2 * EPS * horner(np.abs(self._plain), np.abs(X + self._offset))
+        plain, shifted, offset, _, doubt = self._equation
+        X = self._solution - offset
+        partials = horner_partials(shifted, X)
+        rounding = (2 * EPS + doubt) * horner(np.abs(plain), np.abs(self._solution))
         signs = np.random.default_rng(0).uniform(-1, 1, (2, *X.shape))
         probes = np.array([2 * partials[0], rounding, *(rounding * signs)])
         changes = np.abs(response(partials[1:], X, probes)).max(axis=(1, 2))
         return float(changes.sum() + 4 * EPS * np.abs(self.matrix).max())
+
+    @property
+    def _solution(self) -> Array:
+        return self.matrix.T if self._equation.transposed else self.matrix
+
+
+class _Shifted(NamedTuple):
+    """The series of G or of Rᵀ in generator form, and the same with its roots at 1 moved away."""
+
+    plain: Array
+    shifted: Array
+    offset: Array
+    """What the shift takes from the solution."""
+    transposed: bool
+    doubt: float = 0.0
+    """The relative error of the shift, as far as it changes the solution."""
 
 
 def mg1_matrix(blocks: ArrayLike, *, discrete: bool = False) -> MinimalSolution:
@@ -71,7 +86,7 @@ def mg1_matrix(blocks: ArrayLike, *, discrete: bool = False) -> MinimalSolution:
         InputError: The blocks are fewer than two, or not finite, square and of one size.
         ConvergenceError: The root was not found.
     """
-    return _solve(_series(blocks, discrete), discrete, transposed=False)
+    return _solve(_checked(blocks), discrete, transposed=False)
 
 
 def gim1_matrix(blocks: ArrayLike, *, discrete: bool = False) -> MinimalSolution:
@@ -91,11 +106,10 @@ def gim1_matrix(blocks: ArrayLike, *, discrete: bool = False) -> MinimalSolution
         InputError: The blocks are fewer than two, or not finite, square and of one size.
         ConvergenceError: The root was not found.
     """
-    return _solve(_series(blocks, discrete), discrete, transposed=True)
+    return _solve(_checked(blocks), discrete, transposed=True)
 
 
-def _series(blocks: ArrayLike, discrete: bool) -> Array:
-    """The blocks in generator form."""
+def _checked(blocks: ArrayLike) -> Array:
     try:
         series = np.array(blocks, dtype=float)
     except (TypeError, ValueError):
@@ -104,24 +118,26 @@ def _series(blocks: ArrayLike, discrete: bool) -> Array:
         raise InputError(f"blocks must be two or more square matrices, but have the shape {series.shape}")
     if not np.isfinite(series).all():
         raise InputError("blocks must be finite")
-    if discrete:
-        series[1] -= np.eye(series.shape[1])
     return series
 
 
-def _shift(series: Array, discrete: bool, transposed: bool) -> tuple[Array, Array]:
-    """The series with its roots at 1 moved away, and what that takes from the solution (Bini, Latouche and
-    Meini, 2005, section 8.2). Near load 1 the plain equation has a double root, and keeps half the digits."""
-    total, offset = series.sum(axis=0), np.zeros_like(series[0])
-    shifted = np.array(series.mT if transposed else series, order="C")
+def _shift(blocks: Array, discrete: bool, transposed: bool) -> _Shifted:
+    """Near load 1 the plain equation has a double root, and keeps half the digits (Bini, Latouche and Meini,
+    2005, section 8.2)."""
+    series = blocks.copy()
+    if discrete:
+        series[1] -= np.eye(series.shape[1])
+    total, offset = series.sum(axis=0), np.zeros(series.shape[1:])
+    plain = series.mT if transposed else series
+    shifted = np.array(plain, order="C")
     if (np.abs(total.sum(axis=1)) > ROW_SUM_ROUNDING * (np.abs(series[1]).sum(axis=1) + discrete)).any():
-        return shifted, offset
-    against = np.tensordot(np.arange(1.0, len(series) - 1), series[2:], axes=1)
-    local = total - series[0] - against
-    classes = phase_classes(down=series[0], local=local, up=against)
-    for left, right, rise, fall in classes:
-        if len(classes) == 1 and (rise > fall) != transposed and np.count_nonzero(total < 0) <= len(total):
-            left = stationary_by_elimination(total)  # here the solution depends on all its digits
+        return _Shifted(plain, shifted, offset, transposed)
+    against = (np.arange(1.0, len(series) - 1) @ series[2:].reshape(-1, total.size)).reshape(total.shape)
+    classes, doubt = phase_classes(down=series[0], local=total - series[0] - against, up=against), 0.0
+    if len(classes) > 1 or (classes[0].rise > classes[0].fall) != transposed:
+        classes = with_all_digits(classes, total)  # here the solution depends on all of them
+        doubt = EPS * classes[0].condition
+    for left, right, rise, fall, _ in classes:
         left, right = (right, left) if transposed else (left, right)
         column = right[:, None]
         if rise > fall:  # the root moves to infinity, and the solution stays
@@ -131,17 +147,14 @@ def _shift(series: Array, discrete: bool, transposed: bool) -> tuple[Array, Arra
             shifted[0] -= sums[0] * left
             shifted[1:-1] += np.cumsum(sums[:1:-1], axis=0)[::-1] * left
             offset += column * left
-    return shifted, offset
+    return _Shifted(plain, shifted, offset, transposed, doubt)
 
 
-def _shifted_root(plain: Array, shifted: Array, offset: Array) -> tuple[Array, int, bool]:
+def _shifted_root(equation: _Shifted) -> tuple[Array, int, bool]:
     """The root, the steps that it took, and whether it is sure to be the minimal one."""
-    steps = 0
+    (plain, shifted, offset, *_), steps = equation, 0
     with suppress(ValueError):  # a start that is too far off may overflow, or meet a singular matrix
-        root, steps, converged = substitute(shifted)
-        if not converged:
-            root, more, converged = newton(shifted, root, most_steps=HOPEFUL_STEPS)
-            steps += more
+        root, steps, converged = newton(shifted, 0 * offset, most_steps=HOPEFUL_STEPS)
         # The equation has just m roots inside the unit circle, and they are those of the minimal solution.
         if converged and has_powers_that_vanish(root):
             return root, steps, True
@@ -151,15 +164,25 @@ def _shifted_root(plain: Array, shifted: Array, offset: Array) -> tuple[Array, i
     return root, steps + first + second, False
 
 
-def _solve(series: Array, discrete: bool, transposed: bool) -> MinimalSolution:
+def _polished(blocks: Array, X: Array, discrete: bool) -> Array:
+    """One step of X ← (-A₁ - A₂ X - ...)⁻¹ A₀ on the blocks as given, which undoes the rounding of the shift."""
+    local = residual = blocks[-1]
+    for block in blocks[-2::-1]:
+        local, residual = residual, block + extended_product(residual, X)
+    residual -= discrete * X
+    return X + left_divide(discrete * np.eye(len(X)) - local.astype(float), residual.astype(float))
+
+
+def _solve(blocks: Array, discrete: bool, transposed: bool) -> MinimalSolution:
     advice = "check that the blocks are those of a chain whose level can move"
-    plain = series.mT if transposed else series
     with np.errstate(over="ignore", invalid="ignore"):
         try:
-            shifted, offset = _shift(series, discrete, transposed)
-            root, iterations, certain = _shifted_root(plain, shifted, offset)
-            matrix = (root + offset).T if transposed else root + offset
-            found = MinimalSolution(matrix, iterations, plain, shifted, root, offset)
+            equation = _shift(blocks, discrete, transposed)
+            root, iterations, certain = _shifted_root(equation)
+            matrix = root + equation.offset
+            with suppress(np.linalg.LinAlgError):  # a phase from which the level never moves
+                matrix = _polished(blocks.mT if transposed else blocks, matrix, discrete)
+            found = MinimalSolution(matrix.T if transposed else matrix, iterations, equation)
             if certain or found.error <= WORST_ERROR * np.abs(matrix).max() < np.inf:
                 return found
         except np.linalg.LinAlgError as error:

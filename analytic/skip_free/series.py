@@ -1,20 +1,19 @@
-"""The equation A₀ + A₁ X + A₂ X² + ... = 0, and two ways to improve a guess of X.
+"""The equation A₀ + A₁ X + A₂ X² + ... = 0, and Newton's method for it.
 
 A *series* is the array of its blocks, with shape (terms, m, m).
 """
 
-from collections import deque
-
 import numpy as np
 from scipy.linalg import schur
+from scipy.sparse.linalg import LinearOperator, gmres
 
 from ...scenarios import Array
-from ..fundamental.equation import EPS, left_divide
+from ..fundamental.equation import EPS, inverse
 
-MOST_SUBSTITUTIONS = 80
-QUICK_CONTRACTION = 0.2
-MEMORY, LEAST_PROGRESS = 6, 20
-"""If so many substitutions do not shrink the step by this factor, Newton's method is quicker."""
+MOST_ITERATIONS = 30
+"""Of GMRES for one step. Beyond them the direct solution is quicker."""
+MOST_FOR_SCHUR = 4
+"""Up to so many phases it always is."""
 MOST_SQUARINGS = 30
 MOST_NEWTON_STEPS = 100
 """At a double root each step only halves the error."""
@@ -26,7 +25,7 @@ def horner(series: Array, X: Array) -> Array:
     """A₀ + A₁ X + A₂ X² + ..."""
     total = series[-1]
     for block in series[-2::-1]:
-        total = block + total @ X
+        total = block + total.dot(X)
     return total
 
 
@@ -34,34 +33,8 @@ def horner_partials(series: Array, X: Array) -> Array:
     """For each j, the sum of A_k X^(k - j) over k ≥ j."""
     partials = series.copy()
     for j in range(len(series) - 2, -1, -1):
-        partials[j] += partials[j + 1] @ X
+        partials[j] += partials[j + 1].dot(X)
     return partials
-
-
-def substitute(series: Array) -> tuple[Array, int, bool]:
-    """X ← (-A₁ - A₂ X - ...)⁻¹ A₀ from 0, while it converges quickly: X, the steps, and if X is a root.
-
-    After a shift this often gains a digit a step, and a step costs a few matrix products, where one of
-    Newton's costs m factorisations. If it gains less, Anderson's mixing of recent steps takes out slow modes.
-    """
-    X, sizes = np.zeros_like(series[0]), [np.inf] * MEMORY
-    images, steps = deque[Array](maxlen=MEMORY), deque[Array](maxlen=MEMORY)
-    for count in range(1, MOST_SUBSTITUTIONS + 1):
-        image = left_divide(-horner(series[1:], X), series[0])
-        images.append(image)
-        steps.append((image - X).ravel())
-        sizes.append(float(np.abs(steps[-1]).max()))
-        is_rounding = sizes[-1] <= EPS * (1 / len(X) + 4 * np.abs(image).max())
-        if is_rounding or not sizes[-1] <= sizes[-1 - MEMORY] / LEAST_PROGRESS:
-            return image, count, bool(is_rounding)
-        X = image
-        if sizes[-1] > QUICK_CONTRACTION * sizes[-2]:
-            differences = np.diff(steps, axis=0)
-            lengths = np.linalg.norm(differences, axis=1, keepdims=True) + np.finfo(float).tiny
-            differences /= lengths
-            weights = np.linalg.lstsq(differences @ differences.T, differences @ steps[-1], rcond=1e-12)[0]
-            X = image - np.tensordot(weights / lengths[:, 0], np.diff(images, axis=0), axes=1)
-    return X, MOST_SUBSTITUTIONS, False
 
 
 def has_powers_that_vanish(X: Array) -> bool:
@@ -78,12 +51,14 @@ def newton(
 ) -> tuple[Array, int, bool]:
     """Newton's method from `X`, until a step is below `enough` or rounding stops the steps from shrinking.
 
-    The result is as for `substitute`.
+    It gives the last X, the number of steps, and whether they converged.
     """
     previous = np.inf
     for count in range(1, most_steps + 1):
         partials = horner_partials(series, X)
-        step = response(partials[1:], X, partials[:1])[0]
+        step = _iterated_step(partials, X) if len(X) > MOST_FOR_SCHUR else None
+        if step is None:
+            step = response(partials[1:], X, partials[:1])[0]
         size = np.abs(step).max()
         if previous <= size < NEAR_ROOT or not np.isfinite(size):
             return X, count, bool(size < NEAR_ROOT**2)
@@ -91,6 +66,41 @@ def newton(
         if size <= enough:
             return X, count, True
     return X, most_steps, False
+
+
+def _iterated_step(partials: Array, X: Array) -> Array | None:
+    """Newton's step by GMRES, or None if that converges slowly.
+
+    After a shift an iteration often gains a digit, and costs a few products where `response` needs m
+    factorisations. They end at the square of the first residual, which keeps the convergence quadratic.
+    """
+    stay, powers = inverse(-partials[1]), _powers(X, len(partials) - 1)[1:]
+    weights = stay @ partials[2:].transpose(1, 0, 2).reshape(len(X), -1)
+
+    def linearised(step: Array) -> Array:
+        return step - (weights @ (step.reshape(X.shape) @ powers).reshape(-1, len(X))).ravel()
+
+    first = (stay @ partials[0]).ravel()
+    step, failed = gmres(
+        LinearOperator((X.size, X.size), linearised, dtype=float),  # pyright: ignore[reportCallIssue]
+        first,
+        rtol=float(np.clip(np.linalg.norm(first), NEAR_ROOT**2, 0.01)),
+        atol=float(EPS / 8 * np.linalg.norm(X)),
+        restart=MOST_ITERATIONS,
+        maxiter=1,
+    )
+    return None if failed else step.reshape(X.shape)
+
+
+def _powers(X: Array, count: int) -> Array:
+    """I, X, X², ..."""
+    powers = np.empty((max(count, 2), *X.shape), X.dtype)
+    powers[0], powers[1], known = np.eye(len(X)), X, 2
+    while known < count:
+        more = min(known - 1, count - known)
+        powers[known : known + more] = powers[1 : more + 1] @ powers[known - 1]
+        known += more
+    return powers[:count]
 
 
 def response(partials: Array, X: Array, residuals: Array) -> Array:
@@ -101,10 +111,7 @@ def response(partials: Array, X: Array, residuals: Array) -> Array:
     """
     T, basis = (np.asarray(part) for part in schur(X, output="complex", check_finite=False)[:2])
     terms, size = len(partials), len(X)
-    powers = np.eye(size, dtype=complex)[None]
-    while len(powers) < terms:
-        powers = np.concatenate([powers, powers @ (powers[-1] @ T)])
-    powers, partials = powers[:terms], partials.astype(complex)
+    powers, partials = _powers(T, terms), partials.astype(complex)
     side_by_side = partials.transpose(1, 0, 2).reshape(size, -1)
     columns = -(residuals @ basis)
     for i in range(size):

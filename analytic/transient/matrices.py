@@ -19,6 +19,7 @@ from ..stationary.censored import CensoredChain, KilledChain
 from ..stationary.passage import COMPLEX_STEP, passage_times
 from ..stationary.segments import shifted_moments
 from .curves import Curves, Starts
+from .few_steps import transition_in_few_steps
 from .polynomials import coefficients_at, phases_at, state_indicators, tabulated
 
 Rewards = Reward | Sequence[ArrayLike]
@@ -73,6 +74,8 @@ class Transients:
             InputError: The model has no such level, or a time is negative.
             DeclinedError: Time is discrete.
         """
+        if found := transition_in_few_steps(self.chain, n, m, times):
+            return found
         values, errors = self._curves(n, state_indicators(self.chain, m)).expected(times)
         return Answer(values if self.chain.signed else values.clip(0, 1), errors)
 
