@@ -31,6 +31,7 @@ from ...scenarios import (
     piece_at,
     questions,
 )
+from ...scenarios.spec.measures.state import StateFunctions
 from ..blocks import chain_of, chain_starts
 from ..chain import Chain
 from ..cost import MULTIPLICATIONS_PER_SECOND, Cost
@@ -52,21 +53,6 @@ def why_not_grouped(model: Banded, most: int = MOST_PHASES) -> str | None:
     """Why the groups of `model` are too large for dense blocks, or None."""
     phases = model.width * model.most_phases()
     return f"a group of levels has {phases:,} phases, and may have {most}" if phases > most else None
-
-
-class _Functions(StateMeasure):
-    """The expected values of some functions of the QBD's state."""
-
-    columns: tuple[Function, ...]
-
-    question = questions.MEAN_STATE_FUNCTION
-
-    @property
-    def xs(self) -> tuple[int, ...]:
-        return tuple(range(len(self.columns)))
-
-    def functions(self) -> list[Function]:
-        return list(self.columns)
 
 
 class Grouped:
@@ -180,7 +166,7 @@ class BandedQBDSolver(Solver):
 
     def _of_the_state(self, measure: StateMeasure) -> Answer:
         columns = tuple(self._grouped.function([one]) for one in measure.functions())
-        restated = _Functions(name=measure.name, at=measure.at, stages=measure.stages, columns=columns)
+        restated = StateFunctions(name=measure.name, at=measure.at, stages=measure.stages, columns=columns)
         return Answer(*self._on_the_qbd(restated))
 
     def _reward(self, reward: Reward) -> Answer:

@@ -7,19 +7,18 @@ from scipy import sparse
 
 from ...scenarios import Array, DeclinedError, Queue
 from ..distributions.levels import FiniteLevels, moments_of_sum
-from ..distributions.statistics import Distribution
 from ..skip_free.elimination import stationary_by_elimination
 from ..stationary.occupation import occupation_times
 from ..truncation.matrices import Sparse
-from .lattice import Grid, Sojourn, Wait
-from .long_run import LongRun
+from .lattice import Grid, Wait
+from .long_run import OneServer
 from .quadrature import integrable
 from .uniformization import event_counts, remainder_moments
 
 MOST_STATES_ON_A_GRID = 600
 
 
-class FiniteRoom(LongRun):
+class FiniteRoom(OneServer):
     """A service starts at a level from 1 to K - 1, or at 1 if that is K. Row n - 1 stands for level n."""
 
     def __init__(self, queue: Queue, trial: int) -> None:
@@ -52,18 +51,7 @@ class FiniteRoom(LongRun):
             matrix[row, :, row:-1], matrix[row, :, -1] = counts[:free].swapaxes(0, 1), at_least[free]
         return matrix
 
-    def wait(self) -> Distribution:
-        return self._wait
-
-    def sojourn(self) -> Distribution:
-        return self._sojourn
-
-    @cached_property
-    def _sojourn(self) -> Sojourn:
-        return Sojourn(self._wait)
-
-    @cached_property
-    def _wait(self) -> Wait:
+    def _find_wait(self) -> Wait:
         sides = np.array([self.flows[0], self.flows[1:-1].sum()]) / self.admitted
         return Wait(self.queue.service, sides, self._wait_on_grid, self.room, self._wait_moments)
 

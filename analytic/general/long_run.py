@@ -1,6 +1,7 @@
 """What each method finds out about the long run of a queue."""
 
 from abc import ABC, abstractmethod
+from functools import cached_property
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from ...scenarios import Array, Law, Queue
 from ..distributions.levels import LevelVectors
 from ..distributions.spread import nudged
 from ..distributions.statistics import Distribution
+from .lattice import Sojourn, Wait
 
 LOAD_NUDGE = 8
 """The roundings by which a trial moves the load. Near load 1 that is what decides the error."""
@@ -38,6 +40,24 @@ class LongRun(ABC):
         """`D0` and `D1` of a law, nudged for this trial."""
         quiet, event = (nudged(matrix, self.trial, LOAD_NUDGE) for matrix in law.matrices())
         return balanced(quiet, event.sum(axis=1)), event
+
+
+class OneServer(LongRun):
+    """One with a single server and a general service law. A sojourn is a wait and an independent service."""
+
+    def wait(self) -> Distribution:
+        return self._sojourn.wait
+
+    def sojourn(self) -> Distribution:
+        return self._sojourn
+
+    @abstractmethod
+    def _find_wait(self) -> Wait:
+        """It is asked for once."""
+
+    @cached_property
+    def _sojourn(self) -> Sojourn:
+        return Sojourn(self._find_wait())
 
 
 def balanced(moves: Array, exits: Array) -> Array:

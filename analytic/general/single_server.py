@@ -1,20 +1,18 @@
 """MAP/G/1, from the chain of M/G/1 type at the starts of service (Lucantoni, 1991)."""
 
 import math
-from functools import cached_property
 
 import numpy as np
 
 from ...scenarios import Array, DeclinedError, Queue
 from ..distributions.levels import ROUNDING, LevelVectors, moments_of_sum, power_sums, shifted
-from ..distributions.statistics import Distribution
 from ..fundamental.equation import EPS
 from ..skip_free import LevelRecursion, mg1_matrix, skip_free_stationary
 from ..skip_free.elimination import stationary_by_elimination
 from ..solver import Answer
 from ..stationary.occupation import occupation_times
-from .lattice import Grid, Sojourn, Wait
-from .long_run import LongRun, as_series, balanced
+from .lattice import Grid, Wait
+from .long_run import OneServer, as_series, balanced
 from .quadrature import integrable
 from .uniformization import Interval, event_counts, remainder_moments
 
@@ -22,7 +20,7 @@ FEWEST_COUNTS, MOST_COUNTS = 64, 2**16
 MOST_COUNTS_FOR_MOMENTS = 2**13
 
 
-class SingleServer(LongRun, LevelVectors):
+class SingleServer(OneServer, LevelVectors):
     """A heavy tail makes the series of arrivals in a service endless. But the powers of G converge, so all
     counts beyond some number can be taken as that number. Only the moments need the whole tail, and they
     follow from those of the service time."""
@@ -102,18 +100,7 @@ class SingleServer(LongRun, LevelVectors):
         pairs = zip(levels.T, power_sums(during, order).T, strict=True)
         return sum((moments_of_sum(*pair) for pair in pairs), np.eye(order + 1)[0] * (self.empty @ weights))
 
-    def wait(self) -> Distribution:
-        return self._wait
-
-    def sojourn(self) -> Distribution:
-        return self._sojourn
-
-    @cached_property
-    def _sojourn(self) -> Sojourn:
-        return Sojourn(self._wait)
-
-    @cached_property
-    def _wait(self) -> Wait:
+    def _find_wait(self) -> Wait:
         at_once = self.busy_periods / self.admitted
         late = self.load if self.phases == 1 else 1 - at_once
         sides = np.array([at_once, late])

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ....scenarios import BaseMeasure, Function, Model, Piece, Quantity, Queue, StateMeasure, questions
+from ....scenarios import BaseMeasure, Function, Model, Piece, Quantity, Queue, questions
+from ....scenarios.spec.measures.state import StateFunctions
 from ....simulate.engines.choice import is_steerable
 from ....simulate.engines.events.hazard_queue import HazardQueueEngine
 from ....simulate.experiments.scope import SERIES_QUESTIONS, fits_tables, needs_customers
@@ -18,23 +19,8 @@ _Line = tuple[int, float, float]
 """From a level on: a constant, and the factor of the level."""
 
 
-class LevelFunctions(StateMeasure):
-    """The expected values of several functions of the level."""
-
-    columns: tuple[Function, ...]
-
-    question = questions.MEAN_STATE_FUNCTION
-
-    @property
-    def xs(self) -> tuple[int, ...]:
-        return tuple(range(len(self.columns)))
-
-    def functions(self) -> list[Function]:
-        return list(self.columns)
-
-
-class LevelChances(LevelFunctions):
-    """Those of indicators."""
+class LevelChances(StateFunctions):
+    """The expected values of indicators of the level."""
 
     probability = True
 
@@ -49,7 +35,7 @@ def respelled(model: Model, measure: BaseMeasure) -> BaseMeasure:
     lines, terms = _in_terms_of_level(model, classic.question.quantity), summands(model, classic)
     if lines is None or max(one.order for one in terms) > 2:
         return classic
-    kind = LevelChances if classic.probability else LevelFunctions
+    kind = LevelChances if classic.probability else StateFunctions
     columns = tuple(_power(lines, one) if one.limit is None else _indicator(lines, one) for one in terms)
     return kind.model_construct(
         name=classic.name, atol=classic.atol, rtol=classic.rtol, at=classic.at, columns=columns

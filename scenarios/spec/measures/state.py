@@ -69,6 +69,23 @@ class StateMeasure(BaseMeasure):
         return self
 
 
+class StateFunctions(StateMeasure):
+    """The expected values of several functions of the state. Other measures are restated as this."""
+
+    columns: tuple[Function, ...]
+
+    question = questions.MEAN_STATE_FUNCTION
+
+    @property
+    def xs(self) -> tuple[int, ...]:
+        """The number of each function, from 0."""
+        return tuple(range(len(self.columns)))
+
+    def functions(self) -> list[Function]:
+        """The `columns`."""
+        return list(self.columns)
+
+
 class LevelDistribution(StateMeasure):
     """P(level = x), or with `phase`, counted from 1, P(level = x and that phase).
 
