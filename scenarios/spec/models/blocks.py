@@ -1,7 +1,7 @@
 """Quasi-birth-death processes (QBDs) that are given by their blocks."""
 
 from bisect import bisect_right
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -13,8 +13,11 @@ from ...errors import InputError, ScenarioError
 from ...fields.arrays import Array, size
 from ...fields.messages import within
 from ..features import Feature
-from .entries import Levels, by_move, require_rising
+from .entries import MOVES, Levels, by_move, require_rising
 from .model import SEVERAL_CLASSES, LevelModel
+
+MOST_SLOPED_LEVELS = 2000
+"""Of an entry with `per_level` in slots, where each level is held on its own."""
 
 
 class BlockModel(LevelModel):
@@ -40,6 +43,8 @@ class BlockModel(LevelModel):
             raise ScenarioError('kind: an entry has a marked part; did you mean "marked-qbd"?')
         if self._takes_marks and not any(entry.has_marks for entry in self.levels):
             raise ScenarioError("levels: no entry has a marked part that is not zero")
+        if self.discrete and self._own_features().get(Feature.PER_LEVEL):
+            self._amend(levels=tuple(self._level_by_level()))
         entries = []
         for index in range(len(self.levels)):
             with within(f"levels[{index + 1}]"):
@@ -47,13 +52,36 @@ class BlockModel(LevelModel):
                 entries.append(self._mended(index))
         self._amend(levels=tuple(entries))
 
+    def _level_by_level(self) -> Iterator[Levels]:
+        """In slots `per_level` can hold on finitely many levels only. Each then gets an entry of its own."""
+        ends = [*self._first_levels()[1:], None if self.top is None else self.top + 1]
+        for number, (entry, end) in enumerate(zip(self.levels, ends, strict=True), 1):
+            if entry.per_level is None:
+                yield entry
+                continue
+            with within(f"levels[{number}]"):
+                if end is None:
+                    raise ScenarioError(
+                        "per_level: in slots some probability would leave the range from 0 to 1 in the end; "
+                        "give the level from which the blocks stay the same an entry of its own"
+                    )
+                if end - entry.first > MOST_SLOPED_LEVELS:
+                    raise ScenarioError(f"per_level: in slots it may span {MOST_SLOPED_LEVELS:,} levels")
+                self._require_fit(number - 1)
+                mended = entry._mended_with_slopes(end - 1, discrete=True)
+            for level in range(entry.first, end):
+                blocks = mended.at(level)
+                yield mended._amended(
+                    first=level, per_level=None, **{key: blocks.get(move) for key, move in MOVES.items()}
+                )
+
     def _mended(self, index: int) -> Levels:
         entry, following = self.levels[index], self.levels[index + 1 : index + 2]
         if entry.per_level is None:
             return entry._mended(self.discrete, signed=self.signed, suggested_kind=self._kind_for_negatives)
-        if self.discrete or Feature.PER_LEVEL not in self._own_features():
-            raise ScenarioError("per_level: is for a qbd in continuous time")
-        return entry._mended_with_slopes(following[0].first - 1 if following else self.top)
+        if Feature.PER_LEVEL not in self._own_features():
+            raise ScenarioError(f"per_level: is for a qbd, and this model is a {self.kind}")
+        return entry._mended_with_slopes(following[0].first - 1 if following else self.top, discrete=False)
 
     def _require_fit(self, index: int) -> None:
         """Refuse a block whose columns are not as many as the phases of a level that it leads to."""

@@ -159,9 +159,9 @@ class Levels(Record):
         parts = {key: self._mended_part(key, totals[key], discrete) for key in _blocks(self.marked)}
         return self._amended(repairs, **totals, marked=self.marked and self.marked._amended(**parts))
 
-    def _mended_with_slopes(self, last: int | None) -> Self:
+    def _mended_with_slopes(self, last: int | None, *, discrete: bool) -> Self:
         """The parts may have any sign, as long as the rates at each level up to `last` have theirs."""
-        totals, repairs = conserving(_blocks(self), "local", discrete=False, signed=True)
+        totals, repairs = conserving(_blocks(self), "local", discrete=discrete, signed=True)
         slopes = {f"per_level.{key}": block for key, block in _blocks(self.per_level).items()}
         slopes, more = conserving(slopes, "per_level.local", discrete=False, signed=True)
         per_level = PerLevel.model_validate({key.partition(".")[2]: block for key, block in slopes.items()})
@@ -169,7 +169,7 @@ class Levels(Record):
         names = {move: key for key, move in MOVES.items()}
         for level in (self.first, self.first if last is None else last):
             for move, block in entry.at(level).items():
-                nonnegative(names[move], block, f", at level {level}", but_diagonal=not move)
+                nonnegative(names[move], block, f", at level {level}", but_diagonal=not (move or discrete))
         for key, slope in slopes.items() if last is None else ():
             hint = ", so the rate falls below 0 in the end; give the highest level an entry of its own"
             nonnegative(key, slope, hint, but_diagonal=key == "per_level.local")

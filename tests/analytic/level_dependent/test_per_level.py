@@ -100,3 +100,16 @@ def test_growth_is_refused_and_a_tie_declined():
 def test_bad_slopes_are_refused(slopes, cause):
     with pytest.raises(ScenarioError, match=cause):
         QBD(levels=[{"from": 0, "local": -1, "up": 1, "per_level": slopes}])
+
+
+def test_in_slots_the_slopes_hold_on_finitely_many_levels():
+    """Each slot, one of three balls changes its urn with the chance 0.9, so the level is binomial."""
+    sloped = {"from": 0, "local": 0.1, "up": 0.9, "per_level": {"down": 0.3, "up": -0.3}}
+    model = QBD(levels=[sloped, {"from": 3, "down": 0.9, "local": 0.1}], time="discrete")
+    measure = {"name": "m", "kind": "level_distribution", "levels": [0, 1, 3]}
+    found = solve(Scenario(model=model, measures=[measure])).rows
+    assert [row["value"] for row in found] == pytest.approx([1 / 8, 3 / 8, 1 / 8])
+    with pytest.raises(ScenarioError, match="in the end"):
+        QBD(levels=[sloped], time="discrete")
+    with pytest.raises(ScenarioError, match="at level 5"):
+        QBD(levels=[sloped, {"from": 6, "down": 0.9, "local": 0.1}], time="discrete")
