@@ -99,7 +99,7 @@ def _content(scenario: Scenario) -> dict[str, Any]:
         "level_dependent": lambda: [
             entry | {"per_level": vars(problem.per_level(entry["from"]))} for entry in _levels(problem)
         ],
-        "steps": lambda: _steps(problem) if Feature.BANDED in features else None,
+        "steps": lambda: _steps(problem) if features & {Feature.BANDED, Feature.BATCHES} else None,
         "fluid": lambda: {key: getattr(problem, key) for key in _OF_FLUID},
         "repeats_from": lambda: problem.repeats_from,
         "down": lambda: problem.down,

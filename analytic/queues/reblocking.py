@@ -58,7 +58,7 @@ class Reblocked:
 
     def phases(self, level: int) -> int:
         """The number of phases of a level, found without building a block."""
-        return len(self.stages.D0) * sum(map(self.stages.server_phases, self._sectors(level)))
+        return max((place.stop for place in self._places(level).values()), default=0)
 
     @cached_property
     def _unlimited(self) -> "Reblocked | None":
@@ -73,17 +73,10 @@ class Reblocked:
         """The levels up to `highest` that neither the servers nor the capacity make special."""
         return range(self.regular, highest + 1 if self.top is None else min(highest + 1, self.top - 1))
 
-    def _sectors(self, level: int) -> list[Sector]:
+    def _places(self, level: int) -> dict[Sector, slice]:
         first, top = level * self.width, self.stages.queue.top
         stages = range(first, first + self.width if top is None else min(first + self.width, top + 1))
-        return [sector for stage in stages for sector in self.stages.sectors(stage)] if level >= 0 else []
-
-    def _places(self, level: int) -> dict[Sector, slice]:
-        places, end = {}, 0
-        for sector in self._sectors(level):
-            first, end = end, end + len(self.stages.D0) * self.stages.server_phases(sector)
-            places[sector] = slice(first, end)
-        return places
+        return self.stages.places(stages if level >= 0 else ())
 
     def _build(self, level: int) -> Blocks:
         places = {move: self._places(level + move) for move in (-1, 0, 1)}
@@ -97,4 +90,4 @@ class Reblocked:
         return Blocks(down=blocks[-1], local=blocks[0], up=blocks[1])
 
     def _describe(self, level: int) -> Array:
-        return np.vstack([self.stages.describe(sector) for sector in self._sectors(level)])
+        return np.vstack([self.stages.describe(sector) for sector in self._places(level)])

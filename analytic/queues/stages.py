@@ -7,7 +7,7 @@ and while they are on, how many of them are in each phase of service with each s
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache, lru_cache
 from typing import NamedTuple
 
@@ -84,6 +84,14 @@ class Stages:
         fewest = 0 if queue.retrial_rate else min(queue.servers, max(stage - self.least + 1, 0))
         busy = range(fewest, min(stage, queue.servers) + 1) if stage else ()
         return off + [Sector(count, stage - count) for count in busy]
+
+    def places(self, stages: Iterable[int]) -> dict[Sector, slice]:
+        """Where each sector lies, with the phases of these stages side by side."""
+        places, end = {}, 0
+        for sector in (sector for stage in stages for sector in self.sectors(stage)):
+            first, end = end, end + len(self.D0) * self.server_phases(sector)
+            places[sector] = slice(first, end)
+        return places
 
     def server_phases(self, sector: Sector) -> int:
         """The number of phases that the servers have in `sector`."""

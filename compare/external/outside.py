@@ -185,7 +185,13 @@ def _flatten(returned: Any, shape: tuple[int, int, int]) -> Array:
     numbers = np.array([_number(cell) for cell in cells.flat])
     found, wanted = ([length for length in one if length != 1] for one in (cells.shape, shape))
     if found != wanted and found != [np.prod(shape)]:
-        raise SolverError(f"shape {cells.shape} where (starts, at, x) is {shape}")
+        hint = ""
+        if cells.size == 1 and np.prod(shape[:2]) > 1:
+            hint = (
+                ", since the measure has starts, at or customers; "
+                "to pass over such measures, return None or use @declare(measures=...)"
+            )
+        raise SolverError(f"shape {cells.shape} where (starts, at, x) is {shape}{hint}")
     return numbers
 
 

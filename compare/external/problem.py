@@ -178,7 +178,9 @@ class Problem(Transitions):
     def starts(self) -> tuple[InitialState, ...]:
         """The scenario's starts."""
         starts = self.scenario.starts
-        if isinstance(self.model, Queue):
+        if self._featured:
+            phases = [self._featured.start(start) for start in starts]
+        elif isinstance(self.model, Queue):
             _ = self._chain  # without blocks, phases have no meaning
             phases = [start_vector(self.model, start) for start in starts]
         else:

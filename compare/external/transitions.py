@@ -6,7 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from ...analytic import Blocks, Chain, chain_of
-from ...scenarios import QBD, Array, Banded, DeclinedError, Feature, Fluid, Model
+from ...analytic.queues.loads import is_extended
+from ...analytic.queues.queue_levels import QueueLevels
+from ...scenarios import QBD, Array, Banded, DeclinedError, Feature, Fluid, Model, Queue
 from ...scenarios.spec.models.entries import MOVES, by_move
 
 
@@ -26,11 +28,15 @@ class Transitions:
 
         Raises:
             IndexError: If the model has no such level.
-            DeclinedError: If it has no blocks, or is banded.
+            DeclinedError: If it has no blocks, or its level can jump.
         """
         self._require_level(level)
         if self._growing:
             return self._three_blocks(self._growing.blocks(level), level)
+        if self._featured:
+            if self._featured.reach > 1:
+                raise DeclinedError("batches make the level jump, so the queue has steps and no QBD blocks")
+            return self._three_blocks(self._featured.blocks(level), level)
         regime = self._chain.regime(level)
         if regime.first not in self._blocks:
             local = regime.local + self.discrete * np.eye(regime.phases)
@@ -49,15 +55,18 @@ class Transitions:
     def steps(self, level: int) -> dict[int, Array]:
         """The block of each move out of `level`, by rising move. None of them leads below level 0."""
         self._require_level(level)
-        if not isinstance(self.model, Banded):
+        process = self.model if isinstance(self.model, Banded) else self._featured
+        if process is None:
             return self.blocks(level).by_move()
-        return {move: self._lend(block) for move, block in sorted(self.model.blocks(level).items())}
+        return {move: self._lend(block) for move, block in sorted(process.blocks(level).items())}
 
     @cached_property
     def thresholds(self) -> tuple[int, ...]:
         """The levels at which the blocks change, from 0. With `per_level`, those at which their rule does."""
         if isinstance(self.model, Banded):
             return tuple(self.model.thresholds())
+        if self._featured:
+            return tuple(self._featured.thresholds())
         if self._growing:
             levels = {1, *(entry.first for entry in self._growing.levels)}  # level 0 has no block down
             return tuple(sorted(level for level in levels if self.top is None or level <= self.top))
@@ -69,6 +78,8 @@ class Transitions:
         """The level from which the blocks stay the same, the `top` level excepted."""
         if isinstance(self.model, Banded):
             return self.thresholds[-1]
+        if self._featured:
+            return self._featured.repeats_from()
         level = max((level for level in self.thresholds if level != self.top), default=0)
         blocks = self.blocks(level)
         if self._growing or not blocks.down.shape == blocks.local.shape == blocks.up.shape:
@@ -115,6 +126,10 @@ class Transitions:
         return chain_of(self.model)
 
     @cached_property
+    def _featured(self) -> QueueLevels | None:
+        return QueueLevels(self.model) if isinstance(self.model, Queue) and is_extended(self.model) else None
+
+    @cached_property
     def _growing(self) -> QBD | None:
         return (
             self.model if isinstance(self.model, QBD) and Feature.PER_LEVEL in self.model.features else None
@@ -132,10 +147,10 @@ class Transitions:
 
     def _three_blocks(self, given: dict[int, Array], level: int) -> Blocks:
         """The `given` blocks out of `level`, and zeros for the other moves."""
-        found = {}
+        found, phases = {}, (self._featured or self.model).phases
         for name, move in MOVES.items():
             exists = level + move >= 0 and (self.top is None or level + move <= self.top)
-            zeros = np.zeros((self.model.phases(level), self.model.phases(level + move) if exists else 0))
+            zeros = np.zeros((phases(level), phases(level + move) if exists else 0))
             found[name] = self._lend(given.get(move, zeros) if exists else zeros)
         return Blocks(**found)
 
