@@ -148,14 +148,16 @@ def _doubled(T: Array, rising: int) -> tuple[Array, int]:
 
 
 def _polished(T: Array, Psi: Array) -> Array:
-    """One step of Newton's or Jacobi's iteration, to take the rounding of the doubling out of the residual."""
+    """One step of Newton's or Jacobi's iteration takes the rounding of the doubling out of the residual."""
     rising, leaving = len(Psi), -T.diagonal()
     wide = Psi.astype(np.longdouble) if len(T) * Psi.size <= MOST_DIRECT else Psi
     returned = T[:, :rising].dot(wide) + T[:, rising:]
     residual = (returned[:rising] + wide.dot(returned[rising:])).astype(float)
     if Psi.size <= MOST_FOR_NEWTON:
         K, U = T[:rising, :rising] + Psi.dot(T[rising:, :rising]), returned[rising:].astype(float)
-        jacobian = K[:, None, :, None] * np.eye(len(U))[:, None] + np.eye(rising)[:, None, :, None] * U.T[:, None]
+        jacobian = (
+            K[:, None, :, None] * np.eye(len(U))[:, None] + np.eye(rising)[:, None, :, None] * U.T[:, None]
+        )
         with suppress(np.linalg.LinAlgError):
             step = left_divide(jacobian.reshape(Psi.size, -1), residual.reshape(-1, 1))
             if np.vdot(step, step) <= LAST_BITS**2:

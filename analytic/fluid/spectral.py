@@ -55,7 +55,10 @@ class SpectralContent(Content):
             totals.append(np.append(within[0], times[resting] / unit))
         total = np.concatenate(totals)
         system = np.column_stack([np.vstack(rows), total / np.abs(total).max()])
-        solution = np.linalg.lstsq(system.T, np.eye(system.shape[1])[-1], rcond=EPS)[0] / np.abs(total).max()
+        # The atoms of slow phases have small rows. Unscaled, they would lose digits in every trial alike.
+        scales = np.abs(system).max(axis=1)
+        scaled = np.linalg.lstsq(system.T / scales, np.eye(system.shape[1])[-1], rcond=EPS)[0]
+        solution = scaled / scales / np.abs(total).max()
         self.weights, self.masses = [], []
         for side, part in enumerate(np.split(solution, [len(rows[0])])[:ends]):
             weights, atom = np.split(part, [len(self.modes[side][0])])

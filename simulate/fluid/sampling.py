@@ -50,10 +50,8 @@ class Sampler:
             self._backward = Phases.of(_reversed(model.generator, settled), settled, rates)
             self._forward = Phases.of(model.generator, settled, rates)
             return
-        self._forward, self._level = (
-            Phases.of(model.generator, start.block_phase(), rates),
-            float(np.max(start.level)),
-        )
+        self._forward = Phases.of(model.generator, start.block_phase(), rates)
+        self._level = float(np.max(start.level))
         reach = self._level + self.time * np.array([min(rates.min(), 0), max(rates.max(), 0)])
         self.lowest, self.highest = reach.clip(0, self.capacity).tolist()
         with suppress(ScenarioError):
@@ -77,15 +75,10 @@ class Sampler:
         else:
             levels[:, 0], spacing = self._level, self.time
         phases[:, 0] = first
-        if (
-            back < 0
-            or (
-                on := follow_forward(
-                    self._forward, self.capacity, spacing, words, levels, phases, most_steps - back
-                )
-            )
-            < 0
-        ):
+        if back < 0:
+            return None
+        on = follow_forward(self._forward, self.capacity, spacing, words, levels, phases, most_steps - back)
+        if on < 0:
             return None
         seen = slice(0 if self.start is None else 1, None)
         return Sample(levels[:, seen], phases[:, seen], back + on + clusters, float(times.mean()))
@@ -103,10 +96,9 @@ def _lundberg(model: Fluid, rarity: float) -> float:
     most exp(-θ x) times the spread of h. Infinite if the level does not drift down.
     """
     settled = model.settled_phases()
-    generator, rates = (
-        _reversed(model.generator, settled)[np.ix_(settled > 0, settled > 0)],
-        model.net_rates[settled > 0],
-    )
+    recurrent = settled > 0
+    generator = _reversed(model.generator, settled)[np.ix_(recurrent, recurrent)]
+    rates = model.net_rates[recurrent]
     if rates.max() <= 0:
         return 0.0
     best, leaving = math.inf, -generator.diagonal()

@@ -127,6 +127,16 @@ def test_a_level_that_moves_one_way_ends_at_an_end(inflow, level):
     assert_exact(None, Fluid(generator=[[-1, 1], [1, -1]], inflow=inflow, outflow=1, capacity=4), MEAN, level)
 
 
+def test_a_brief_flood_leaves_the_spectral_error_honest():
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        rates = (rng.random((4, 4)) + 0.1) * (1 - np.eye(4)) * [[1], [1], [1], [1e4]]
+        fluid = Fluid(generator=rates - np.diag(rates.sum(axis=1)), inflow=[0, 2.5, 1, 3e3], outflow=6)
+        scenario = Scenario(model=fluid, measures=[Tail(name="t", of="level", x=[0.05])])
+        (one,), (other,) = (solve(scenario, name).rows for name in ("fluid-doubling", "fluid-spectral"))
+        assert abs(one["value"] - other["value"]) <= one["error"] + other["error"] < 1e-11
+
+
 def test_away_from_the_ends_the_level_is_the_telegraph_process():
     def density(y):
         root = np.sqrt(4 - y * y)
