@@ -54,13 +54,17 @@ def ones(size: int) -> Array:
 
 def phase_classes(*, down: Array, local: Array, up: Array) -> list[PhaseClass]:
     """The closed classes of blocks of any signs whose rows sum to 0. Those of equal drift may mix."""
+    return classes_of(down + local + up, np.abs(local).dot(ones(len(local))), down, up)
+
+
+def classes_of(total: Array, sizes: Array, down: Array, up: Array) -> list[PhaseClass]:
+    """`phase_classes`, given the sum of the blocks and the absolute row sums of the local one."""
     # Each row in its own unit of time, so that slow phases are not taken for closed ones.
-    one = ones(len(local))
-    scale = np.abs(local).dot(one) + TINY
-    generator = (down + local + up) / scale[:, None]
-    factors, _, vector, failed = _gesv((generator + 1 / len(one)).T, one, True)
+    one, scale = ones(len(total)), sizes + TINY
+    generator = total.T / scale  # transposed, as LAPACK wants it
+    factors, _, vector, failed = _gesv(generator + 1 / len(one), one, True)
     if failed or (reciprocal := _gecon(factors, 1.0)[0]) < SINGULAR:
-        pairs, condition = _null_vectors(generator, np.where(local.any(axis=1), scale, 1), up - down)
+        pairs, condition = _null_vectors(generator.T, np.where(sizes, scale, 1), up - down)
     else:
         vector /= scale
         pairs, condition = [(vector / vector.dot(one), one)], 1 / reciprocal
@@ -71,7 +75,7 @@ def phase_classes(*, down: Array, local: Array, up: Array) -> list[PhaseClass]:
 
 
 def with_all_digits(classes: list[PhaseClass], generator: Array) -> list[PhaseClass]:
-    """The `classes` of `generator`. If that is Markov and has only one, its vector is found without subtraction."""
+    """The `classes` of `generator`. If it is Markov and has one, that is found without subtraction."""
     markovian = np.count_nonzero(generator < 0) == np.count_nonzero(generator.diagonal() < 0)
     if len(classes) > 1 or not markovian or len(generator) > MOST_FOR_GTH:
         return classes

@@ -132,18 +132,18 @@ def _equation(down: ArrayLike, local: ArrayLike, up: ArrayLike, discrete: bool) 
     return Equation(stack[0], stack[1], stack[2])
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def _solve(problem: Problem, method: Method) -> FundamentalMatrices:
     advice = "check that the blocks are those of a QBD whose level can move"
     if method != "cyclic-reduction":
         advice = "try cyclic-reduction"
-    with np.errstate(over="ignore", invalid="ignore"):
-        try:
-            G, iterations, certain, passages = _run(problem, method)
-            result = FundamentalMatrices(G + problem.offset, method, iterations, problem, passages)
-            if certain or result.error <= WORST_ERROR * largest(result.G).max() < np.inf:
-                return result
-        except np.linalg.LinAlgError as error:
-            raise ConvergenceError(f"{method} met a singular matrix; {advice}") from error
+    try:
+        G, iterations, certain, passages = _run(problem, method)
+        result = FundamentalMatrices(G + problem.offset, method, iterations, problem, passages)
+        if certain or result.error <= WORST_ERROR * largest(result.G).max() < np.inf:
+            return result
+    except np.linalg.LinAlgError as error:
+        raise ConvergenceError(f"{method} met a singular matrix; {advice}") from error
     raise ConvergenceError(
         f"{method} left an error of {result.error:.1e} in G after {iterations} iterations; {advice}"
     )
@@ -152,7 +152,6 @@ def _solve(problem: Problem, method: Method) -> FundamentalMatrices:
 def _run(problem: Problem, method: Method) -> Iterate:
     """Solve the shifted equation."""
     plain, shifted, offset, *_ = problem
-    zero = np.zeros(plain.local.shape, plain.local.dtype)
     match method:
         case "cyclic-reduction":
             if factors := factorise(shifted.down):
@@ -162,14 +161,14 @@ def _run(problem: Problem, method: Method) -> Iterate:
             return logarithmic_reduction(shifted)
         case "newton":
             # Only the plain equation is sure to converge from 0, and only the shifted one to all digits.
-            rough = newton(plain, zero)
+            rough = newton(plain, 0 * plain.local)
             polished = newton(shifted, rough.G - offset)
             return Iterate(polished.G, rough.iterations + polished.iterations)
         case "functional-iteration":
-            found = functional_iteration(plain, zero + offset)
+            found = functional_iteration(plain, 0 * plain.local + offset)
             return Iterate(found.G - offset, found.iterations)
         case "rank-one":
-            return Iterate(_rank_one(plain, zero + offset) - offset, 0)
+            return Iterate(_rank_one(plain, 0 * plain.local + offset) - offset, 0)
 
 
 def _rank_one(equation: Equation, falling: Stack) -> Stack:

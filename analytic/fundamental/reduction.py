@@ -16,7 +16,7 @@ MOST_SUBSTITUTIONS = 8
 """At that pace they reach rounding."""
 
 Passages = list[tuple[Stack, Stack]]
-"""For k = 0, 1, ...: the first passage over 2^k levels, down before up (*fall*), and up before down (*rise*)."""
+"""For k = 0, 1, ...: the passage over 2^k levels, down before up (*fall*) and up before down (*rise*)."""
 
 
 class Iterate(NamedTuple):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..phase_process import ones, phase_classes, with_all_digits
+from ..phase_process import classes_of, ones, with_all_digits
 from .equation import EPS, Equation, Stack
 
 ROW_SUM_ROUNDING = 16 * EPS
@@ -44,7 +44,7 @@ def _shift_one(equation: Equation, discrete: bool) -> Problem:
     sizes = np.abs(local).dot(one)
     if np.count_nonzero(np.abs(total.dot(one)) > ROW_SUM_ROUNDING * (sizes + 1 if discrete else sizes)):
         return Problem(equation, equation, 0.0, discrete)
-    classes, offset, doubt = phase_classes(down=down, local=local, up=up), 0.0, 0.0
+    classes, offset, doubt = classes_of(total, sizes, down, up), 0.0, 0.0
     # With one recurrent class any left vector gives the same G. Otherwise G depends on all its digits.
     if len(classes) > 1 or classes[0].rise > classes[0].fall:
         classes = with_all_digits(classes, total)

@@ -165,7 +165,7 @@ def _shifted_root(equation: _Shifted) -> tuple[Array, int, bool]:
 
 
 def _polished(blocks: Array, X: Array, discrete: bool) -> Array:
-    """One step of X ← (-A₁ - A₂ X - ...)⁻¹ A₀ on the blocks as given, which undoes the rounding of the shift."""
+    """One step of X ← (-A₁ - A₂ X - ...)⁻¹ A₀ on the blocks as given undoes the rounding of the shift."""
     local = residual = blocks[-1]
     for block in blocks[-2::-1]:
         local, residual = residual, block + extended_product(residual, X)

@@ -1,4 +1,4 @@
-"""A block of exp(Qt) by uniformization, where the chain takes so few steps that a transform would cost more."""
+"""A block of exp(Qt) by uniformization, over so few steps that a transform would cost more."""
 
 import math
 
@@ -38,7 +38,9 @@ def transition_in_few_steps(chain: Chain, n: int, m: int, times: ArrayLike) -> A
     if steps * rows * ends[-1] ** 2 > MOST_MULTIPLICATIONS:
         return None
 
-    places = {level: slice(end - one.phases, end) for level, one, end in zip(levels, regimes, ends, strict=True)}
+    places = {
+        level: slice(end - one.phases, end) for level, one, end in zip(levels, regimes, ends, strict=True)
+    }
     generator = np.zeros((ends[-1], ends[-1]))
     for level, regime in zip(levels, regimes, strict=True):
         for move, block in regime.by_move().items():
@@ -54,4 +56,6 @@ def transition_in_few_steps(chain: Chain, n: int, m: int, times: ArrayLike) -> A
     values = chances @ np.array(after)[:, :, places[m]].reshape(steps + 1, -1)
     # Each step rounds a sum over three levels, and each chance an exponent of up to steps × log(steps).
     rounding = EPS * steps * (3 * max(one.phases for one in regimes) + 2 * math.log(steps))
-    return Answer(values.reshape(-1, rows, columns).clip(0, 1), np.full((len(means), rows, columns), rounding))
+    return Answer(
+        values.reshape(-1, rows, columns).clip(0, 1), np.full((len(means), rows, columns), rounding)
+    )

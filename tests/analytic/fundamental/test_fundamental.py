@@ -73,6 +73,16 @@ def test_signed_blocks_give_the_similar_matrix(method):
     assert np.abs(result.G - np.linalg.solve(basis, exact_G(blocks) @ basis)).max() <= result.error < 1e-12
 
 
+@pytest.mark.parametrize("slow", [1e-3, 1e-6, 1e-9])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_error_holds_on_a_transient_chain_with_slow_phases(slow, seed):
+    down, local, up = np.random.default_rng(seed).random((3, 3, 3)) * (slow + np.eye(3))
+    up *= 3
+    blocks = {"down": down, "local": local - np.diag((down + local + up).sum(axis=1)), "up": up}
+    result = fundamental_matrices(**blocks)
+    assert np.abs(result.G - exact_G(blocks)).max() <= result.error < 1e-12
+
+
 def test_slots():
     result = fundamental_matrices(down=[[0.5]], local=[[0.3]], up=[[0.2]], discrete=True)
     assert np.allclose([result.G, result.R, result.U, result.reversed.G], [[[1]], [[0.4]], [[0.5]], [[0.4]]])

@@ -61,6 +61,17 @@ def test_g_and_r_match_those_of_the_reblocked_qbd_refined(load, slow):
     assert max(G.residual, R.residual) < 1e-14
 
 
+@pytest.mark.parametrize("phases", [3, 40])
+def test_newton_takes_few_steps_and_leaves_only_rounding(phases):
+    series = random_series(3, phases, 6, 0.9999)
+    found = mg1_matrix(series)
+    G = found.matrix.astype(np.longdouble)
+    assert found.iterations <= 6
+    assert np.abs(G - fundamental_matrices(**reblocked(series, 1)).G[:phases, -phases:]).max() < 1e-14
+    residual = reduce(lambda total, block: block + total @ G, series[::-1])
+    assert np.abs(residual).max() < 3e-16 * np.abs(series[1]).max() * G.max()
+
+
 def test_at_load_one_g_is_stochastic():
     np.testing.assert_allclose(mg1_matrix(random_series(1, 3, 5, 1)).matrix.sum(axis=1), 1, rtol=1e-10)
 
