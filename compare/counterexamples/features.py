@@ -13,6 +13,8 @@ from .weights import Recipe, crop, off_diagonal, rounded, stationary, with_diago
 
 FEATURES_AT_ONCE = 1.7
 """About how many a queue has, if the solver takes more. Few solvers answer a queue that has them all."""
+MOST_BURSTY = 1e8
+"""The rate of events in one phase of a marked process, over its mean rate."""
 STABLE_AT_ANY_LOAD = frozenset({Feature.PATIENCE, Feature.POPULATION, Feature.INFINITE_SERVERS})
 
 _FROM_STARTS = {"at", "customers", "to"}
@@ -139,6 +141,8 @@ def _marked(kind: str, recipe: Recipe, marks: int, rate: float) -> Recipe:
     for _ in range(100):  # the factors move the phases, and so the rates
         phase = stationary(off_diagonal(hidden) + np.sum(blocks, axis=0))
         blocks = [block / (marks * (phase @ block).sum()) for block in blocks]
+    if np.max(blocks) > MOST_BURSTY:
+        raise ValueError("the hidden moves are too slow for this rate of events")
     D = rounded(np.array(blocks) * rate, max(recipe["digits"], 6))
     hidden = rounded(off_diagonal(hidden) * rate, recipe["digits"])
     return {"kind": kind, "D0": with_diagonal(recipe, hidden, D.sum(axis=(0, 2))), "D": list(D)}
