@@ -81,7 +81,10 @@ class Panel:
         best, out_of_time = None, []
         while waiting and (best is None or self._wanting(measure, best, GOOD_ENOUGH).any()):
             solver = waiting.popleft()
-            if best is None:
+            rivals = [*waiting, *self._others]
+            if best is None and solver.trades_digits and all(refusal(one, measure) for one in rivals):
+                solver.allowance = LONG
+            elif best is None:
                 solver.allowance = self._first_allowance([seconds[one] for one in waiting])
             else:
                 solver.allowance = SHORT if self._wanting(measure, best, SIX_DIGITS).any() else QUICK / 2
@@ -91,7 +94,7 @@ class Panel:
                 found = self._attempt(solver, measure)
             except SolverError as fault:
                 faults[solver.name] = fault
-                out_of_time += [solver] * isinstance(fault, AllowanceError)
+                out_of_time += [solver] * (isinstance(fault, AllowanceError) and solver.allowance < LONG)
             else:
                 best = (
                     found if best is None else best.improved(found, self._wanting(measure, best, GOOD_ENOUGH))

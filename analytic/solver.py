@@ -46,6 +46,9 @@ class Solver(ABC):
     """The nominal seconds that the measure in hand may take. A solver that learns the size of a job only as
     it goes raises `AllowanceError` beyond them."""
 
+    trades_digits: bool = False
+    """Whether it answers more roughly with less time. Where no other solver is left, it gets all there is."""
+
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
 

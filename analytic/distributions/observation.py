@@ -1,6 +1,6 @@
 """Weights on the states of a truncated model, and the distribution that they give to a `Variable`."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -8,7 +8,6 @@ from ...scenarios import Array, SolverError
 from ..solver import Answer
 from ..truncation.matrices import ROUNDING
 from ..truncation.refinement import UNDERFLOW
-from ..truncation.regeneration import Balance
 from .statistics import Distribution
 from .variables import Columns, Variable
 
@@ -18,6 +17,12 @@ LEAST_CHANCE = 100
 
 class CutReachedError(Exception):
     """The truncation has too few levels for what was asked."""
+
+
+class Averaging(Protocol):
+    """A stationary distribution that knows the error of its sums."""
+
+    def expect(self, columns: Array) -> Answer: ...
 
 
 class Weights(NamedTuple):
@@ -33,7 +38,7 @@ class Weights(NamedTuple):
     vector: Array
     errors: Array
     neglected: float = 0.0
-    balance: Balance | None = None
+    balance: Averaging | None = None
 
 
 class Observed(Distribution):

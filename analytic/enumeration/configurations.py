@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 NONE = -1
-"""The phase of a time that is not running: a service that has not begun, or the patience of one that has."""
+"""The phase of a time that is not running: a service that has not begun, or the patience of one that has.
+It is also the class of a waiting customer whose class has not been drawn yet."""
 
 
 class Job(NamedTuple):

@@ -35,7 +35,7 @@ def tagged_chain(
     if rules.in_order and not any(_forgotten(rules)) and _followers(rules) is None:
         # The tagged customer may stand at any place of any line.
         budget.require(
-            OPERATIONS_PER_MOVE * graph.moves * graph.column(lambda now: customers(now.line, kind)).mean()
+            OPERATIONS_PER_MOVE * graph.moves * graph.column(lambda now: customers(now.line)).mean()
         )
     admissions = {}
     for batch in batches:
@@ -48,9 +48,7 @@ def tagged_chain(
                 for chance, to in rules.arrival(graph.configurations[row], batch[0], int(counts[row]), member)
             ]
     firsts = (to for found in admissions.values() for *_, to in found)
-    own = Graph(
-        rules, arrivals, graph.cuts, [SERVED, ABANDONED, *firsts], budget, _simplifier(rules, sojourn)
-    )
+    own = Graph(rules, arrivals, graph.cut, [SERVED, ABANDONED, *firsts], budget, _simplifier(rules, sojourn))
 
     shape = len(graph.configurations), len(own.configurations)
     members = [Sparse(tuple(size * arrivals.phases for size in shape))] * max(size for _, size in batches)

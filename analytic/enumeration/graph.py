@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from functools import cached_property
 
 import numpy as np
@@ -12,21 +12,22 @@ from ..queues.arrivals import Arrivals, Batch
 from ..truncation.budget import Budget
 from ..truncation.matrices import Sparse, diagonal, identity, kron
 from .configurations import ABANDONED, SERVED, Configuration
+from .cuts import Cut
 from .rules import Outcomes, Rules
 
-OPERATIONS_PER_MOVE = 20_000
+OPERATIONS_PER_MOVE = 12_000
 """Following one rule in Python."""
 MOST_CONFIGURATIONS = 500_000
 """With their moves they take about 1 GB."""
 
 
 class Graph:
-    """The configurations that `sources` lead to. A batch that would take its class past its cut is held back.
+    """The configurations that `sources` lead to. A batch that would pass the cut is held back.
 
     Args:
         rules: The queue's.
         arrivals: Its arrival process.
-        cuts: The most customers of each class. The arrivals of a class with a cut of None are ignored.
+        cut: The numbers of customers that are allowed.
         sources: The first configurations.
         budget: It pays for each move.
         simplified: Gives the configuration that stands for another.
@@ -36,17 +37,19 @@ class Graph:
         self,
         rules: Rules,
         arrivals: Arrivals,
-        cuts: Sequence[int | None],
+        cut: Cut,
         sources: Iterable[Configuration],
         budget: Budget,
         simplified: Callable[[Configuration], Configuration] = lambda configuration: configuration,
     ) -> None:
-        self.rules, self.arrivals, self.cuts = rules, arrivals, cuts
+        self.rules, self.arrivals, self.cut = rules, arrivals, cut
         self._budget, self._simplified = budget, simplified
         self.configurations: list[Configuration] = []
         self._numbers: dict[Configuration, int] = {}
         self._entries: defaultdict[Batch | None, list[tuple[int, int, float]]] = defaultdict(list)
         self._admitted: defaultdict[Batch, list[float]] = defaultdict(list)
+        self.levels: list[list[int]] = []
+        """In each configuration, the numbers of customers that the cut limits."""
         for source in sources:
             self.number(source)
         for row, now in enumerate(self.configurations):  # the list grows on the way
@@ -58,24 +61,24 @@ class Graph:
     def number(self, configuration: Configuration) -> int:
         """The place of a configuration, which is listed if it is new."""
         configuration = self._simplified(configuration)
-        if configuration not in self._numbers:
-            if len(self.configurations) >= MOST_CONFIGURATIONS:
-                raise DeclinedError("the queue has too many states for a truncation")
-            self._numbers[configuration] = len(self.configurations)
+        number = self._numbers.setdefault(configuration, len(self.configurations))
+        if number == len(self.configurations):
+            if number >= MOST_CONFIGURATIONS:
+                raise DeclinedError(f"a truncation would have over {MOST_CONFIGURATIONS:,} states")
             self.configurations.append(configuration)
-        return self._numbers[configuration]
+        return number
 
     def _follow(self, row: int, now: Configuration) -> None:
-        ended = now in (SERVED, ABANDONED)
+        ended, levels = now in (SERVED, ABANDONED), [now.level(kind) for kind in self.cut.kinds]
+        self.levels.append(levels)
         self._record(None, row, [] if ended else self.rules.moves(now))
         for kind, size in self.arrivals.batches:
-            count, cut = self.rules.admitted(now, size), self.cuts[kind]
-            if ended or cut is None or (count and now.level(kind) + count > cut):
-                count = 0 if ended or cut is None else math.nan
-            self._admitted[kind, size].append(count)
-            self._record(
-                (kind, size), row, self.rules.arrival(now, kind, int(count)) if count > 0 else [(1.0, now)]
-            )
+            place = self.cut.place(kind)
+            count = 0 if ended or place is None else self.rules.admitted(now, size)
+            held = count and not self.cut.allows([n + count * (k == place) for k, n in enumerate(levels)])
+            self._admitted[kind, size].append(math.nan if held else count)
+            joins = count and not held
+            self._record((kind, size), row, self.rules.arrival(now, kind, count) if joins else [(1.0, now)])
 
     def _record(self, batch: Batch | None, row: int, outcomes: Outcomes) -> None:
         entries = [(row, self.number(to), weight) for weight, to in outcomes]
@@ -127,9 +130,9 @@ class Graph:
                 total += np.kron(self.meeting @ counted(self.admitted(batch), batch[1]), block.sum(axis=1))
         return total
 
-    def overflow(self, kind: int | None = None) -> Array:
-        """The rate of the batches that the cut of a class, or any cut, holds back."""
-        return self.flow(kind, lambda admitted, _: 1.0 * np.isnan(admitted))
+    def overflow(self) -> Array:
+        """The rate of the batches that the cut holds back."""
+        return self.flow(None, lambda admitted, _: 1.0 * np.isnan(admitted))
 
     def column(self, function: Callable[[Configuration], float]) -> Array:
         """`function` of each configuration."""

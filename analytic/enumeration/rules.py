@@ -4,11 +4,9 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from operator import itemgetter
-from typing import NamedTuple
 
-import numpy as np
-
-from ...scenarios import Array, Law, Queue, Renewal, Start
+from ...scenarios import Queue, Start
+from .clocks import Clock, Weighted, weighted
 from .configurations import (
     ABANDONED,
     NONE,
@@ -24,33 +22,6 @@ from .configurations import (
 
 Outcomes = Iterable[tuple[float, Configuration]]
 """Configurations, each with its rate or its chance."""
-Weighted = list[tuple[int, float]]
-"""Phases, each with its rate or its chance."""
-
-
-class Clock(NamedTuple):
-    """A law as lists: the phases it `begins` in, and for each phase its `changes` and its `ends`.
-
-    MAP service has no `begins`. It goes on from the phase in which the last service ended.
-    """
-
-    begins: Weighted | None
-    changes: list[Weighted]
-    ends: list[Weighted]
-
-    @classmethod
-    def of(cls, law: Law, discrete: bool = False) -> "Clock":
-        quiet, event = law.matrices(discrete)
-        changes = [_weighted(row) for row in (quiet if discrete else quiet.clip(0))]
-        if isinstance(law, Renewal):
-            return cls(
-                _weighted(law.initial()), changes, [_weighted(row) for row in law.exit(discrete)[:, None]]
-            )
-        return cls(None, changes, [_weighted(row) for row in event])
-
-
-def _weighted(vector: Array) -> Weighted:
-    return [(int(phase), float(vector[phase])) for phase in np.flatnonzero(vector)]
 
 
 def _merged(outcomes: Outcomes) -> list[tuple[float, Configuration]]:
@@ -81,9 +52,14 @@ _LINE_ORDERS: dict[str, Order] = {
 
 
 class Rules:
-    """The moves of a queue whose laws are all Markov."""
+    """The moves of a queue whose laws are all Markov.
 
-    def __init__(self, queue: Queue) -> None:
+    With `shares`, a customer's class is drawn with those chances when its service begins. Until then all
+    customers are alike, so a line has one order and not one for each sequence of classes.
+    """
+
+    def __init__(self, queue: Queue, shares: Weighted | None = None) -> None:
+        self.shares = shares
         self.queue, self.discipline = queue, queue.discipline
         self.services = [Clock.of(law, queue.discrete) for law in queue.services]
         self.patience = queue.patience and Clock.of(queue.patience)
@@ -103,7 +79,7 @@ class Rules:
     def started(self, start: Start) -> Outcomes:
         """The configurations at time 0."""
         given, service = start.service_phase, self.queue.services[0]
-        phases = _weighted(service.initial(self.queue.discrete) if given is None else given)
+        phases = weighted(service.initial(self.queue.discrete) if given is None else given)
         renews = self.services[0].begins is not None
         line = [(Job(kind), count) for kind, count in enumerate(start.class_levels(self.queue))]
         for frozen, weight in [(0, 1.0)] if renews else phases:
@@ -114,9 +90,12 @@ class Rules:
 
     def arrival(self, now: Configuration, kind: int, count: int, tagged: int | None = None) -> Outcomes:
         """`count` customers are admitted. The one with the number `tagged`, from 1, is tagged."""
-        batch = [(Job(kind), count)]
-        if tagged:
-            batch = [(Job(kind), tagged - 1), (Job(kind, tagged=True), 1), (Job(kind), count - tagged)]
+        job = Job(NONE if self.shares else kind)
+        batch = (
+            [(job, tagged - 1), (Job(kind, tagged=True), 1), (job, count - tagged)]
+            if tagged
+            else [(job, count)]
+        )
         if now.off != NONE and not self.vacation and now.level() + count >= self.queue.n_policy:
             now = now._replace(off=NONE)
         if now.off != NONE:
@@ -135,7 +114,8 @@ class Rules:
         """All but arrivals: rates, or in slots the chances of what happens before the slot's arrivals."""
         if self.queue.discrete:
             return self._slot(now)
-        return (*self._service_moves(now), *self._vacation_moves(now), *self._waiting_moves(now))
+        waiting = self._waiting_moves(now) if self.patience or self.queue.retrial_rate else ()
+        return (*self._service_moves(now), *self._vacation_moves(now), *waiting)
 
     def _service_moves(self, now: Configuration) -> Outcomes:
         speed = (
@@ -200,14 +180,18 @@ class Rules:
     def _joined(self, now: Configuration, batch: Sequence[tuple[Job, int]]) -> Outcomes:
         """The customers of `batch` join the line, each with the first phase of its patience."""
         begins = self.patience.begins if self.patience and self.patience.begins else [(NONE, 1.0)]
+        if len(begins) == 1:
+            runs = [(Job(job.kind, NONE, begins[0][0], 1, job.tagged), count) for job, count in batch]
+            line = arranged((*now.line, *runs), self.line_order)
+            return [(1.0, Configuration(now.serving, line, now.off, now.frozen))]
         outcomes = [(1.0, now)]
         for job, count in batch:
-            for together in [count] if len(begins) == 1 else [1] * count:
+            for _ in range(count):
                 outcomes = _merged(
                     (chance * share, part._replace(line=arranged((*part.line, run), self.line_order)))
                     for chance, part in outcomes
                     for phase, share in begins
-                    for run in [(job._replace(patience=phase), together)]
+                    for run in [(job._replace(patience=phase), 1)]
                 )
         return outcomes
 
@@ -271,7 +255,11 @@ class Rules:
         self, now: Configuration, job: Job, begins: Weighted | None
     ) -> Iterator[tuple[float, Configuration]]:
         """`job` begins or resumes its service."""
-        fresh = begins or self.services[job.kind].begins or [(now.frozen, 1.0)]
-        for phase, chance in fresh if job.service == NONE else [(job.service, 1.0)]:
-            run = Job(job.kind, phase, NONE, job.size, job.tagged), 1
-            yield chance, Configuration(arranged((*now.serving, run), self.serving_order), now.line)
+        for kind, share in self.shares if self.shares and job.kind == NONE else [(job.kind, 1.0)]:
+            fresh = begins or self.services[kind].begins or [(now.frozen, 1.0)]
+            for phase, chance in fresh if job.service == NONE else [(job.service, 1.0)]:
+                run = Job(kind, phase, NONE, job.size, job.tagged), 1
+                yield (
+                    share * chance,
+                    Configuration(arranged((*now.serving, run), self.serving_order), now.line),
+                )

@@ -1,44 +1,59 @@
 """The solver `truncation`, extended to Markov queues with batches, patience, classes and the like."""
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from functools import cached_property, partial
-from typing import Any, TypeVar
 
 import numpy as np
 
-from ...scenarios import DeclinedError, Feature, FirstPassage, Measure, Scenario, Serves, features, questions
-from ..cost import SHORT, AllowanceError, Cost
+from ...scenarios import (
+    Array,
+    DeclinedError,
+    Deviation,
+    Feature,
+    FirstPassage,
+    Measure,
+    Scenario,
+    Serves,
+    features,
+    questions,
+)
+from ..cost import SHORT, Cost
 from ..distributions.observation import CutReachedError, Observed, Weights
 from ..distributions.statistics import statistic
 from ..distributions.variables import time_within
-from ..queues.loads import EXTENSIONS, batch_chances, is_extended, is_stable
-from ..queues.states import STATE_QUESTIONS, CutSolver, among_served, needs_a_tagged_customer, state_answer
+from ..queues.arrivals import Arrivals
+from ..queues.loads import EXTENSIONS, is_extended, is_stable
+from ..queues.states import (
+    STATE_QUESTIONS,
+    CutSolver,
+    among_served,
+    needs_a_tagged_customer,
+    state_answer,
+    tabulated,
+)
 from ..solver import Answer
 from ..truncation import TruncationSolver
 from ..truncation.evolution import through_time
+from ..truncation.long_run import deviations
 from ..truncation.matrices import ROUNDING, Sparse, diagonal
 from .customers import before_customers, tagged_chain
-from .graph import MOST_CONFIGURATIONS, OPERATIONS_PER_MOVE
-from .truncated import EMPTY, Truncated
+from .search import Search, Subject
+from .truncated import Truncated
 
-FIRST_SPAN = 12
-"""The customers that the first cut allows beyond those that matter."""
-GROWTH = (1.3, 3.0)
-"""The least and the most by which a cut is multiplied."""
 HELD_BACK = 1000
 """A time may meet the cut so many times as often as the long run does. Its error counts each meeting."""
 LONGEST = 20.0
 """The seconds that an enumeration may take even where nothing else answers, since simulation then can."""
-KEPT = 6
-"""How many chains are kept for the measures that follow."""
+WORST_ERROR = 1e-3
+"""Relative to the largest value, or to 1. A rougher answer would be little check on another solver's."""
 
 _MARKOV = Serves(
     features.BOTH_TIMES | features.MATRIX_QUEUES | (EXTENSIONS - {Feature.SJF, Feature.SRPT}),
-    STATE_QUESTIONS | questions.every_statistic_of(*questions.QUANTITIES.values()),
+    STATE_QUESTIONS
+    | questions.every_statistic_of(*questions.QUANTITIES.values())
+    | {questions.LEVEL_DEVIATION},
 )
-Cuts = tuple[int | None, ...]
-Built = TypeVar("Built")
 
 
 class QueueTruncationSolver(TruncationSolver):
@@ -48,6 +63,10 @@ class QueueTruncationSolver(TruncationSolver):
         TruncationSolver.serves.features | _MARKOV.features,
         TruncationSolver.serves.questions | _MARKOV.questions,
     )
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__(scenario)
+        self.trades_digits = is_extended(scenario.model)
 
     def why_not(self, measure: Measure) -> str | None:
         if is_extended(self.scenario.model):
@@ -70,7 +89,7 @@ class QueueTruncationSolver(TruncationSolver):
 
 
 class _Enumeration(CutSolver):
-    """Cuts grow, class by class, until the queue all but never reaches them."""
+    """Each measure, on the states that a `Search` lists."""
 
     name = "truncation"
     serves = _MARKOV
@@ -78,9 +97,7 @@ class _Enumeration(CutSolver):
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        self._built: dict[Hashable, Any] = {}
-        self._failed_with: dict[Hashable, float] = {}
-        self._last_cuts: dict[Hashable, Cuts] = {}
+        self._search = Search(self.queue, scenario.starts, self.budget)
 
     def why_not(self, measure: Measure) -> str | None:
         queue = self.queue
@@ -88,12 +105,6 @@ class _Enumeration(CutSolver):
             return "with these features it does not take stages, or the phase of a passage"
         if measure.long_run and not is_stable(queue, self._last_class(measure)):
             return "another class is unstable"
-        kinds = len(queue.services) if queue.discipline in ("fcfs", "lcfs") else 1
-        kinds *= queue.patience.phase_count() if queue.patience else 1
-        in_order = queue.discipline not in ("random", "sharing") and not queue.retrial_rate
-        room = 0 if queue.servers == math.inf else (queue.top or math.inf) - queue.servers
-        if in_order and kinds > 1 and room > math.log(MOST_CONFIGURATIONS, kinds):
-            return "the line can stand in too many orders, unless a capacity keeps it short"
         return None
 
     def _last_class(self, measure: Measure) -> int:
@@ -106,76 +117,80 @@ class _Enumeration(CutSolver):
             else len(queue.services) - 1
         )
 
+    def _draws_classes_late(self, measure: Measure) -> bool:
+        """Whether nothing depends on a customer's class before its service, and the measure does not look."""
+        queue, blind = self.queue, ("fcfs", "lcfs", "random")
+        if not queue.classes or queue.discipline not in blind or queue.servers == math.inf:
+            return False
+        watches = measure.customer_class is not None and (
+            getattr(measure, "customers", None) or _targets(measure)
+        )
+        return not watches and Arrivals(queue).class_shares() is not None
+
+    def _highest_level_needed(self, measure: Measure) -> int:
+        """However seldom the servers are all busy, a cut below them would show no wait at all."""
+        queue = self.queue
+        waits = measure.question and measure.question.quantity == questions.WAITING_TIME
+        if waits and needs_a_tagged_customer(queue, measure) and queue.servers < math.inf:
+            return queue.servers * (queue.bulk[0] if queue.bulk else 1)
+        return max(_targets(measure), default=0)
+
     def with_floor(self, measure: Measure, floor: float) -> Answer:
-        job = measure.from_starts, self._last_class(measure), floor
-        cuts = self._first_cuts(measure, self._last_cuts.get(job))
-        while True:
-            truncated, self._last_cuts[job] = self._truncated(cuts, measure.from_starts), cuts
-            if not measure.from_starts and (truncated.beyond > floor).any():
-                factors = [
-                    _growth(cut, beyond, floor) for cut, beyond in zip(cuts, truncated.beyond, strict=True)
-                ]
-            else:
-                try:
-                    return self._method(measure)(truncated, measure, floor)
-                except CutReachedError:
-                    factors = [GROWTH[0] if cut else 1 for cut in cuts]
-            self.budget.require(OPERATIONS_PER_MOVE * truncated.graph.moves * math.prod(factors))
-            cuts = tuple(cut and math.ceil(cut * factor) for cut, factor in zip(cuts, factors, strict=True))
-
-    def _first_cuts(self, measure: Measure, earlier: Cuts | None) -> Cuts:
-        queue, starts = self.queue, self.scenario.starts if measure.from_starts else [EMPTY]
-        largest = max(len(getattr(law, "D", ())) for law in queue.arrivals) + len(batch_chances(queue))
-        needed = queue.n_policy + largest + (queue.bulk[1] if queue.bulk else 0) + FIRST_SPAN
-        targets = (
-            _targets(measure)
-            if measure.question and measure.question.quantity == questions.PASSAGE_TIME
-            else ()
+        classes, method = self._last_class(measure) + 1, self._method(measure)
+        subject = Subject(measure.from_starts, classes, self._draws_classes_late(measure), measure.long_run)
+        target = self._highest_level_needed(measure)
+        values, errors = self._search.answer(
+            subject,
+            target,
+            floor,
+            lambda on, low: method(on, measure, low),
+            may_be_rough=floor == self.floors[0],
         )
-        cuts = (
-            np.max([start.class_levels(queue) for start in starts], axis=0).clip(max(targets, default=0))
-            + needed
-        )
-        cuts = np.maximum(cuts, [cut or 0 for cut in earlier or [0]])
-        return tuple(int(cut) if kind <= self._last_class(measure) else None for kind, cut in enumerate(cuts))
+        if not (errors <= WORST_ERROR * max(1, np.abs(values).max())).all():
+            raise DeclinedError("the states that there is time to list leave it too few digits")
+        return Answer(values, errors)
 
-    def _truncated(self, cuts: Cuts, from_starts: bool) -> Truncated:
-        starts = self.scenario.starts if from_starts else (EMPTY,)
-        return self._kept((cuts, from_starts), lambda: Truncated(self.queue, cuts, starts, self.budget))
-
-    def _kept(self, key: Hashable, build: Callable[[], Built]) -> Built:
-        """What `build` gives. Measures share it, and do not repeat an attempt that was too much."""
-        if self.budget.left <= self._failed_with.get(key, -1):
-            raise AllowanceError("the job needs too many states for a truncation")
-        if key not in self._built:
-            left = self.budget.left
-            try:
-                self._built[key] = build()
-            except DeclinedError:
-                self._failed_with[key] = 2 * left
-                raise
-        self._built[key] = self._built.pop(key)  # the latest used goes last
-        for stale in list(self._built)[:-KEPT]:
-            del self._built[stale]
-        return self._built[key]
-
-    def _method(self, measure: Measure) -> Callable[[Truncated, Measure, float], Answer]:
+    def _method(self, measure: Measure) -> Callable[..., Answer]:
         assert measure.question
         if needs_a_tagged_customer(self.queue, measure):
             return self._of_a_customer
         if measure.question in STATE_QUESTIONS:
             return self._of_the_state
+        if measure.question == questions.LEVEL_DEVIATION:
+            return self._deviation
         return {questions.BUSY_PERIOD: self._busy_period, questions.PASSAGE_TIME: self._passage_time}[
             measure.question.quantity
         ]
 
     def _of_the_state(self, truncated: Truncated, measure: Measure, floor: float) -> Answer:
-        states = truncated.states(self.queue.class_index(measure.customer_class))
+        view = truncated.view(self.queue.class_index(measure.customer_class))
         weights = self._at_times(truncated, measure, floor) if measure.from_starts else [truncated.stationary]
-        return Answer(*np.hstack([state_answer(self.queue, states, one, measure) for one in weights]))
+        found = [state_answer(self.queue, view.states, view.weights(one), measure) for one in weights]
+        return Answer(*np.hstack(found))
+
+    def _deviation(self, truncated: Truncated, measure: Deviation, floor: float) -> Answer:
+        view, beyond = truncated.view(self.queue.class_index(measure.customer_class)), truncated.beyond.sum()
+        columns = view.chances @ np.column_stack(
+            [tabulated(one, view.states)[0] for one in measure.functions()]
+        )
+        if measure.at is None:
+            space = truncated.space
+            (values, errors), ranges = deviations(
+                space, truncated.balance, np.column_stack([columns, space.overflow])
+            )
+            # Each batch that is held back, after the start or in the long run, moves the chain a little.
+            if (held := np.abs(values[:, -1:]) + beyond).max() > HELD_BACK * floor:
+                raise CutReachedError
+            return Answer(values[:, :-1], errors[:, :-1] + (4 * held + view.rounding) * ranges[:-1])
+        limit, times = truncated.balance.expect(columns), np.tile(measure.at, len(truncated.starts))[:, None]
+        spent, rounding, misplaced, _ = map(
+            np.array, zip(*self._at_times(truncated, measure, floor), strict=True)
+        )
+        drift: Array = times * (limit.errors + 2 * beyond + view.rounding + ROUNDING)
+        return Answer(spent @ columns - times * limit.values, rounding @ columns + misplaced[:, None] + drift)
 
     def _at_times(self, truncated: Truncated, measure: Measure, floor: float) -> list[Weights]:
-        """For each start and time, the distribution then. For a reward, the time in each state so far."""
+        """For each start and time, the distribution then. For what accrues, the time in each so far."""
         space, times = truncated.space, [float(at or 0) for at in measure.ats]
         self.budget.allocate(truncated.starts.size * len(times) / 10)
         evolution = through_time(space.transitions, space.discrete, self.budget, floor, forward=True)
@@ -185,7 +200,7 @@ class _Enumeration(CutSolver):
         held = space.overflow @ total
         if held.max() > floor:
             raise CutReachedError
-        accrues, weights = measure.question == questions.MEAN_REWARD, []
+        accrues, weights = measure.question in (questions.MEAN_REWARD, questions.LEVEL_DEVIATION), []
         for start, at in np.ndindex(held.T.shape):
             vector = (total if accrues else end)[at, :, start]
             misplaced = (held[at, start] + neglected[at]) * (times[at] if accrues else 1)
@@ -204,7 +219,7 @@ class _Enumeration(CutSolver):
             weights = [truncated.stationary]
         sojourn = measure.question.quantity == questions.SOJOURN_TIME
         build = partial(tagged_chain, graph, kind, self.budget, sojourn=sojourn, by_member=bool(numbers))
-        chain = self._kept((truncated.cuts, bool(numbers), kind, sojourn), build)
+        chain = self._search.kept((truncated, bool(numbers), kind, sojourn), build)
         if among_served(self.queue, measure):
             chain = chain.given_served(self.budget)
         return chain.answers(measure, weights, self.budget, HELD_BACK * floor)
@@ -233,12 +248,7 @@ class _Enumeration(CutSolver):
 
 
 def _targets(measure: Measure) -> tuple[int, ...]:
+    """The levels that a passage leads to."""
+    if not measure.question or measure.question.quantity != questions.PASSAGE_TIME:
+        return ()
     return getattr(measure, "levels", None) or (getattr(measure, "to", 0),)
-
-
-def _growth(cut: int | None, beyond: float, floor: float) -> float:
-    """The factor on a cut that takes what lies `beyond` it down to `floor`, if the tail is geometric."""
-    if cut is None or beyond <= floor:
-        return 1
-    factor = 1.05 * math.log(floor / cut) / math.log(min(beyond / cut, 0.5))
-    return min(max(factor, GROWTH[0]), GROWTH[1])

@@ -1,39 +1,72 @@
-"""A queue up to a cut for each class: what holds in its states, and their weights now and in the long run."""
+"""A queue up to a cut: what holds in its states, and their weights now and in the long run."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import gammaln, xlog1py, xlogy
 
 from ...scenarios import Array, Queue, Start
-from ..distributions.observation import Weights
+from ..distributions.observation import Averaging, Weights
 from ..queues.arrivals import Arrivals
 from ..queues.states import States
+from ..solver import Answer
 from ..truncation.budget import Budget
-from ..truncation.matrices import ROUNDING, Sparse
+from ..truncation.matrices import ROUNDING, Mask, Sparse, identity, off_diagonal
 from ..truncation.regeneration import Balance
 from ..truncation.space import Space
-from .configurations import NONE, Configuration, customers
+from .clocks import weighted
+from .configurations import NONE, Configuration, Runs, customers
+from .cuts import Cut
 from .graph import Graph
 from .rules import Rules
 
-FALL = 1e-4
-"""A tail falls if the edge of the truncation holds less than this share of its upper half."""
-EMPTY = Start(name="empty", level=0)
-"""Where the search for the states of the long run begins."""
+FALL = 1e-2
+"""A tail falls if what is estimated to lie beyond the cut is below this share of the outer half."""
+
+
+class View(NamedTuple):
+    """The states as the measures of one class see them.
+
+    Where classes are drawn late, a state is split by how many in its line will prove to be of the class.
+
+    Attributes:
+        states: What holds in each part.
+        chances: From each state to its parts.
+        rounding: Their relative error.
+    """
+
+    states: States
+    chances: Sparse
+    rounding: float = 0.0
+
+    def weights(self, of_states: Weights) -> Weights:
+        """The weights of the parts."""
+        vector, errors, neglected, balance = of_states
+        errors = (errors + self.rounding * np.abs(vector)) @ self.chances
+        return Weights(vector @ self.chances, errors, neglected, balance and _Split(balance, self.chances))
+
+
+class _Split(NamedTuple):
+    balance: Averaging
+    chances: Sparse
+
+    def expect(self, columns: Array) -> Answer:
+        return self.balance.expect(self.chances @ columns)
 
 
 class Truncated:
-    """The states that `starts` lead to within `cuts`, which are as for `Graph`."""
+    """The states that `starts` lead to within `cut`. With `drawn_late`, those who wait have no class yet."""
 
     def __init__(
-        self, queue: Queue, cuts: tuple[int | None, ...], starts: tuple[Start, ...], budget: Budget
+        self, queue: Queue, cut: Cut, starts: tuple[Start, ...], drawn_late: bool, budget: Budget
     ) -> None:
-        self.queue, self.cuts, self._budget = queue, cuts, budget
-        self.rules, arrivals = Rules(queue), Arrivals(queue)
+        self.queue, self.cut, self._budget = queue, cut, budget
+        arrivals = Arrivals(queue)
+        self._shares = arrivals.class_shares() if drawn_late else None
+        self.rules = Rules(queue, None if self._shares is None else weighted(self._shares))
         firsts = [list(self.rules.started(start)) for start in starts]
-        self.graph = graph = Graph(
-            self.rules, arrivals, cuts, (to for one in firsts for _, to in one), budget
-        )
+        self.graph = graph = Graph(self.rules, arrivals, cut, (to for one in firsts for _, to in one), budget)
         budget.allocate(len(starts) * len(graph.configurations) * arrivals.phases / 10)
         self.starts = np.zeros((len(starts), len(graph.configurations) * arrivals.phases))
         """The distribution at time 0 from each start."""
@@ -43,10 +76,32 @@ class Truncated:
         self._states: dict[int | None, States] = {}
 
     def states(self, kind: int | None) -> States:
-        """What holds in each state for one class, or for all."""
+        """What holds in each state for one class, or for all. `NONE` gives those with no class yet."""
         if kind not in self._states:
             self._states[kind] = self._tabulate(kind)
         return self._states[kind]
+
+    def view(self, kind: int | None) -> View:
+        """The states for the counts and flows of one class, or of all."""
+        known = self.states(kind)
+        if kind is None or self._shares is None:
+            return View(known, identity(len(known.level)))
+        undrawn, share = self.states(NONE), self._shares[kind]
+        parts = undrawn.level.astype(int) + 1
+        self._budget.allocate(parts.sum())
+        state, ends = np.repeat(np.arange(len(parts)), parts), np.cumsum(parts)
+        own, others = np.arange(ends[-1]) - (ends - parts)[state], ends[state] - 1 - np.arange(ends[-1])
+        binomial = gammaln(parts[state]) - gammaln(own + 1) - gammaln(others + 1)
+        chances = np.exp(binomial + xlogy(own, share) + xlog1py(others, -share))
+        split = States(*(column[state] for column in known))
+        split = split._replace(
+            level=split.level + own,
+            waiting=split.waiting + own,
+            unstarted=split.unstarted + own,
+            abandoning=split.abandoning + share * undrawn.abandoning[state],
+        )
+        rounding = ROUNDING * (gammaln(parts.max()) - parts.max() * np.log(share or 1) + 1)
+        return View(split, Sparse((chances, np.arange(ends[-1]), np.append(0, ends))), float(rounding))
 
     def _tabulate(self, kind: int | None) -> States:
         graph, patience = self.graph, self.rules.patience
@@ -54,26 +109,30 @@ class Truncated:
         if patience:
             hazards |= {phase: sum(rate for _, rate in ends) for phase, ends in enumerate(patience.ends)}
 
-        def counted(runs: tuple) -> list:
-            return [(job, count) for job, count in runs if kind in (None, job.kind)]
+        def counts(runs: Runs) -> tuple[int, int, int, float]:
+            """The customers and the jobs of the class, those who have never been served, and their hazard."""
+            own = [(job, count) for job, count in runs if kind in (None, job.kind)]
+            unstarted = sum(count for job, count in own if job.service == NONE)
+            hazard = sum(count * hazards[job.patience] for job, count in own)
+            return customers(runs, kind), sum(count for _, count in own), unstarted, hazard
 
-        def busy(now: Configuration) -> float:
-            return min(sum(count for _, count in counted(now.serving)), self.queue.servers)
+        def by_state(all_runs: list[Runs]) -> Array:
+            known = {runs: counts(runs) for runs in set(all_runs)}
+            return (
+                np.repeat([known[runs] for runs in all_runs], graph.arrivals.phases, axis=0).astype(float).T
+            )
 
-        level = graph.by_state(lambda now: now.level(kind))
+        served, busy, _, _ = by_state([now.serving for now in graph.configurations])
+        waiting, _, unstarted, abandoning = by_state([now.line for now in graph.configurations])
         return States(
-            level=level,
-            waiting=graph.by_state(lambda now: customers(now.line, kind)),
-            unstarted=graph.by_state(
-                lambda now: sum(n for job, n in counted(now.line) if job.service == NONE)
-            ),
-            busy=graph.by_state(busy),
-            phase=np.arange(len(level), dtype=float) % graph.arrivals.phases,
+            level=served + waiting,
+            waiting=waiting,
+            unstarted=unstarted,
+            busy=np.minimum(busy, self.queue.servers),
+            phase=np.arange(len(busy), dtype=float) % graph.arrivals.phases,
             admitted=graph.flow(kind, lambda admitted, _: np.nan_to_num(admitted)),
             lost=graph.flow(kind, lambda admitted, size: np.nan_to_num(size - admitted)),
-            abandoning=graph.by_state(
-                lambda now: sum(n * hazards[job.patience] for job, n in counted(now.line))
-            ),
+            abandoning=abandoning,
         )
 
     @cached_property
@@ -93,28 +152,47 @@ class Truncated:
             overflow=graph.overflow(),
             discrete=self.queue.discrete,
             signed=False,
+            dense_levels=True,
         )
 
     @cached_property
-    def _balance(self) -> Balance:
+    def spread(self) -> float:
+        """The ratio of the fastest rate to the slowest."""
+        rates = off_diagonal(self.space.transitions).data
+        return float(rates.max(initial=0) / rates[rates > 0].min(initial=np.inf))
+
+    @cached_property
+    def balance(self) -> Balance:
+        """The equations of the long run."""
         return Balance(self.space, self._budget)
 
     @cached_property
-    def beyond(self) -> Array:
-        """For each class, an estimate of the probability beyond its cut.
+    def edges(self) -> Array:
+        """For each limit of the cut, the probability of the states in which a batch is held back."""
+        return self._by_limit(self.space.overflow > 0)
 
-        It is that of the edge, as often as the cut has levels. A tail that does not yet fall counts as large.
-        """
-        pi, found = np.abs(self._balance.pi), np.zeros(len(self.cuts))
-        for kind, cut in enumerate(self.cuts):
-            if cut and (edge := pi @ (self.graph.overflow(kind) > 0)):
-                upper_half = pi @ (self.graph.by_state(lambda now, kind=kind: now.level(kind)) > cut / 2)
-                falls = edge < FALL * upper_half or (self._balance.iterates and edge < ROUNDING)
-                found[kind] = edge * cut if falls else max(edge * cut, FALL)
-        return found
+    @property
+    def beyond(self) -> Array:
+        """An estimate of the probability beyond each limit: that of its edge, as often as it has levels."""
+        return self.edges * self.cut.limits
+
+    @cached_property
+    def falls(self) -> Mask:
+        """Whether each tail is seen to fall, without which that estimate means nothing."""
+        outer_half = self._by_limit(~self.cut.allows(2 * self._levels.T))
+        return (self.beyond <= FALL * outer_half) | (self.balance.iterates & (self.edges < ROUNDING))
+
+    @cached_property
+    def _levels(self) -> Array:
+        return np.repeat(self.graph.levels, self.graph.arrivals.phases, axis=0)
+
+    def _by_limit(self, states: Mask) -> Array:
+        """The probability of `states`, each of which counts for the limit that it is nearest to."""
+        nearest = (self._levels / self.cut.limits).argmax(axis=1)
+        return np.bincount(nearest, np.abs(self.balance.pi) * states, len(self.cut.limits))
 
     @property
     def stationary(self) -> Weights:
         """The stationary distribution."""
-        pi = self._balance.pi
-        return Weights(pi, 0 * pi, float(self.beyond.sum()), self._balance)
+        pi = self.balance.pi
+        return Weights(pi, 0 * pi, float(self.beyond.sum()), self.balance)

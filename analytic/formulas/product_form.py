@@ -40,8 +40,10 @@ class ProductFormSolver(CutSolver):
 
     def why_not(self, measure: Measure) -> str | None:
         queue, ample = self.queue, self.queue.servers >= (self.queue.top or np.inf)
-        if not (is_extended(queue) and (ample or queue.discipline == "sharing")):
-            return "does not serve a plain queue, or one in which customers may wait"
+        if not (ample or queue.discipline == "sharing"):
+            return "does not serve a queue in which customers may wait"
+        if not is_extended(queue):
+            return "it leaves a plain loss system to erlang-loss"
         if measure.from_starts:
             return "the measure is not stationary"
         if not all(law.has_matrix_form and law.phase_count() == 1 for law in queue.arrivals):

@@ -6,7 +6,7 @@ from functools import reduce
 import numpy as np
 
 from ...scenarios import BMAP, MMAP, Array, Queue, Start
-from ..truncation.matrices import Sparse, identity, kron
+from ..truncation.matrices import ROUNDING, Sparse, identity, kron
 from .loads import batch_chances
 
 Batch = tuple[int, int]
@@ -38,6 +38,17 @@ class Arrivals:
                 chances = dict(enumerate(batch_chances(queue), 1))
                 blocks = {(kind, size): p * D for kind, D in by_class.items() for size, p in chances.items()}
             self.batches |= {key: kron(kron(before, D), after) for key, D in blocks.items() if D.any()}
+
+    def class_shares(self) -> Array | None:
+        """The chance of each class, if customers come singly and their classes depend on nothing."""
+        if any(size > 1 for _, size in self.batches):
+            return None
+        total, shares = sum(self.batches.values(), 0 * self.quiet), np.zeros(len(self.queue.services))
+        for (kind, _), block in self.batches.items():
+            shares[kind] = block.sum() / total.sum()
+            if (abs(block - shares[kind] * total) - 2 * ROUNDING * block).max() > 0:
+                return None
+        return shares
 
     def initial(self, start: Start) -> Array:
         """The phase vector at time 0."""

@@ -102,7 +102,7 @@ def _ratio(above: Answer, below: Answer) -> Answer:
     return Answer(values, (above.errors + np.abs(values) * below.errors) / (below.values - below.errors))
 
 
-def _tabulated(function: Function, states: States) -> tuple[Array, float]:
+def tabulated(function: Function, states: States) -> tuple[Array, float]:
     """The function in each state, and a bound on it up to twice the highest level."""
     values, largest, phase = np.zeros(len(states.level)), 0.0, states.phase.astype(int)
     for piece in function:
@@ -116,13 +116,13 @@ def _tabulated(function: Function, states: States) -> tuple[Array, float]:
 
 
 def _of_the_state(_: Queue, states: States, weights: Weights, measure: StateMeasure) -> Answer:
-    return Answer(*np.hstack([_sum(weights, *_tabulated(one, states)) for one in measure.functions()]))
+    return Answer(*np.hstack([_sum(weights, *tabulated(one, states)) for one in measure.functions()]))
 
 
 def _reward(_: Queue, states: States, weights: Weights, measure: Reward) -> Answer:
     column = measure.per_arrival * states.admitted + measure.per_loss * states.lost
     largest = (abs(measure.per_arrival) + abs(measure.per_loss)) * (states.admitted + states.lost).max()
-    for values, bound in (_tabulated(function, states) for function in measure.rates()):
+    for values, bound in (tabulated(function, states) for function in measure.rates()):
         column, largest = column + values, largest + bound
     return _sum(weights, column, largest)
 

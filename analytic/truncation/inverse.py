@@ -12,7 +12,7 @@ from scipy.sparse.linalg import LinearOperator, bicgstab, splu
 
 from ...scenarios import Array, ConvergenceError, DeclinedError
 from .budget import CALL, MOST_ENTRIES, Budget
-from .matrices import ROUNDING, Sparse, diagonal, height, nonzeros, off_diagonal
+from .matrices import ROUNDING, Indices, Sparse, diagonal, height, nonzeros, off_diagonal
 
 ACCURACY = 1e-8
 """The relative rounding beyond which elimination without subtraction is worth its time."""
@@ -22,6 +22,8 @@ MOST_FOR_MINIMUM_DEGREE = 1e5
 """That order halves the fill, but on more states it can take minutes to find."""
 NARROW_BAND = 256
 """Up to this bandwidth, a chain that never goes back is eliminated in the order of its states."""
+SMALL_CLASS = 32
+"""With no larger classes of states that communicate, it is eliminated class by class."""
 RESIDUAL = 1e-13
 """Where an iteration stops, relative to the terms of its equations."""
 MOST_RESTARTS = 10
@@ -35,12 +37,15 @@ class SparseLU:
     def __init__(self, moves: Sparse, exits: Array) -> None:
         self._leaving = moves.sum(axis=1) + exits
         self._matrix = diagonal(self._leaving) - moves
+        self._order, ordering = _order_for(moves)
+        self._back = np.argsort(self._order)
+        ordered = self._matrix[self._order][:, self._order] if ordering == "NATURAL" else self._matrix
         try:
             # The transpose is diagonally dominant by columns, but often by a tie that rounding can break.
             # Pivots off the diagonal would mix signs, and cost small probabilities their digits.
             self._factors = splu(
-                sparse.csc_array(self._matrix.T),
-                _order_for(moves),
+                sparse.csc_array(ordered.T),
+                ordering,
                 diag_pivot_thresh=0.5,
                 options={"SymmetricMode": True},
             )
@@ -61,26 +66,29 @@ class SparseLU:
         With `refine`, each equation holds to its own rounding. Elimination alone ensures that only for the
         largest, once pivots leave the diagonal (Skeel, 1980).
         """
-        first = self._factors.solve(rates, trans="T")
+        first = self._factors.solve(rates[self._order], trans="T")[self._back]
         return first + self.times(rates - self._matrix @ first) if refine else first
 
     def occupancy(self, entering: Array, *, refine: bool = False) -> Array:
         """The time in each state before the exit, from the distribution `entering`."""
-        first = self._factors.solve(entering)
+        first = self._factors.solve(entering[self._order])[self._back]
         return first + self.occupancy(entering - self._matrix.T @ first) if refine else first
 
 
-def _order_for(moves: Sparse) -> str:
-    """SuperLU's name for the order of elimination."""
+def _order_for(moves: Sparse) -> tuple[Indices, str]:
+    """An order of the states, and SuperLU's name for what it is to do with that.
+
+    The minimum degree order is very slow on a chain that never goes back, such as a place in a line.
+    """
     size, width = height(moves), bandwidth(moves)
-    if width <= NARROW_BAND and size * width <= MOST_ENTRIES / 2 and not _is_mostly_one_class(moves):
-        return "NATURAL"  # such as a place in a line, on which the minimum degree order is very slow
-    return "MMD_AT_PLUS_A" if size <= MOST_FOR_MINIMUM_DEGREE else "COLAMD"
-
-
-def _is_mostly_one_class(moves: Sparse) -> bool:
     members = connected_components(moves, connection="strong")[1]
-    return 2 * np.bincount(members).max(initial=0) >= len(members)
+    largest = np.bincount(members).max(initial=0)
+    if 2 * largest < size and width <= NARROW_BAND and size * width <= MOST_ENTRIES / 2:
+        return np.arange(size), "NATURAL"
+    if 2 * largest < size and largest <= SMALL_CLASS:
+        # SciPy numbers a class after all that it leads to, so this order is block triangular.
+        return np.argsort(members, kind="stable"), "NATURAL"
+    return np.arange(size), "MMD_AT_PLUS_A" if size <= MOST_FOR_MINIMUM_DEGREE else "COLAMD"
 
 
 class BandedGTH:

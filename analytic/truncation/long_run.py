@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...scenarios import (
+    Array,
     Banded,
     BlockModel,
     Deviation,
@@ -20,7 +21,7 @@ from ..solver import Answer
 from .budget import MOST_ENTRIES
 from .integrands import RATIOS, finish, integrand
 from .refinement import FIRST_FLOOR, UNDERFLOW, Estimate, refined
-from .regeneration import Truncations, passage_times
+from .regeneration import Balance, Truncations, passage_times
 from .space import Space, start_levels
 from .tails import resolves_tail
 
@@ -54,24 +55,30 @@ def stationary_answer(truncations: Truncations, measure: Measure) -> Answer:
     return finish(measure, refined(estimate, relative=relative))
 
 
+def deviations(space: Space, balance: Balance, columns: Array) -> tuple[Answer, Array]:
+    """For each column f, the solution h of Q h = π f - f with π h = 0: at each start, and its range."""
+    if balance.iterates:
+        raise AllowanceError("a deviation needs an LU factorisation, for which the states are too many")
+    limit = balance.expect(columns)
+    excess = balance.until_return(columns - limit.values)
+    # Where the rounding of each solve is known, that of its two parts of one sign bounds the difference.
+    parts = balance.until_return(columns + np.abs(limit.values))
+    slack = np.fmin(np.abs(balance.until_return(balance.noise(excess))), balance.rounding * np.abs(parts))
+    slack += np.abs(balance.until_return(limit.errors + np.zeros(columns.shape)))
+    centre = balance.expect(excess)
+    errors = abs(space.starts) @ slack + np.abs(balance.pi) @ slack + centre.errors
+    return Answer(space.starts @ excess - centre.values, errors), np.ptp(excess, axis=0)
+
+
 def deviation_answer(truncations: Truncations, measure: Deviation) -> Answer:
-    """The solution h of Q h = π f - f with π h = 0, at each start."""
+    """The deviation to infinity, from each start."""
     scenario, budget = truncations.scenario, truncations.budget
 
     def attempt(top: int) -> tuple[Space, Estimate, float]:
         space, balance = truncations.balanced(top)
-        if balance.iterates:
-            raise AllowanceError("a deviation needs an LU factorisation, for which the states are too many")
         columns = integrand(space, measure, budget, FIRST_FLOOR).columns
-        limit = balance.expect(columns)
-        excess = balance.until_return(columns - limit.values)
-        # Where the rounding of each solve is known, that of its two parts of one sign bounds the difference.
-        parts = balance.until_return(columns + np.abs(limit.values))
-        slack = np.fmin(np.abs(balance.until_return(balance.noise(excess))), balance.rounding * np.abs(parts))
-        slack += np.abs(balance.until_return(limit.errors + np.zeros(columns.shape)))
-        centre = balance.expect(excess)
-        errors = abs(space.starts) @ slack + np.abs(balance.pi) @ slack + centre.errors
-        values, cut = space.starts @ excess - centre.values, np.array(balance.edge * space.overflow.any())
+        (values, errors), _ = deviations(space, balance, columns)
+        cut = np.array(balance.edge * space.overflow.any())
         return space, Estimate(values[:, None], errors[:, None], cut), balance.edge
 
     values, rounding, cut = _settle(scenario, measure, attempt)

@@ -51,7 +51,7 @@ class Excursions:
         ending = np.where(self.away, exits + self.returning, 1)
         among = others @ moves @ others
         self.iterates = False
-        if factorising > COSTLY_FACTORS and not exits.any():
+        if factorising > min(COSTLY_FACTORS, budget.left) and not exits.any():
             with suppress(ConvergenceError):
                 self._inverse = Iterated(among, ending, budget)
                 self.visits, self.iterates = self._inverse.occupancy(leaving) + ~self.away, True
@@ -127,7 +127,7 @@ class Truncations:
 def _busiest_state(moves: Sparse, exits: Array, entering: Array, budget: Budget, factorising: float) -> int:
     """Where a long run from `entering` spends most time."""
     exits = exits + LEAK * (norm(moves) + np.abs(exits).max() or 1)
-    if factorising > CHEAP_FACTORS:
+    if factorising > min(CHEAP_FACTORS, budget.left / 2):
         # Any well visited state will do, so a shorter run serves, on which the iteration is quick.
         with suppress(ConvergenceError):
             shorter = exits + SHORT_LEAK * norm(moves)

@@ -17,6 +17,8 @@ from .service import Service
 SIMPLEX_SPARSITY = 40
 FILL = 12
 """These two were fitted to SuperLU's times and sizes on loss systems with 2 to 4 service phases."""
+DENSE_LEVELS = 8
+"""And this, to its times on queues with three classes."""
 MOST_FACTOR_ENTRIES = 6e7
 """With their indices and the room that SuperLU keeps spare, they take 2 GB."""
 
@@ -42,6 +44,8 @@ class Space:
     discrete: bool
     signed: bool
     service: Service | None = None
+    dense_levels: bool = False
+    """Whether an elimination fills in a whole level, as on a lattice of classes or a tree of lines."""
 
     @cached_property
     def generator(self) -> Sparse:
@@ -61,6 +65,8 @@ class Space:
             # Each level of a waiting room adds such a block, the more so the more phases there are.
             room = min(np.count_nonzero(widths == widest), 2 ** (len(self.service.S0) - 1))
             row = max(row, room * widest / SIMPLEX_SPARSITY)
+        if self.dense_levels:
+            row = max(row, DENSE_LEVELS * widest**2 / count)
         return count * widest * row if count * min(widest, FILL * row) <= MOST_FACTOR_ENTRIES else np.inf
 
     def tabulate(self, function: Function) -> Array:

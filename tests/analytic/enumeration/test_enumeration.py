@@ -5,9 +5,20 @@ import math
 import pytest
 from scipy import stats
 
-from qbdlab.analytic import applicable_solvers, solve
+from qbdlab.analytic import solve
 from qbdlab.analytic.enumeration.solver import _Enumeration
-from qbdlab.scenarios import MAP, PH, Erlang, Exponential, Geometric, InputError, Poisson, Queue, Scenario
+from qbdlab.scenarios import (
+    MAP,
+    PH,
+    DeclinedError,
+    Erlang,
+    Exponential,
+    Geometric,
+    InputError,
+    Poisson,
+    Queue,
+    Scenario,
+)
 
 from support.feature_queues import ONE, exactly, values_of
 
@@ -18,6 +29,8 @@ MEASURES = [
     {"kind": "phase_distribution", "phases": [1], "at": [2]},
     {"kind": "reward", "per_level": 1, "per_arrival": 2, "per_loss": -3, "at": [5]},
     {"kind": "first_passage", "levels": [0, 4]},
+    {"kind": "deviation", "levels": [0, 3]},
+    {"kind": "deviation", "levels": [1], "at": [2, 9]},
     {"kind": "loss_probability"},
     {"kind": "mean", "of": "busy_servers", "at": [3]},
     {"kind": "waiting_time", "x": [0, 2], "customers": [1, 3]},
@@ -92,12 +105,73 @@ def test_a_bulk_waits_for_those_behind():
     assert values == pytest.approx((1 + 2) / math.e / 3, rel=1e-6)
 
 
-def test_patience_of_several_phases_needs_a_short_line():
+def test_patience_of_several_phases_needs_no_capacity():
     queue = Queue(arrival=Poisson(rate=0.05), service=ONE, patience=Erlang(phases=2, mean=1))
-    asked = {"kind": "abandonment_probability"}
-    assert "truncation" not in applicable_solvers(Scenario(model=queue, measures=[asked | {"name": "m"}]))
-    ample = values_of(queue.replace(capacity=6), **asked)["truncation"][0]
-    assert ample == pytest.approx(values_of(queue, **asked)["erlang-a"][0], rel=1e-8)
+    found = values_of(queue, kind="abandonment_probability")
+    assert found["truncation"][0] == pytest.approx(found["erlang-a"][0], rel=1e-8)
+
+
+def test_a_wait_is_seen_however_seldom_the_servers_are_busy():
+    queue = Queue(arrival=Poisson(rate=2), service=ONE, servers=40, patience=ONE)
+    found = values_of(queue, kind="tail", of="waiting_time", x=[0])
+    assert found["truncation"][0] == pytest.approx(stats.poisson.sf(39, 2), rel=1e-3, abs=0)
+
+
+def classes(*loads):
+    services = [ONE, Erlang(phases=2, mean=2), Exponential(rate=3)]
+    return [
+        {"name": name, "arrival": Poisson(rate=load / law.moment(1)), "service": law}
+        for name, load, law in zip("abc", loads, services, strict=False)
+    ]
+
+
+def test_classes_in_order_of_arrival_need_no_capacity():
+    queue = Queue(classes=classes(0.2, 0.3, 0.1))
+    for asked in ({"kind": "variance", "of": "level"}, {"kind": "tail", "of": "sojourn_time", "x": [3]}):
+        found = values_of(queue, **asked, **{"class": "b"})
+        assert found["truncation"][0] == pytest.approx(found["workload"][0], rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    "keys", [{"discipline": "lcfs", "patience": ONE}, {"retrial_rate": 2}, {"servers": 2, "n_policy": 3}]
+)
+def test_a_class_may_be_drawn_when_service_begins(keys, monkeypatch):
+    asked = [
+        {"kind": "level_distribution", "levels": [0, 2], "at": [3]},
+        {"kind": "deviation", "levels": [1]},
+        {"kind": "variance", "of": "queue_length"},
+        {"kind": "throughput"},
+        {"kind": "tail", "of": "waiting_time", "x": [1]},
+    ]
+    scenario = Scenario(
+        model=Queue(classes=classes(0.5, 0.6), capacity=4, **keys),
+        starts=[{"name": "s", "level": 3, "classes": [1, 2]}],
+        measures=[one | {"name": str(number), "class": "b"} for number, one in enumerate(asked)],
+    )
+    late = [row["value"] for row in solve(scenario, "truncation").rows]
+    monkeypatch.setattr(_Enumeration, "_draws_classes_late", lambda *_: False)
+    assert len(late) == 6
+    assert late == pytest.approx([row["value"] for row in solve(scenario, "truncation").rows], rel=1e-9)
+
+
+def test_with_little_time_the_answer_is_rough_and_says_so():
+    measure = {"name": "m", "kind": "mean", "of": "level", "class": "c"}
+    scenario = Scenario(
+        model=Queue(classes=classes(0.1, 0.1, 0.06), discipline="priority"), measures=[measure]
+    )
+    solver = _Enumeration(scenario)
+    solver.allowance = 1.0
+    value, error = (part.item() for part in solver.evaluate(scenario.measures[0].as_classic()))
+    assert 1e-11 < abs(value - solve(scenario, "mg1-formulas").rows[0]["value"]) <= error < 1e-3
+
+
+def test_a_refusal_gives_the_number_of_states():
+    queue = Queue(classes=classes(0.3, 0.3), batch=[0, 0, 0.9, 0.1], capacity=10**4)
+    scenario = Scenario(model=queue, measures=[{"name": "m", "kind": "mean_level"}])
+    solver = _Enumeration(scenario)
+    solver.allowance = 0.3
+    with pytest.raises(DeclinedError, match=r"about \d.\de\+\d+ states, and there is time to list"):
+        solver.evaluate(scenario.measures[0])
 
 
 def test_a_customer_who_is_never_admitted_has_no_wait():
