@@ -1,7 +1,7 @@
 """Where a truncation ends, and about how many states lie within."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 from ...scenarios import Queue
@@ -30,7 +30,7 @@ class Cut(NamedTuple):
         """Which limit holds for a class, or None if the class never arrives."""
         return 0 if self.kinds == (None,) else kind if kind in self.kinds else None
 
-    def allows(self, levels: Sequence[Any]) -> Any:
+    def allows(self, levels: Iterable[Any]) -> Any:
         """Whether these numbers of each of `kinds` lie within. They may be arrays."""
         within, radius = True, 0.0
         for level, limit in zip(levels, self.limits, strict=True):
@@ -39,7 +39,7 @@ class Cut(NamedTuple):
                 radius += ((level > self.corner) * (level - self.corner) / (limit - self.corner)) ** ROUNDNESS
         return within & (radius <= 1)
 
-    def grown(self, factors: Sequence[float]) -> "Cut":
+    def grown(self, factors: Iterable[float]) -> "Cut":
         """With each limit multiplied by its factor."""
         limits = (math.ceil(limit * factor) for limit, factor in zip(self.limits, factors, strict=True))
         return self._replace(limits=tuple(limits))

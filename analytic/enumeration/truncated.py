@@ -189,7 +189,7 @@ class Truncated:
     def _by_limit(self, states: Mask) -> Array:
         """The probability of `states`, each of which counts for the limit that it is nearest to."""
         nearest = (self._levels / self.cut.limits).argmax(axis=1)
-        return np.bincount(nearest, np.abs(self.balance.pi) * states, len(self.cut.limits))
+        return np.bincount(nearest, np.abs(self.balance.pi) * states, len(self.cut.limits)).astype(float)
 
     @property
     def stationary(self) -> Weights:

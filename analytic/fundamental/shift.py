@@ -33,7 +33,7 @@ def shift(equation: Equation, discrete: bool) -> Problem:
         return Problem(equation, equation, 0.0, discrete)
     shifted, offset, doubt = np.array(equation), np.zeros(local.shape), 0.0
     for index in map(tuple, np.argwhere(conservative & ~np.imag(shifted).any(axis=(0, -2, -1)))):
-        one = _shift_one(Equation(*shifted[:, *index].real), discrete)
+        one = _shift_one(Equation(*np.real(shifted[:, *index])), discrete)
         shifted[:, *index], offset[index], doubt = one.shifted, one.offset, max(doubt, one.doubt)
     return Problem(equation, Equation(*shifted), offset, discrete, doubt)
 

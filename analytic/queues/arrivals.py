@@ -43,7 +43,8 @@ class Arrivals:
         """The chance of each class, if customers come singly and their classes depend on nothing."""
         if any(size > 1 for _, size in self.batches):
             return None
-        total, shares = sum(self.batches.values(), 0 * self.quiet), np.zeros(len(self.queue.services))
+        total: Sparse = sum(self.batches.values(), Sparse(self.quiet.shape))
+        shares = np.zeros(len(self.queue.services))
         for (kind, _), block in self.batches.items():
             shares[kind] = block.sum() / total.sum()
             if (abs(block - shares[kind] * total) - 2 * ROUNDING * block).max() > 0:

@@ -43,7 +43,7 @@ class QueueLevels:
         """The block of each move out of `level`: rates with the diagonal, or the probabilities of a slot."""
         if (size := self.phases(level)) > MOST_PHASES:
             raise DeclinedError(f"level {level} has {size:,} phases, too many for dense blocks")
-        found = {0: np.zeros((size, size))}
+        found: dict[int, Array] = {0: np.zeros((size, size))}
         for sector, rows in self._stages.places([level]).items():
             for to, rates in self._stages.moves(sector):
                 block = found.setdefault(to.stage - level, np.zeros((size, self.phases(to.stage))))

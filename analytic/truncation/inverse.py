@@ -36,7 +36,7 @@ class SparseLU:
 
     def __init__(self, moves: Sparse, exits: Array) -> None:
         self._leaving = moves.sum(axis=1) + exits
-        self._matrix = diagonal(self._leaving) - moves
+        self._matrix = Sparse(diagonal(self._leaving) - moves)
         self._order, ordering = _order_for(moves)
         self._back = np.argsort(self._order)
         ordered = self._matrix[self._order][:, self._order] if ordering == "NATURAL" else self._matrix
