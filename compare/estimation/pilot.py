@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...simulate.engines.engine import LONGEST_PATH, Engine
+from ...simulate.experiments.crowds import crowd_cost
 from ...simulate.experiments.long_run import LongRun
 from ...simulate.experiments.preparation import engine_for, speed_of
 from ...simulate.experiments.regeneration import Regeneration, find_regeneration
@@ -107,4 +108,10 @@ class Pilot(Task):
             if enough or spent + 1.25 * _GROWTH * events > allowance:
                 break
             paths *= _GROWTH
-        return result | {"spent": spent, "streamed": streamed, "too long": too_long}
+        crowd, scouting = crowd_cost(experiment, engine, rng) if result["size"] >= FEWEST_PATHS else (None, 0)
+        return result | {
+            "spent": spent + scouting,
+            "streamed": streamed,
+            "too long": too_long,
+            "crowd": crowd,
+        }

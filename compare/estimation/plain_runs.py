@@ -34,6 +34,8 @@ class PlainExperiment:
     streamed: bool = False
     too_long: bool = False
     """Whether a path did not fit in memory."""
+    crowd_cost: float | None = None
+    """The events that take as long as a crowd of any size, if one can stand in for its paths."""
 
 
 class PlainRuns:
@@ -53,7 +55,10 @@ class PlainRuns:
         for number, paths in enumerate(replications_of(scenario, self.regeneration)):
             result = pilot["paths"][number]
             self.experiments[number] = PlainExperiment(
-                paths.points, streamed=result["streamed"], too_long=result["too long"]
+                paths.points,
+                streamed=result["streamed"],
+                too_long=result["too long"],
+                crowd_cost=result["crowd"],
             )
             self.record(number, 0, [result])
         self._long_run_points = np.array(list(long_run_of(scenario).ratio_of), np.int64)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...scenarios import Scenario
 from ...simulate.engines.choice import EngineChoice
+from ...simulate.experiments.crowds import run_crowd
 from ...simulate.experiments.long_run import SEGMENTS, WARM_UP, LongRun, Observations
 from ...simulate.experiments.preparation import engine_for, speed_of
 from ...simulate.experiments.readings import replications
@@ -105,10 +106,11 @@ class Chunk(Task):
     runs: range = range(0)
     regeneration: Regeneration | None = None
     streamed: bool = False
+    crowded: bool = False
 
     def _identity(self) -> list[Any]:
         place = self.experiment, self.look, self.index, self.size, self.runs.start, self.runs.stop
-        return [*place, self.regeneration and asdict(self.regeneration), self.streamed]
+        return [*place, self.regeneration and asdict(self.regeneration), self.streamed, self.crowded]
 
     def _run(self) -> Result:
         engine = engine_for(self.scenario, self.engine)
@@ -117,8 +119,11 @@ class Chunk(Task):
             observed = long_run_of(self.scenario).run(engine, self.runs, self.size, self.regeneration, rng)
             return long_run_result(observed, self.size)
         experiment = replications_of(self.scenario, self.regeneration)[self.experiment]
-        draw = experiment.run_streamed if self.streamed else experiment.run
-        summary, events = draw(engine, self.size, _OVERRUN * self.events + _SPARE_EVENTS, rng)
+        if self.crowded:
+            summary, events = run_crowd(experiment, engine, self.size, rng)
+        else:
+            draw = experiment.run_streamed if self.streamed else experiment.run
+            summary, events = draw(engine, self.size, _OVERRUN * self.events + _SPARE_EVENTS, rng)
         return {"summary": None if summary is None else summary.tolist(), "events": events, "size": self.size}
 
 

@@ -21,6 +21,7 @@ from ..kernels.moves import MOVE, Initial, Moves, follow
 from ..kernels.random_bits import Bits, Words, load, seed_words, store
 from ..kernels.rare_jumps import SteeredJumps, fork, set_apart
 from .cohort import Cohort
+from .crowd import CrowdRules
 from .engine import BUFFER, CompiledEngine, Fill, JumpTables
 from .particles import (
     EVENT,
@@ -61,7 +62,7 @@ class TabulatedEngine(CompiledEngine):
         """For each state, the rate of each jump, or its probability in a slot."""
         self._numbers: dict[tuple[int, Hashable], int] = {}
         self._landings: list[int] = []
-        self._initial = {start: self._initial_states(start) for start in starts}
+        self.initial = {start: self._initial_states(start) for start in starts}
 
         moves, widest = [], 1
         for zone, configuration in self.states:  # grows as jumps reach new states
@@ -81,15 +82,15 @@ class TabulatedEngine(CompiledEngine):
         self.phase_of = np.array([self.rules.phase(configuration) for _, configuration in self.states])
 
     def launch(self, start: Start, rng: np.random.Generator, sampled: bool) -> Fill:
-        bound = self.jumps, self.moves, self._initial[start], seed_words(rng), sampled
+        bound = self.jumps, self.moves, self.initial[start], seed_words(rng), sampled
         return lambda stop, trace, _: _write_paths(*bound, stop, trace)
 
     def cohort(self, starts: Sequence[Start], paths: int, longest: int, rng: np.random.Generator) -> Cohort:
-        initial = [self._initial[start] for start in starts]
+        initial = [self.initial[start] for start in starts]
         return Cohort(self.jumps, self.moves, self._in_service, initial, paths, longest, rng)
 
     def run(self, start: Start, steps: int, rng: np.random.Generator, sampled: bool) -> Iterator[Trace]:
-        (trace, _), initial, words = self._one_path(steps), self._initial[start], seed_words(rng)
+        (trace, _), initial, words = self._one_path(steps), self.initial[start], seed_words(rng)
         trace.clock[0], trace.level[0, 0], trace.event[0] = 0.0, initial.level, initial.event
         trace.state[:1] = initial.draw_states(1, rng)
         for done in range(0, steps, BUFFER):
@@ -98,6 +99,10 @@ class TabulatedEngine(CompiledEngine):
             yield trace
             trace.level[0, 0], trace.state[0] = trace.level[0, last], trace.state[last]
             trace.event[0] = BEGUN
+
+    @cached_property
+    def crowd_rules(self) -> CrowdRules:
+        return CrowdRules(self.weights, self.moves, self.jumps.shift, self.rules.discrete)
 
     @cached_property
     def _in_service(self) -> Integers:
@@ -113,7 +118,7 @@ class TabulatedEngine(CompiledEngine):
         return self._tables
 
     def particles(self, start: Start) -> Array:
-        initial = self._initial[start]
+        initial = self.initial[start]
         return new_particles(initial.chances, initial.level, initial.states, initial.event)
 
     @property

@@ -80,7 +80,9 @@ class _Planner:
             unseen = np.outer(random, [largest_step(terms) for terms in columns]).ravel()
             kind = StateChances if measure.probability else StateMeans
             reader = partial(self._reader, kind, columns, (len(ats), marked))
-            reading = Reading(points.ravel(), reader, ats, unseen, measure.probability)
+            reading = Reading(
+                points.ravel(), reader, ats, unseen, measure.probability, state_functions=columns
+            )
             yield until._replace(stages=measure.stages), reading
 
     def waits(self, measure: WaitMeasure, start: Start, grid: Integers) -> Readings:

@@ -1,6 +1,6 @@
 """Measures from a start, observed on many independent paths."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Literal, NamedTuple
@@ -13,6 +13,7 @@ from ..engines.trace import ANY, BEGUN, STEP, PathTooLongError, Stop
 from ..kernels import Integers
 from ..observers import moments
 from ..observers.path_readers import PathReader
+from ..observers.state_cells import Terms
 from .cohorts import Cohorts
 
 _BATCH = 2**15
@@ -65,6 +66,8 @@ class Reading:
     unseen_effect_per_step: Array | float = 0.0
     """How much further for each step of the path, since rare losses come in bursts."""
     reads_cohorts: bool = True
+    state_functions: Sequence[Terms] = ()
+    """The function in each column, if it reads nothing but the state at each checkpoint."""
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,12 @@ class Moves(NamedTuple):
     landings: Integers
     """Where a jump ends: from `exit` on, one state for each distance from the edge, and then `inside`."""
 
+    def follow_all(self, cells: Integers, levels: Integers) -> tuple[Integers, Integers]:
+        """As `follow`, from Python and for many jumps at once, without their events."""
+        moves = self.cells[cells]
+        distances = np.minimum((levels - moves["edge"]).astype(np.uint64), moves["length"])
+        return self.landings[moves["exit"] + distances], levels + moves["change"]
+
 
 class Initial(NamedTuple):
     """A start: its level, the event of its first record, and the states that it may be."""

@@ -1,8 +1,12 @@
 """Running summaries of independent observations, in memory that does not grow with their number."""
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 
 from ...scenarios import Array
+from ..kernels import Integers
 from ..kernels.jit import kernel
 
 ROWS = 6
@@ -21,6 +25,17 @@ def of_successes(successes: Array, trials: Array | float) -> Array:
     p = successes / np.maximum(trials, 1)
     spread = trials * p * (1 - p)
     return np.array([trials, p, spread, spread * (1 - 2 * p), p == 1, p > 0], float)
+
+
+def of_repeated(values: Any, counts: Integers) -> Array:
+    """The summary of each column of a sparse array, whose rows were each observed `counts` times."""
+    total, entries = counts.sum(), values.tocoo()
+    weights, mean = counts[entries.row], counts @ values / total
+    add_up = partial(np.bincount, entries.col, minlength=len(mean))
+    gaps, zeros = entries.data - mean[entries.col], total - add_up(weights)
+    squares, cubes = (add_up(weights * gaps**power) + zeros * (-mean) ** power for power in (2, 3))
+    least, greatest = (extreme(axis=0).toarray().ravel() for extreme in (values.min, values.max))
+    return np.array([np.full(len(mean), total), mean, squares, cubes, least, greatest])
 
 
 def merge(a: Array, b: Array) -> Array:

@@ -61,16 +61,9 @@ class StateGraph:
         self.cell = (self.state[self.source] << engine.jumps.shift) + jump
         self.chance, moves = chances.ravel()[self.cell], engine.moves.cells[self.cell]
         self.change, self.event = moves["change"], moves["event"]
-        self.target = self._targets(moves)
+        first_cell, level = engine.moves.follow_all(self.cell, self.level[self.source])
+        self.target = self.node(np.minimum(level, self.top + 1), first_cell >> engine.jumps.shift)
         self.mean_holding = engine.jumps.cells["mean_holding"][self.state << engine.jumps.shift]
-
-    def _targets(self, moves: Any) -> Integers:
-        """The engine's `follow`, for all jumps at once."""
-        engine, level = self.engine, self.level[self.source]
-        first_cell, distance = moves["inside"].astype(np.int64), level - moves["edge"]
-        leaves = (distance >= 0) & (distance < moves["length"])
-        first_cell[leaves] = engine.moves.landings[moves["exit"][leaves].astype(np.int64) + distance[leaves]]
-        return self.node(np.minimum(level + self.change, self.top + 1), first_cell >> engine.jumps.shift)
 
     def node(self, level: Any, state: Any) -> Integers:
         """The node of each level and state."""

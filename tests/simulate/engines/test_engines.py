@@ -13,9 +13,11 @@ from qbdlab.compare.judging.verdicts import judge
 from qbdlab.scenarios import Queue, Scenario, load
 from qbdlab.simulate.engines.engine import BUFFER
 from qbdlab.simulate.engines.trace import PathTooLongError, Stop
+from qbdlab.simulate.experiments.crowds import run_crowd
 from qbdlab.simulate.experiments.long_run import LongRun
 from qbdlab.simulate.experiments.preparation import engine_for
 from qbdlab.simulate.experiments.readings import replications
+from qbdlab.simulate.observers.moments import of_successes
 
 from support.cases import case
 from support.models import random_map, random_ph, random_qbd
@@ -210,6 +212,28 @@ def test_cohorts_are_read_as_logs_are(name, monkeypatch):
         noise = np.sqrt(abreast.variance + logged.variance)
         assert (np.abs(abreast.value - logged.value) <= 4 * noise + 1e-12).all()
         np.testing.assert_allclose(abreast.variance[noise > 1e-3], logged.variance[noise > 1e-3], rtol=0.2)
+
+
+@pytest.mark.parametrize("name", ["several servers", "frozen service", "slots", "blocks", "slotted blocks"])
+def test_a_crowd_has_the_exact_distribution(name):
+    source = ZOO[name]()
+    measures = [*FROM_STARTS[:2], OF_PHASES[1] | {"at": [3]}]
+    model, size = scenario(source.model, source.starts[0].to_dict(), measures), 10**10
+    (paths,) = replications(model, None)
+    summary, _ = run_crowd(paths, engine_for(model, "compiled"), size, np.random.default_rng(0))
+    found = path_estimates(summary, 0.0, False)
+    exact = np.array([row["value"] for row in solve(model).rows])[paths.points]
+    assert (np.abs(found.value - exact) <= 4.5 * np.sqrt(found.variance) + 1e-9).all()
+    binary = paths.per_column("binary")
+    np.testing.assert_allclose(summary[:, binary], of_successes(size * found.value[binary], size), atol=1e-3)
+
+
+def test_crowds_vary_as_independent_paths_do():
+    source, rng = ZOO["several servers"](), np.random.default_rng(0)
+    model = scenario(source.model, source.starts[0].to_dict(), [{"kind": "mean_level", "at": [0.3]}])
+    (paths,), engine = replications(model, None), engine_for(model, "compiled")
+    found = [path_estimates(run_crowd(paths, engine, 10_000, rng)[0], 0.0, False) for _ in range(200)]
+    assert np.var([one.value for one in found]) == pytest.approx(found[0].variance[0], rel=0.3)
 
 
 @pytest.mark.parametrize("discrete", [False, True])
