@@ -5,18 +5,21 @@ Importing it loads numba, whose cache has no public hooks: hence the imports fro
 """
 
 import ast
+import gc
 import hashlib
 import inspect
 import pickle
-from collections.abc import Callable
-from contextlib import suppress
-from functools import cache
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core import caching, config, serialize, sigutils
 from platformdirs import user_cache_path
+
+from .compiling import marked
 
 _ROOT = Path(__file__).parents[1]
 _MARK = "_qbdlab"
@@ -30,7 +33,28 @@ def compiled(function: Callable[..., Any], **options: Any) -> Any:
     dispatcher: Any = numba.njit(**options)(function)
     with suppress(RuntimeError):  # no folder for the cache is writable
         dispatcher._cache = _ForgivingCache(function)
+        stem = Path(dispatcher._cache.cache_path, function.__qualname__)
+        dispatcher._compiler.compile = partial(_compile, dispatcher._compiler.compile, stem)
     return dispatcher
+
+
+def _compile(compile_: Callable[..., Any], stem: Path, arguments: Any, result: Any) -> Any:
+    """What numba does when its cache has no code for these types of `arguments`."""
+    digest = hashlib.sha256(str(arguments).encode()).hexdigest()[:12]
+    with marked(stem.with_name(f"{stem.name}-{digest}.compiling")), _without_garbage_collection():
+        return compile_(arguments, result)
+
+
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """Compiling makes millions of objects, and the collector would go through them again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def clear_kernels() -> int:

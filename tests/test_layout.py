@@ -14,7 +14,8 @@ ROOT = Path(__file__).parents[1]
 # are joined by "|" stand side by side and never import each other.
 ORDER = {
     "qbdlab": "scenarios analytic|simulate compare reports cli",
-    "qbdlab.scenarios": "errors display limits kernel_cache fields checks spec scenario tabulation io",
+    "qbdlab.scenarios": "errors display limits compiling kernel_cache fields checks spec scenario "
+    "tabulation io",
     "qbdlab.scenarios.spec": "features questions functions laws models starts measures serving",
     "qbdlab.analytic": "scope chain servers blocks phase_process load cost solver fundamental stationary "
     "skip_free transient discrete multi truncation distributions general banded fluid "

@@ -10,12 +10,14 @@ import itertools
 import math
 import time
 import warnings
+from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias, TypeVar
 
 from ...scenarios import InputError, QbdlabError
+from ...scenarios.compiling import CompilingElsewhere
 from .cache import Cache
 from .workers import Cluster, InProcess, Pool, Processes
 
@@ -27,7 +29,11 @@ OPEN_PLANS = 64
 DEATHS = 3
 """A job fails once its worker has died this often."""
 # Workers are worth their start when the work done and waiting passes about this many seconds.
-_WORTH_WORKERS = 2.0
+_WORTH_WORKERS = 3.0
+_MOST_COUNTED_SECONDS = 1.0
+"""Of one job that is done. One that took longer was most likely compiling, which workers would not speed."""
+_PUT_OFF_SECONDS = 1.0
+"""How long a job steps out of line when another worker is compiling its kernel."""
 _UNKNOWN_SECONDS = 0.02
 """What a job of unknown length counts for: most are solvers, and take about this long."""
 
@@ -94,8 +100,9 @@ class Runner:
         """The result of each plan. An error that a plan does not catch ends the run."""
         self._waiting: list[_Ticket] = []
         self._running: dict[Future[Any], _Ticket] = {}
+        self._put_off: deque[tuple[float, _Ticket]] = deque()
         self._results: dict[int, Any] = {}
-        self._started, self._began, self._on_finish = 0, time.perf_counter(), on_finish
+        self._started, self._worked, self._on_finish = 0, 0.0, on_finish
         self._pool: Pool = InProcess() if self._scheduler is None else Cluster(self._scheduler)
         try:
             with warnings.catch_warnings():
@@ -158,19 +165,26 @@ class Runner:
     def _submit(self) -> None:
         if isinstance(self._pool, InProcess) and (count := self._workers_needed()) > 1:
             self._pool = Processes(count)
+        while self._put_off and (
+            self._put_off[0][0] < time.monotonic() or not (self._waiting or self._running)
+        ):
+            heapq.heappush(self._waiting, self._put_off.popleft()[1])
         while self._waiting and len(self._running) < self._pool.capacity():
             if self._running and any(one.suspect for one in (self._waiting[0], *self._running.values())):
                 return
             ticket = heapq.heappop(self._waiting)
             if ticket.slot[0].wanted:
-                self._running[self._pool.submit(ticket.job.call)] = ticket
+                start = self._pool.offer if self._running else self._pool.submit
+                began = time.perf_counter()
+                self._running[start(ticket.job.call)] = ticket
+                self._worked += min(time.perf_counter() - began, _MOST_COUNTED_SECONDS)
 
     def _workers_needed(self) -> int:
         if self._jobs is not None:
             return self._jobs
         costs = [ticket.job.seconds for ticket in self._waiting]
         ahead = sum(_UNKNOWN_SECONDS if math.isinf(cost) else cost for cost in costs)
-        if len(costs) < 2 or time.perf_counter() - self._began + ahead < _WORTH_WORKERS:
+        if len(costs) < 2 or self._worked + ahead < _WORTH_WORKERS:
             return 1
         from joblib import cpu_count
 
@@ -190,6 +204,9 @@ class Runner:
                 result = QbdlabError(f"its worker died {DEATHS} times, by a crash or for lack of memory")
             except Exception as error:
                 result = QbdlabError(f"a worker could not run it: {type(error).__name__}: {error}")
+            if isinstance(result, CompilingElsewhere):
+                self._put_off.append((time.monotonic() + _PUT_OFF_SECONDS, ticket))
+                continue
             if self._cache and ticket.job.key and not isinstance(result, QbdlabError):
                 self._cache.put(ticket.job.key, result)
             self._deliver(ticket.slot, result)

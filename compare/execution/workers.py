@@ -1,6 +1,7 @@
 """Where jobs run: in this process, in joblib's worker processes, or on a Dask cluster."""
 
 import functools
+import gc
 import logging
 import os
 import signal
@@ -15,6 +16,7 @@ from typing import Any
 from threadpoolctl import ThreadpoolController
 
 from ...scenarios import InputError, QbdlabError
+from ...scenarios.compiling import CompilingElsewhere, giving_way
 from ..digests import code_digest
 from .isolation import describe
 from .lifetimes import end_with
@@ -29,6 +31,8 @@ ONE_THREAD = {
     "VECLIB_MAXIMUM_THREADS": "1",  # Apple's Accelerate, which threadpoolctl cannot reach
 }
 """The environment of a worker. There is one for each core, so more threads would only get in the way."""
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
+"""At Python's 700, results of many short lists have the collector go through all of numba time and again."""
 _PACKAGES = ("scenarios", "analytic", "simulate", "compare")
 _one_at_a_time = threading.Lock()
 """The threads of a Dask worker would share the simulator's state."""
@@ -44,6 +48,10 @@ class Pool(ABC):
     @abstractmethod
     def submit(self, call: Callable[[], Any]) -> Future[Any]:
         """Start a call."""
+
+    def offer(self, call: Callable[[], Any]) -> Future[Any]:
+        """Start a call that may come back as `CompilingElsewhere`, since there is other work to do."""
+        return self.submit(call)
 
     def result(self, future: Future[Any]) -> Any:
         """What `attempt` returned. Raises `BrokenExecutor` if a worker died first."""
@@ -64,6 +72,15 @@ def attempt(call: Callable[[], Any]) -> Any:
         return error
     except (Exception, SystemExit) as error:
         return QbdlabError(describe(error))
+
+
+def attempt_or_give_way(call: Callable[[], Any]) -> Any:
+    """The same, or `CompilingElsewhere` if the call had better be made later."""
+    try:
+        with giving_way():
+            return attempt(call)
+    except CompilingElsewhere as reason:
+        return reason
 
 
 @functools.cache
@@ -100,13 +117,19 @@ class Processes(Pool):
         return 2 * self._count
 
     def submit(self, call: Callable[[], Any]) -> Future[Any]:
+        return self._send(attempt, call)
+
+    def offer(self, call: Callable[[], Any]) -> Future[Any]:
+        return self._send(attempt_or_give_way, call)
+
+    def _send(self, through: Callable[..., Any], call: Callable[[], Any]) -> Future[Any]:
         try:
             with _interrupts_held():
-                return self._executor.submit(attempt, call)
+                return self._executor.submit(through, call)
         except BrokenExecutor:
             self.close()
             self._executor = self._start()
-            return self.submit(call)
+            return self._send(through, call)
 
     def close(self) -> None:
         self._executor.shutdown(kill_workers=True)
@@ -138,6 +161,7 @@ def _serve(owner: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.dup2(2, 1)
     end_with(owner)
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
 
 
 class Cluster(Pool):

@@ -11,6 +11,7 @@ from typer.testing import CliRunner
 from qbdlab import simulate
 from qbdlab.cli import app
 from qbdlab.scenarios import kernel_cache
+from qbdlab.scenarios.compiling import CompilingElsewhere, giving_way
 
 KERNEL = """
 from qbdlab.scenarios.kernel_cache import compiled
@@ -50,6 +51,18 @@ def test_only_an_edit_to_what_a_kernel_imports_compiles_it_again(package):
     assert call() == (42, True)
     (package / "base.py").write_text("FACTOR = 3")
     assert call() == (63, False)
+
+
+def test_a_kernel_that_is_being_compiled_is_left_to_that_process(package, monkeypatch):
+    with monkeypatch.context() as crash:
+        crash.setattr(Path, "unlink", lambda _: None)
+        crash.setattr(caching.FunctionCache, "save_overload", lambda *_: None)
+        call()
+    with pytest.raises(CompilingElsewhere), giving_way():
+        call()
+    with giving_way():
+        assert call(0.5) == (1.0, False)
+    assert call() == (42, False)
 
 
 def test_the_sources_of_a_real_kernel_reach_into_other_subfolders():

@@ -1,4 +1,5 @@
 import os
+import time
 from functools import partial
 
 import psutil
@@ -8,6 +9,7 @@ from qbdlab.compare.execution import runner
 from qbdlab.compare.execution.cache import Cache
 from qbdlab.compare.execution.runner import Job, Runner
 from qbdlab.scenarios import InputError, QbdlabError
+from qbdlab.scenarios.compiling import marked
 
 
 def gather(*steps):
@@ -84,3 +86,19 @@ def test_a_job_that_always_kills_its_worker_fails_alone():
     fatal, fine = Runner(jobs=2).run([caught(Job(partial(os._exit, 1))), powers(1)])
     assert "worker died 3 times" in fatal
     assert fine == ([1, 4, 9], 14)
+
+
+def test_a_job_gives_way_while_its_kernel_is_compiled_elsewhere_but_never_for_good(tmp_path):
+    marker, done = tmp_path / "marker", tmp_path / "done"
+    marker.touch()  # and nobody removes it, as after a crash
+
+    def other_work():
+        time.sleep(0.3)
+        done.touch()
+
+    def compiling():
+        with marked(marker):
+            return done.exists()
+
+    assert Runner(jobs=2).run([gather(Job(other_work, 2), Job(compiling, 1))]) == [[None, True]]
+    assert not marker.exists()
