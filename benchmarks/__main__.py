@@ -21,6 +21,7 @@ TOPICS = (
     "hostile",
     "verdicts",
     "scale",
+    "release",
     "catalogue",
     "studies",
 )

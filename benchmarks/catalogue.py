@@ -1,4 +1,4 @@
-"""Whole runs of the command: the catalogue, the first run, `--help`, and a sweep of 1,000 scenarios."""
+"""Whole runs of the command: the catalogue, `--help`, and a sweep of 1,000 scenarios."""
 
 import json
 import os
@@ -28,18 +28,19 @@ class Finished(NamedTuple):
     page_megabytes: float
 
 
-def validate(folder: Path, *arguments: str) -> Finished:
+def validate(folder: Path, *arguments: str, command: tuple[str, ...] = QBDLAB) -> Finished:
     """Run without the cache of results. Compiled kernels are kept in `folder`."""
     out, began, peak = folder / "report", time.perf_counter(), 0
     process = psutil.Popen(
-        [*QBDLAB, "validate", *arguments, "--no-cache", "--out", out],
+        [*command, "validate", *arguments, "--no-cache", "--out", out],
         env=os.environ | {"NUMBA_CACHE_DIR": str(folder / "kernels")},
         stdout=subprocess.DEVNULL,
+        cwd=folder,
     )
     while process.poll() is None:
         with suppress(psutil.Error):
             peak = max(peak, sum(one.memory_info().rss for one in (process, *process.children(True))))
-        time.sleep(0.25)
+        time.sleep(0.1)
     seconds = time.perf_counter() - began
     require(process.returncode == 0, "every scenario agrees")
     rows = json.loads((out / "results.json").read_bytes())["rows"]
@@ -57,13 +58,6 @@ def catalogue(folder: Path) -> list[Row]:
             "1.8 times",
             ratio >= 1.8,
             f"{two.megabytes:.0f} MB against {one.megabytes:.0f} MB",
-        ),
-        Row(
-            "the first run, with compilation, on two workers",
-            f"{first.seconds:.0f} s",
-            "180 s",
-            first.seconds <= 180,
-            f"{first.megabytes:.0f} MB",
         ),
     ]
 
