@@ -27,6 +27,7 @@ _MOST_STARTS = 64
 _SAMPLED_LEVELS = 64
 _ZERO_RATE = 1e-13
 """An eigenvalue this small beside the largest rate is the zero of a generator, moved by rounding."""
+_POISSON = ("poisson", "exponential")
 
 Fields = dict[str, Any]
 
@@ -63,10 +64,17 @@ def spread_phases(phases: int) -> Array:
 
 
 def _queue_matrices(queue: Queue) -> list[Array]:
-    """Patience is left out: it may be long and never run out. A general law counts as one phase."""
-    laws = [law for key, law in queue.laws.items() if key != "patience"]
+    """Patience is left out: it may be long and never run out. A general law counts as one phase.
+
+    Poisson streams count as one, since a rare class has no memory for a run to outlast.
+    """
+    poisson = {
+        key: law for key, law in queue.laws.items() if key.endswith("arrival") and law.kind in _POISSON
+    }
+    laws = [law for key, law in queue.laws.items() if key != "patience" and key not in poisson]
     pairs = (law.matrices(queue.discrete) for law in laws if law.has_matrix_form)
     rates = [1 / _length_biased_mean(law) for law in laws if not law.has_matrix_form]
+    rates += [sum(1 / law.moment(1) for law in poisson.values())] if poisson else []
     rates += [queue.retrial_rate] if queue.retrial_rate else []
     matrices = [matrix for quiet, event in pairs for matrix in (quiet, quiet + event)]
     return matrices + [np.array([[-rate]]) for rate in rates]

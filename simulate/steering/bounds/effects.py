@@ -9,7 +9,7 @@ import numpy as np
 from ....scenarios import Array, Queue, Start, questions, tail_index
 from ...engines.engine import Engine
 from ...engines.events.traffic import largest_batch
-from ...engines.trace import ADMITTED
+from ...engines.trace import ANY
 from ...experiments.mixing import long_run_starts
 from ...experiments.ratios import largest_lump_sum, reward_terms
 from ...experiments.scope import SERIES_QUESTIONS
@@ -17,13 +17,17 @@ from ...experiments.statistics import summands, value_range
 from ...observers.series import Series, Summand
 from ...observers.state_cells import Terms, measure_terms
 from ..experiment import RARITIES, Audit
+from .gauges import Gauges
 from .shocks import Aftermath, Fluid, Shock, shocks
 
-GAUGING_EVENTS = 2**16
+_TINY = np.finfo(float).tiny
 _PEAK = 2
 """A path may be seen at the height of an aftermath, which is so many times its average."""
 _FAR = 2.0**30
 """Times a shock's least size: there its effect grows as a pure power."""
+_OF_CUSTOMERS = questions.CUSTOMER_TIMES | {questions.LOSS, questions.ABANDONMENT, questions.BUSY_PERIOD}
+_NAMED_SHARE = 0.9
+"""A note names the size above which the unseen shocks have so much of their effect."""
 
 Effect = Callable[[Aftermath, Shock], Array]
 """What one shock of each size adds to a point: for each shock in a unit of time, or for each on a path."""
@@ -40,33 +44,6 @@ class _Path(NamedTuple):
         return 1 + shock.rate * (np.minimum(within, self.time) + self.before)
 
 
-class Gauges:
-    """The rough sizes of things, from a short run."""
-
-    def __init__(self, engine: Engine, start: Start, rng: np.random.Generator) -> None:
-        time = admitted = busy_periods = 0.0
-        self.usual = dict.fromkeys(questions.COUNTS, 0.0)
-        """The mean of each count, plus its standard deviation."""
-        for trace in engine.run(start, GAUGING_EVENTS, rng, True):
-            records = slice(trace.steps + 1)
-            busy, waiting, *_ = trace.detail or (trace.level[0],) * 2  # without it only the level is asked
-            time += trace.clock[trace.steps]
-            admitted += np.count_nonzero(trace.event[records] & ADMITTED)
-            busy_periods += np.count_nonzero(np.diff(np.sign(busy[records])) < 0)
-            counts = {
-                questions.LEVEL: trace.level[0],
-                questions.QUEUE_LENGTH: waiting,
-                questions.BUSY_SERVERS: busy,
-            }
-            for quantity, values in counts.items():
-                self.usual[quantity] = max(
-                    self.usual[quantity], values[records].mean() + values[records].std()
-                )
-        self.events, self.admitted, self.busy_periods = (
-            max(count, 1) / time for count in (GAUGING_EVENTS, admitted, busy_periods)
-        )
-
-
 class QueueAudit:
     """Audits the measures of one queue, which are all about the `watched` class."""
 
@@ -74,13 +51,18 @@ class QueueAudit:
         self._queue: Queue = scenario.model
         self._fluid = Fluid(self._queue, watched)
         self._shocks = list(shocks(self._fluid))
-        self._gauges = Gauges(engine, long_run_starts(scenario)[0], rng)
+        self._gauges = Gauges(engine, long_run_starts(scenario)[0], self._fluid.inflow, rng)
+
+    @property
+    def events(self) -> int:
+        """Those that the audit has simulated."""
+        return self._gauges.events
 
     def of(self, measure: Any, start: Start | None, at: float | None, column: int) -> Audit:
         """The audit of one point: the measure's `column`-th x, in the long run or from `start`."""
         if start is None or measure.question == questions.LEVEL_DEVIATION:
             effect = _scaled(self._long_run_effect(measure, column), 1.0 if at is None else at)
-            draws = [shock.rate / self._gauges.events for shock in self._shocks]
+            draws = [shock.rate / self._gauges.steps for shock in self._shocks]
         else:
             effect, path = self._path_effect(measure, start, at, column)
             draws = [path.draws(shock) for shock in self._shocks]
@@ -89,7 +71,11 @@ class QueueAudit:
                 return Audit.unbounded(
                     1, cause, remedy="ask for a quantile, a tail or a lower moment, if theirs is finite"
                 )
-            found = [_unseen(shock, effect, count) for shock, count in zip(self._shocks, draws, strict=True)]
+            of_customers = measure.question.quantity in _OF_CUSTOMERS and start is None
+            found = [
+                _unseen(shock, effect, count, of_customers)
+                for shock, count in zip(self._shocks, draws, strict=True)
+            ]
         effects = np.array([one for one, _ in found])
         parts = [found[worst][1][row] for row, worst in enumerate(effects.argmax(axis=0))]
         total = effects.sum(axis=0)[:, None]
@@ -123,18 +109,30 @@ class QueueAudit:
             height = self._count_height(summand, gauges.usual[quantity])
             return lambda after, shock: shock.rate * after.duration * height(after)
         if quantity == questions.BUSY_PERIOD:
-            order = summand.order if summand.limit is None else 0
-            return lambda after, shock: (
-                shock.rate * (after.duration * (not after.empties)) ** order / gauges.busy_periods
-            )
+            return self._on_busy_periods(summand)
 
         def of_customers(after: Aftermath, shock: Shock) -> Array:
             if summand.limit is not None:
-                return shock.rate * (1 + after.share * after.victims) / gauges.admitted
-            wait, own = self._times(summand, after)
+                return shock.rate * (shock.of_watched + after.share * after.victims) / gauges.admitted
+            wait, own = self._times(summand, after, shock)
             return shock.rate * (after.victims * wait + own) / gauges.admitted
 
         return of_customers
+
+    def _on_busy_periods(self, summand: Summand) -> Effect:
+        """A shock makes one long period. It also takes the place of ordinary ones, or brings many."""
+        rate, order = self._gauges.busy_periods, summand.order if summand.limit is None else 0
+        usual = order * max(self._gauges.busy_period, self._fluid.slowest)
+
+        def effect(after: Aftermath, shock: Shock) -> Array:
+            long = (after.duration * (not after.empties)) ** order
+            long *= 1 if shock.of_watched else np.minimum(after.victims, 1)
+            others = (
+                after.victims if after.brings_customers else np.minimum(after.victims, rate * after.duration)
+            )
+            return shock.rate * (long + after.share * others * usual**order) / rate
+
+        return effect
 
     def _path_effect(self, measure: Any, start: Start, at: float | None, column: int) -> tuple[Effect, _Path]:
         """The effect of a shock on a path, and how far such a path goes."""
@@ -142,9 +140,9 @@ class QueueAudit:
         quantity, rate = measure.question.quantity, self._gauges.admitted
         if quantity == questions.PASSAGE_TIME:
             target = measure.to if measure.question in SERIES_QUESTIONS else measure.levels[column]
-            climb = target - start.level
-            path = _Path(max(climb, -climb * self._fluid.amplification) / rate, start.level / rate)
-            return self._on_passage(path, climb > 0, _order(self._queue, measure, column)), path
+            phase = ANY if getattr(measure, "phase", None) is None else measure.phase - 1
+            path = _Path(self._gauges.passage_time(start, target, phase), start.level / rate)
+            return self._on_passage(path, target > start.level, _order(self._queue, measure, column)), path
         if quantity in questions.CUSTOMER_TIMES:
             path = _Path((at or 0) / rate, start.level / rate)
             return self._on_customer(path, summands(self._queue, measure)[column]), path
@@ -155,13 +153,17 @@ class QueueAudit:
         queue = self._queue
         one_by_one = not (queue.classes or queue.bulk or queue.population or largest_batch(queue) > 1)
         only_gaps_delay = rising and one_by_one
-        return lambda after, shock: (
-            path.draws(shock) * (after.duration * (after.empties or not only_gaps_delay)) ** order
-        )
+
+        def effect(after: Aftermath, shock: Shock) -> Array:
+            """A shock may delay a path, which may then have its whole way yet to go."""
+            delay = after.duration * (after.empties or not only_gaps_delay)
+            return path.draws(shock) * (delay + order * path.time) ** order
+
+        return effect
 
     def _on_customer(self, path: _Path, summand: Summand) -> Effect:
         def effect(after: Aftermath, shock: Shock) -> Array:
-            wait, own = self._times(summand, after)
+            wait, own = self._times(summand, after, shock)
             ahead = np.minimum(path.draws(shock, after.duration), 1 + after.victims)
             return ahead * (summand.order + 1) * wait + own
 
@@ -190,7 +192,7 @@ class QueueAudit:
             else np.maximum(after.victims, self._gauges.admitted * after.duration)
         )
 
-    def _times(self, summand: Summand, after: Aftermath) -> tuple[Array, Array]:
+    def _times(self, summand: Summand, after: Aftermath, shock: Shock) -> tuple[Array, Array]:
         """What a shock adds to the summand of each of its victims, on average, and of its own customer."""
         queue, order = self._queue, summand.order
         longest = value_range(queue, summand.series.quantity)[1]
@@ -198,7 +200,7 @@ class QueueAudit:
             longest = min(longest, queue.patience.moment(order) ** (1 / order))
         elif queue.patience:
             longest = min(longest, queue.patience.moment(order) ** (1 / order) + self._fluid.slowest)
-        own = after.own_time * (summand.series.quantity == questions.SOJOURN_TIME)
+        own = after.own_time * (shock.of_watched and summand.series.quantity == questions.SOJOURN_TIME)
         return np.minimum(after.wait**order / (order + 1), longest**order), own**order
 
     def _count_height(self, summand: Summand, base: float) -> Callable[[Aftermath], Array]:
@@ -241,12 +243,24 @@ def _scaled(effect: Effect, factor: float) -> Effect:
     return lambda after, shock: factor * effect(after, shock)
 
 
-def _unseen(shock: Shock, effect: Effect, draws: float) -> tuple[Array, list[str]]:
-    """For each of `RARITIES`, the effect of the largest draws that are so rare, and those in words."""
-    unseen = np.minimum(shock.survival, RARITIES[:, None] / draws)
-    chances = unseen[:, :-1] - unseen[:, 1:]
-    effects = effect(
-        shock.aftermath(np.sqrt(np.maximum(shock.sizes[:-1], shock.sizes[1:] / 2) * shock.sizes[1:])), shock
-    )
-    total = np.where(chances > 0, chances * effects, 0.0).sum(axis=1)
-    return total, [shock.words.format(shock.sizes[first]) for first in (chances > 0).argmax(axis=1)]
+def _unseen(shock: Shock, effect: Effect, draws: float, of_customers: bool) -> tuple[Array, list[str]]:
+    """For each of `RARITIES`, the effect of the largest draws that are seen so rarely, and those in words.
+
+    A measure `of_customers` sees what a shock does to others only if it has a victim. In a rare class it may
+    have none, though the run meets it often.
+    """
+    after = shock.aftermath(np.sqrt(np.maximum(shock.sizes[:-1], shock.sizes[1:] / 2) * shock.sizes[1:]))
+    chances = shock.survival[:-1] - shock.survival[1:]
+
+    def missed(effects: Array, noticed: Array | float) -> Array:
+        seen = draws * chances * noticed
+        larger = np.cumsum(seen[::-1])[::-1] - seen
+        unseen = chances * ((RARITIES[:, None] - larger) / np.maximum(seen, _TINY)).clip(0, 1)
+        return np.where(unseen > 0, unseen * effects, 0.0)
+
+    on_others = effect(after, shock._replace(of_watched=False))
+    on_its_own = np.nan_to_num(effect(after, shock) - on_others, posinf=np.inf)
+    noticed = np.minimum(after.victims, 1) if of_customers else 1.0
+    running = (missed(on_others, noticed) + missed(on_its_own, 1.0)).cumsum(axis=1)
+    firsts = (running >= (1 - _NAMED_SHARE) * running[:, -1:]).argmax(axis=1)
+    return running[:, -1], [shock.words.format(shock.sizes[first]) for first in firsts]

@@ -11,7 +11,7 @@ from ...experiments.scope import SERIES_QUESTIONS, watched_class
 from ...experiments.statistics import is_surely_zero, never_queues, summands, value_range
 from ...observers.state_cells import measure_terms
 from ..experiment import Audit
-from .effects import GAUGING_EVENTS, QueueAudit
+from .effects import QueueAudit
 from .probes import BlockAudit
 
 _OF_WAITING = (questions.WAITING_TIME, questions.QUEUE_LENGTH, questions.ABANDONMENT)
@@ -19,7 +19,6 @@ _OF_WAITING = (questions.WAITING_TIME, questions.QUEUE_LENGTH, questions.ABANDON
 
 def bounded_audits(scenario: Scenario, rng: np.random.Generator) -> tuple[list[Audit], int]:
     """An audit for each point, and the events that were spent on them."""
-    auditor: Any
     if isinstance(scenario.model, Queue):
         auditor = QueueAudit(scenario, watched_class(scenario), engine_for(scenario, "compiled"), rng)
     else:
@@ -29,7 +28,7 @@ def bounded_audits(scenario: Scenario, rng: np.random.Generator) -> tuple[list[A
         starts = scenario.starts if measure.from_starts else [None]
         for start, at, column in product(starts, measure.ats, range(len(measure.xs))):
             audits.append(auditor.of(measure, start, at, column))
-    return audits, getattr(auditor, "events", GAUGING_EVENTS)
+    return audits, auditor.events
 
 
 def impossible_points(scenario: Scenario) -> list[int]:

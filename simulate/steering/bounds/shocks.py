@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....scenarios import Array, Feature, Law, Queue
-from ...engines.draws import survival_on_grid
+from ...engines.draws import keys_of, survival_on_grid
 from ...engines.events.traffic import arrival_blocks, batch_rates, class_loads, class_rates
 from ...experiments.mixing import slowest_time
 from ..hidden_modes import HiddenMode, modes_of
@@ -54,6 +54,8 @@ class Shock(NamedTuple):
     survival: Array
     aftermath: Callable[[Array], Aftermath]
     tail_index: float = math.inf
+    of_watched: bool = False
+    """Whether it is the service of a watched customer."""
 
 
 class Fluid:
@@ -67,13 +69,17 @@ class Fluid:
         by_class = watched is not None and queue.discipline in ("priority", "preemptive")
         self._offered = float(loads[: (watched or 0) + 1].sum() if by_class else loads.sum())
         self._work = float(loads.sum() / self.rates.sum())
-        self._inflow = float(self.rates.sum() if watched is None else self.rates[watched])
+        self.inflow = float(self.rates.sum() if watched is None else self.rates[watched])
         load = self._offered / queue.servers
         self.amplification = 1 / (1 - load) if load < 1 else _SLOWEST_RECOVERY
         self._room = float(queue.top or math.inf)
         if queue.patience:
             stay = queue.patience.moment(1) + self._work
             self._room = min(self._room, 1 + 2 * float(self.rates.sum()) * stay)
+
+    def watches(self, kind: int) -> bool:
+        """Whether the measures count this class."""
+        return self.watched in (None, kind)
 
     def held_up(self, time: Array) -> Aftermath:
         """One server is lost for `time`."""
@@ -85,10 +91,10 @@ class Fluid:
             spare = servers - 1 - self._offered
             wait = np.minimum(wait, self.slowest / spare) if spare > 0 else wait
             wait = np.minimum(wait, self._room * self.slowest / (servers - 1))
-        level = np.minimum(1 + self._inflow * wait, self._room)
-        victims = self._inflow * (time + recovery)
+        level = np.minimum(1 + self.inflow * wait, self._room)
+        victims = self.inflow * (time + recovery)
         if servers == 1 and queue.top:
-            victims = np.minimum(victims, queue.top + self._inflow * recovery)
+            victims = np.minimum(victims, queue.top + self.inflow * recovery)
         if queue.discipline != "fcfs" or queue.retrial_rate:  # the unlucky wait until it is all over
             wait = wait + np.minimum(recovery, wait * self.amplification)
         return Aftermath(time + recovery, level, wait, victims, time, share=self._share_of_one_server())
@@ -98,30 +104,36 @@ class Fluid:
         duration = time + self._recovery(time)
         wait = time if self.queue.discipline == "fcfs" else duration
         return Aftermath(
-            duration, np.minimum(self._inflow * time, self._room), wait, self._inflow * duration, 0 * time
+            duration, np.minimum(self.inflow * time, self._room), wait, self.inflow * duration, 0 * time
         )
 
-    def flooded(self, customers: Array, time_each: float = 0.0) -> Aftermath:
-        """So many customers come at once, or one in every `time_each`."""
+    def flooded(self, customers: Array, time_each: float = 0.0, watched: bool = True) -> Aftermath:
+        """So many customers come at once, or one in every `time_each`. They may be of the `watched` class."""
         level = np.minimum(customers, self.queue.top or math.inf)
         wait = level * self._work / self.queue.servers
         duration = self.slowest + wait + self._recovery(level * self._work) + customers * time_each
         wait = wait if self.queue.discipline == "fcfs" and not self.queue.retrial_rate else duration
         return Aftermath(
-            duration, level, wait, customers + self._inflow * duration, 0 * wait, brings_customers=True
+            duration,
+            level,
+            wait,
+            customers * watched + self.inflow * duration,
+            0 * wait,
+            brings_customers=True,
         )
 
-    def starved(self, time: Array) -> Aftermath:
-        """Nobody comes for `time`. Those who wait for others to come are left waiting."""
+    def starved(self, time: Array, source: int) -> Aftermath:
+        """Nobody comes from one source for `time`. Those who wait for others to come are left waiting."""
         gathering = max(self.queue.n_policy, (self.queue.bulk or (1,))[0]) - 1
-        others = self._inflow * time if len(self.queue.arrivals) > 1 else 0 * time
+        others = self.inflow * time * (len(self.queue.arrivals) > 1 and source != self.watched)
         return Aftermath(time, 0 * time, time * (gathering > 0), gathering + others, 0 * time, empties=True)
 
     def stays_on(self, time: Array) -> Aftermath:
         """One customer is willing to wait for `time`, and may have to."""
         passed_over = self.queue.discipline != "fcfs" or self.queue.retrial_rate
         time = time if passed_over else np.minimum(time, self._room * self.slowest)
-        return Aftermath(time, np.ones_like(time), time, np.ones_like(time), 0 * time, share=1 / self._room)
+        victims = np.full_like(time, self.inflow / self.rates.sum())
+        return Aftermath(time, np.ones_like(time), time, victims, 0 * time, share=1 / self._room)
 
     def _made_way_for(self, time: Array) -> Aftermath:
         """Under these disciplines a long job is one more customer for a long time, and blocks nobody."""
@@ -129,7 +141,7 @@ class Fluid:
         duration, wait = time * slowdown, self.slowest * slowdown / self.queue.servers
         share = self._share_of_one_server()
         return Aftermath(
-            duration, slowdown * ones, wait * ones, self._inflow * duration, duration, share=share
+            duration, slowdown * ones, wait * ones, self.inflow * duration, duration, share=share
         )
 
     def _recovery(self, work: Array) -> Array:
@@ -146,37 +158,48 @@ def shocks(fluid: Fluid) -> Iterator[Shock]:
     """All that the queue's laws allow."""
     queue, rates = fluid.queue, fluid.rates
     kinds = len(rates) if not fluid.shielded else (fluid.watched or 0) + 1
-    keys = {ending: [key for key in queue.laws if key.endswith(ending)] for ending in ("arrival", "service")}
-    for key, rate in zip(keys["service"][:kinds], rates, strict=False):
-        yield from _of_law(fluid, key, rate, "times", fluid.held_up)
-    for key in keys["arrival"][:kinds]:
-        law = queue.laws[key]
-        if not queue.population:
-            yield from _of_law(fluid, key, 1 / law.moment(1, queue.discrete), "gaps", fluid.starved)
+    for kind, key in enumerate(keys_of(queue, "service")[:kinds]):
+        for shock in _of_law(fluid, key, rates[kind], "times", fluid.held_up):
+            yield shock._replace(of_watched=fluid.watches(kind))
+    for kind, key in enumerate([] if queue.population else keys_of(queue, "arrival")[:kinds]):
+        rate = 1 / queue.laws[key].moment(1, queue.discrete)
+        yield from _of_law(fluid, key, rate, "gaps", partial(fluid.starved, source=kind))
+        for shock, size in _correlated(queue, key, rate):
+            watched = key == "arrival" or fluid.watches(kind)
+            yield shock(partial(fluid.flooded, time_each=fluid.slowest / size, watched=watched))
     if queue.vacation:
         yield from _of_law(fluid, "vacation", 1 / queue.vacation.moment(1), "times", fluid.away)
     if queue.patience:
         yield from _of_law(fluid, "patience", rates.sum(), "times", fluid.stays_on)
-    by_size = batch_rates(queue)[:kinds].sum(axis=0)
-    if len(by_size) > 1:
-        larger = np.append(np.cumsum(by_size[::-1])[::-1], 0) / by_size.sum()
-        sizes = np.arange(len(larger), dtype=float)
-        yield Shock("batches of over {:.0f} customers", by_size.sum(), sizes, larger, fluid.flooded)
+    for kind, by_size in enumerate(batch_rates(queue)[:kinds]):
+        if by_size[1:].any():
+            larger = np.append(np.cumsum(by_size[::-1])[::-1], 0) / by_size.sum()
+            sizes, flooded = (
+                np.arange(len(larger), dtype=float),
+                partial(fluid.flooded, watched=fluid.watches(kind)),
+            )
+            yield Shock("batches of over {:.0f} customers", by_size.sum(), sizes, larger, flooded)
 
 
 def _of_law(
     fluid: Fluid, key: str, rate: float, noun: str, aftermath: Callable[[Array], Aftermath]
 ) -> Iterator[Shock]:
-    law, discrete = fluid.queue.laws[key], fluid.queue.discrete
-    sizes, survival = survival_on_grid(law, discrete, _OCTAVES, _STEPS)
+    """Its long intervals, and if they are correlated, its lulls."""
+    law = fluid.queue.laws[key]
+    sizes, survival = survival_on_grid(law, fluid.queue.discrete, _OCTAVES, _STEPS)
     yield Shock(f"{key} {noun} above {{:.3g}}", rate, sizes, survival, aftermath, law.tail_index)
-    for mode in () if law.independent else _bursts(law, discrete):
-        sizes, survival = mode.size * _BURST_SIZES, np.exp(-_BURST_SIZES)
-        words = f"bursts or lulls of the {key} process that are worth over {{:.0f}} events"
-        yield Shock(words, rate * mode.rate, sizes, survival, lambda events: aftermath(events / rate))
-        if key.endswith("arrival"):
-            flooded = partial(fluid.flooded, time_each=fluid.slowest / mode.size)
-            yield Shock(words, rate * mode.rate, sizes, survival, flooded)
+    for shock, _ in _correlated(fluid.queue, key, rate):
+        yield shock(lambda events: aftermath(events / rate))
+
+
+def _correlated(queue: Queue, key: str, rate: float) -> Iterator[tuple[Callable[..., Shock], float]]:
+    """The bursts or lulls of a process, as shocks that lack only their aftermath, each with its mean size."""
+    law, words = queue.laws[key], f"bursts or lulls of the {key} process that are worth over {{:.0f}} events"
+    for mode in () if law.independent else _bursts(law, queue.discrete):
+        yield (
+            partial(Shock, words, rate * mode.rate, mode.size * _BURST_SIZES, np.exp(-_BURST_SIZES)),
+            mode.size,
+        )
 
 
 def _bursts(law: Law, discrete: bool) -> list[HiddenMode]:
