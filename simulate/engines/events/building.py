@@ -5,12 +5,13 @@ import math
 import numpy as np
 
 from ....scenarios import Array, InputError, Law, Queue, Start
-from ...kernels.jumps import tabulate
+from ...kernels import Booleans
 from ..draws import Script, keys_of
 from . import supplies
+from .chains import Chains
 from .parts.disciplines import BY_NAME, ORBIT, SHARING
-from .state.system import CLASS, NONE, OUTCOME, PROCESS, SYSTEM, UNLIMITED
-from .traffic import arrival_blocks, class_loads, largest_batch, rounding
+from .state.system import CLASS, NONE, PROCESS, SYSTEM, UNLIMITED
+from .traffic import class_loads, largest_batch, rounding
 
 MOST_CUSTOMERS = 2**24
 """In the system at once. They take about 4 GB."""
@@ -40,8 +41,7 @@ class Blueprint:
     def __init__(self, queue: Queue, start: Start, watched: int | None, script: Script | None) -> None:
         self._queue, self._script = queue, script or {}
         self.streams: list[supplies.Stream] = []
-        self._jumps: list[list[tuple[float, int, int, int]]] = []
-        """For each Markov state: the rate, the next state, the customers and the class of each jump."""
+        self._chains = Chains(queue.discrete)
 
         at_start = start.class_levels(queue)
         if sum(at_start) > MOST_CUSTOMERS // 2:
@@ -54,6 +54,7 @@ class Blueprint:
             NONE if correlated else self._stream(key) for key in keys_of(queue, "service")
         ]
         self.classes["watched"] = [watched in (None, kind) for kind in range(len(self.classes))]
+        self.classes["hinders"] = ~_after_watched(queue, watched)
         self.classes["at_start"], self.classes["most"] = at_start, _most_kept(queue, watched)
 
         arrivals = enumerate(keys_of(queue, "arrival"))
@@ -61,20 +62,16 @@ class Blueprint:
         if correlated:
             processes.append(self._process("service", 0, start.service_phase))
         self.processes = np.array(processes, PROCESS)
-        rows = self._jumps or [[(1.0, 0, 0, 0)]]
-        self.jumps = tabulate([[jump[0] for jump in row] for row in rows], queue.discrete)
-        self.outcomes = np.zeros(len(self.jumps.cells), OUTCOME)
-        for state, row in enumerate(rows):
-            self.outcomes[state << self.jumps.shift :][: len(row)] = [jump[1:] for jump in row]
+        self.jumps, self.outcomes = self._chains.tables()
 
         rules = _keys_as_numbers(queue) | {
             "on_at_start": start.serving,
             "batch_stream": self._batch_stream(),
             "vacation_stream": self._stream("vacation"),
             "patience_stream": self._stream("patience"),
-            "first_service_stream": NONE
-            if correlated
-            else self._first_stream("service", start.service_phase),
+            "first_service_stream": self._first_stream(
+                "service", None if correlated else start.service_phase
+            ),
             "service_process": len(queue.arrivals) if correlated else NONE,
             "restarts": any(stream.remembers for stream in self.streams),
             "stream_count": len(self.streams),
@@ -114,7 +111,7 @@ class Blueprint:
     def _process(self, key: str, kind: int, phase: Array | None) -> tuple[int, ...]:
         """The fields of `PROCESS`."""
         law, discrete = self._queue.laws[key], self._queue.discrete
-        stream = first_stream = initial_state = NONE
+        stream = first_stream = initial_state = surprises = NONE
         if key in self._script or _is_drawn_ahead(law, discrete):
             stream, first_stream = self._stream(key), self._first_stream(key, phase)
         else:
@@ -122,28 +119,10 @@ class Blueprint:
             if law.signed:
                 stream = self._add(supplies.orbit_intervals(key, law, discrete, initial))
             else:
-                initial_state = self._add_chain(law, kind, initial)
-        return stream, first_stream, initial_state, 0, 0, kind, NONE
-
-    def _add_chain(self, law: Law, kind: int, initial: Array) -> int:
-        """Add a state for each phase, and return one more, whose jump chooses the phase at time 0."""
-        first, quiet = len(self._jumps), law.matrices(self._queue.discrete)[0]
-        blocks = [
-            (quiet - np.diag(quiet.diagonal()), 0, kind),
-            *arrival_blocks(law, kind, self._queue.discrete),
-        ]
-        for source in range(len(quiet)):
-            self._jumps.append(
-                [
-                    (float(block[source, target]), first + int(target), customers, own_kind)
-                    for block, customers, own_kind in blocks
-                    for target in np.flatnonzero(block[source] > 0)
-                ]
-            )
-        self._jumps.append(
-            [(float(initial[j]), first + int(j), 0, kind) for j in np.flatnonzero(initial > 0)]
-        )
-        return len(self._jumps) - 1
+                work = self.classes["hinders"] * [one.moment(1, discrete) for one in self._queue.services]
+                initial_state = self._chains.add(law, kind, initial, work)
+                surprises = self._add(supplies.NO_DRAWS)
+        return stream, first_stream, surprises, initial_state, 0, 0, kind, NONE
 
 
 def _is_drawn_ahead(law: Law, discrete: bool) -> bool:
@@ -177,11 +156,14 @@ def _keys_as_numbers(queue: Queue) -> dict[str, float]:
     }
 
 
+def _after_watched(queue: Queue, watched: int | None) -> Booleans:
+    """For each class, whether it has a lower priority than the watched one."""
+    classes = np.arange(len(queue.services))
+    by_class = watched is not None and queue.discipline in ("priority", "preemptive")
+    return (classes > (watched or 0)) & by_class
+
+
 def _most_kept(queue: Queue, watched: int | None) -> Array:
     """A high class can be stable beside a low one that grows for ever, and would fill the memory."""
-    classes = np.arange(len(queue.services))
-    by_class = queue.discipline in ("priority", "preemptive")
-    if watched is None or not by_class or queue.top or queue.patience or queue.servers == math.inf:
-        return np.full(len(classes), UNLIMITED)
-    overloaded = np.cumsum(class_loads(queue)) >= queue.servers
-    return np.where(overloaded & (classes > watched), _ENDLESS_LINE, UNLIMITED)
+    grows = (np.cumsum(class_loads(queue)) >= queue.servers) & (not queue.top and not queue.patience)
+    return np.where(grows & _after_watched(queue, watched), _ENDLESS_LINE, UNLIMITED)

@@ -32,6 +32,10 @@ class Stream(NamedTuple):
     tail_index: float = 0.0
 
 
+NO_DRAWS = Stream(lambda _: np.zeros, tail_index=np.inf)
+"""It only keeps the surprises of a Markov chain."""
+
+
 def renewals(law: Law, discrete: bool, phase: Array | None = None) -> Stream:
     """Independent intervals, each of which begins in `phase` if that is given."""
     draws = draws_of(law, discrete, phase)

@@ -18,6 +18,7 @@ from support.cases import case
 EXPONENTIAL = {"kind": "exponential", "rate": 1}
 BURSTY = {"kind": "map", "D0": [[-0.3, 0.1], [0.2, -0.9]], "D1": [[0.2, 0], [0, 0.7]]}
 SLOTTED = {"kind": "map", "D0": [[0.8, 0.1], [0.2, 0.4]], "D1": [[0.1, 0], [0, 0.4]]}
+GAMMA = {"kind": "gamma", "mean": 1, "scv": 0.4}
 ME = {"kind": "me", "alpha": [3, -1, -1], "T": [[-1, 0, 0], ["-2/3", -1, 1], ["2/3", -1, -1]]}
 
 
@@ -61,6 +62,7 @@ CASES = {
     "splitting, in slots": (0, lambda: slotted(LATER[0] | {"levels": [5]}, LATER[1])),
     "splitting, for a customer": (0, lambda: finite(WAIT | {"customers": [8]}, servers=5)),
     "splitting, with an orbit": (0, lambda: queue({"kind": "poisson", "rate": 0.2}, ME, LOSS, capacity=8)),
+    "splitting, with general laws": (0, lambda: queue(GAMMA, EXPONENTIAL, LOSS, servers=2, capacity=12)),
 }
 
 

@@ -23,7 +23,7 @@ def admit(system: System, kind: int) -> None:
     own.arrived, own.wait, own.turn, own.number = system.now, -1.0, system.turns, system.arrivals
     own.kind, own.watched, own.timer = kind, own_class.watched, NONE
     own.work = draw(system, own_class.stream) if own_class.stream != NONE else 0.0
-    system.work += own.work
+    system.work += own.work * own_class.hinders
     system.turns += 1
     system.level += 1
     system.knocking += 1
@@ -63,8 +63,9 @@ def leave(system: System, customer: int) -> None:
 def lose_patience(system: System, customer: int) -> None:
     """Take a waiting customer out of the line. It is about to leave, alone."""
     leave_line(system, customer)
-    row(system, customer).next = NONE
-    system.work -= row(system, customer).work
+    own = row(system, customer)
+    own.next = NONE
+    system.work = max(system.work - own.work * class_of(system, own.kind).hinders, 0.0)
 
 
 @inline

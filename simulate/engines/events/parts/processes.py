@@ -8,7 +8,7 @@ from ....kernels.addresses import array_at, item_at
 from ....kernels.jit import inline, subroutine
 from ....kernels.jumps import CELL, Jumps, jump
 from ....kernels.random_bits import load, store
-from ..state.streams import draw
+from ..state.streams import add_surprise, draw
 from ..state.system import NONE, OUTCOME, System, process_of
 
 
@@ -46,4 +46,6 @@ def _plan_jump(system: System, process: Any) -> float:
         jumps, np.uint64(process.state << jumps.shift), True, load(system.words)
     )
     store(bits, system.words)
+    outcome = item_at(system.outcomes, OUTCOME, process.cell)
+    add_surprise(system, process.surprises, outcome.gain - outcome.inflow * holding, outcome.variance)
     return holding

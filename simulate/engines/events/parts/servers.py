@@ -47,7 +47,7 @@ def _begin_service(system: System, at_start: bool) -> None:
             own.wait = system.now - own.arrived
         if taken == system.most_bulk or system.waiting == 0:
             break
-        system.work -= own.work
+        system.work = max(system.work - own.work, 0.0)
     system.busy += 1
     system.watched_busy += own.watched
     if system.service_process != NONE:

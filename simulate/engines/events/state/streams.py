@@ -28,12 +28,17 @@ def draw(system: System, stream: int) -> float:
     value = item_at(own.draws, np.float64, own.cursor)
     own.cursor += 1
     system.short |= own.cursor > own.low_water
-    surprise, work, sums = value - own.known_mean, system.work, own.surprises
+    add_surprise(system, stream, value - own.known_mean, own.known_variance)
+    return value
+
+
+@inline
+def add_surprise(system: System, stream: int, surprise: float, variance: float) -> None:
+    work, sums = system.work, item_at(system.streams, STREAM, stream).surprises
     sums[0] += surprise
     sums[1] += surprise * work
-    sums[2] += surprise * surprise - own.known_variance
+    sums[2] += surprise * surprise - variance
     sums[3] += surprise * work / (work + system.usual_work)
-    return value
 
 
 @inline

@@ -16,16 +16,17 @@ CUSTOMER = record_type("arrived work wait", "kind watched turn number timer next
 counts all admissions, and `number` the watched arrivals. `timer` ends its patience or its service. `next` is
 the next customer of its bulk, or the next free row. `ahead` and `behind` are its neighbours in the ring."""
 
-CLASS = record_type("", "stream watched at_start level most")
-"""The stream of its service times, whether the trace shows it, its customers at time 0 and now, and the most
-of them that are kept."""
+CLASS = record_type("", "stream watched hinders at_start level most")
+"""The stream of its service times, whether the trace shows it, whether it `hinders` the class that it shows,
+its customers at time 0 and now, and the most of them that are kept."""
 
-PROCESS = record_type("", "stream first_stream initial_state state cell kind timer")
+PROCESS = record_type("", "stream first_stream surprises initial_state state cell kind timer")
 """A source of arrivals of the class `kind`, or correlated service. Its intervals come from a `stream`, or
-from a Markov chain that is in `state` and will next take the jump in `cell`."""
+from a Markov chain that is in `state` and will next take the jump in `cell`, and whose `surprises` another
+stream keeps."""
 
-OUTCOME = record_type("", "state customers kind")
-"""What a jump of such a chain leads to and brings."""
+OUTCOME = record_type("gain inflow variance", "state customers kind")
+"""What a jump of such a chain leads to and brings. Its surprise is `gain` less `inflow` times its delay."""
 
 RULES = record_type(
     "retrial_rate "
@@ -43,7 +44,7 @@ RULES = record_type(
 
 _STATE = record_type(
     "now "
-    "work "  # the service that all who are present have left
+    "work "  # roughly the service that is left, in the classes that hinder the watched one
     "attained",  # the service that a customer who had always shared the servers would have had
     "level waiting busy on knocking turns steps "
     "unused free "  # the rows of the customers from `unused` on are free, and so is a list from `free` on
