@@ -28,6 +28,8 @@ USUAL_MOVES = 5
 """Out of one configuration, until some have been listed."""
 LISTING_SHARE = 0.5
 """Of the time that is left. The rest is for the linear algebra, and for a tagged customer."""
+MOST_MOVES = 400_000
+"""Beyond these the linear algebra outgrows the listing."""
 ROUGH_FLOOR = 1e-5
 """The most probability that may lie beyond the cut, when no lower floor is within reach."""
 WIDEST_SPREAD = 1e4
@@ -206,7 +208,7 @@ class Search:
         moves = smaller.graph.moves / len(smaller.graph.configurations) if smaller else USUAL_MOVES
         if smaller and self.queue.patience and self.queue.patience.phase_count() > 1:
             moves *= sum(cut.limits) / sum(smaller.cut.limits)  # each place in the line has moves of its own
-        return LISTING_SHARE * self.budget.left / (OPERATIONS_PER_MOVE * moves)
+        return min(LISTING_SHARE * self.budget.left / OPERATIONS_PER_MOVE, MOST_MOVES) / moves
 
     def _fits(self, subject: Subject, cut: Cut, smaller: Truncated | None) -> bool:
         return self._configurations(subject, cut, smaller) <= self._most_configurations(cut, smaller)

@@ -1,4 +1,4 @@
-"""The solver `mg1-formulas`: the moments of M/G/1 with classes, batches, vacations and any discipline.
+"""The solver `mg1-formulas`: M/G/1 with classes, batches, vacations and any discipline.
 
 A customer first waits for what it finds: the service or vacation in progress, unless it preempts that, and
 the work of those whom it may not overtake. That work has the transform of Pollaczek and Khinchine. Those
@@ -20,6 +20,7 @@ from ..queues.states import QueueSolver
 from ..solver import Answer
 from . import by_size
 from .mg1_counts import PoissonCount
+from .mg1_times import InvertedTime, TimeTransform
 from .moment_series import (
     composed,
     moments_of,
@@ -56,7 +57,7 @@ class _Moments(Distribution):
 
 
 class MG1FormulasSolver(QueueSolver):
-    """Moments, and the distributions of counts, in the long run for one server and Poisson arrivals."""
+    """Moments and distributions in the long run, for one server and Poisson arrivals."""
 
     name = "mg1-formulas"
     serves = Serves(
@@ -68,7 +69,8 @@ class MG1FormulasSolver(QueueSolver):
         {
             *(questions.Question(one, quantity) for one in _OF_MOMENTS for quantity in _QUANTITIES),
             *(_MEAN_BUSY, questions.THROUGHPUT, questions.LEVEL_MASS),
-            *questions.every_statistic_of(*_TIME_BEHIND),
+            *questions.every_statistic_of(*_TIME_BEHIND, *questions.CUSTOMER_TIMES),
+            questions.MEAN_REWARD,
         },
     )
 
@@ -92,7 +94,12 @@ class MG1FormulasSolver(QueueSolver):
             order = math.inf
             if getattr(measure, "phase", None) or not all(map(has_panels, queue.laws.values())):
                 return "it does not take a phase, or a law that it cannot integrate"
-        if queue.retrial_rate:
+        if measure.question == questions.MEAN_REWARD:
+            known = not any(getattr(measure, key) for key in ("per_level", "function"))
+        elif quantity in questions.CUSTOMER_TIMES and order == math.inf:
+            known = discipline in ("fcfs", "priority", "preemptive") and not (batches or queue.retrial_rate)
+            known &= quantity == questions.WAITING_TIME or not self._sojourn_may_have_atoms(measure)
+        elif queue.retrial_rate:
             known = (
                 order == 1
                 and quantity != questions.BUSY_PERIOD
@@ -115,15 +122,23 @@ class MG1FormulasSolver(QueueSolver):
             known = True
         return None if known else "no formula is known for this measure of this queue"
 
+    def _sojourn_may_have_atoms(self, measure: Measure) -> bool:
+        """Where a service has one and can begin at once. An inversion would give the middle of the jump."""
+        index, queue = self.queue.class_index(measure.customer_class), self.queue
+        laws = queue.services if index is None else [queue.services[index]]
+        always_waits = queue.vacation is not None and queue.discipline != "preemptive"
+        return not always_waits and any(law.kind in ("deterministic", "empirical") for law in laws)
+
     def evaluate(self, measure: Measure) -> Answer:
         assert measure.question
         index, quantity = self.queue.class_index(measure.customer_class), measure.question.quantity
         own, order = list(range(len(self._rates))) if index is None else [index], _highest_order(measure)
         if quantity not in _QUANTITIES:
             value = (self._loads if measure.question == _MEAN_BUSY else self._rates)[own].sum()
-            return Answer(value, ROUNDINGS * EPS * value)
+            value = value * getattr(measure, "per_arrival", 1)
+            return Answer(value, ROUNDINGS * EPS * abs(value))
         if measure.question.statistic not in _OF_MOMENTS:
-            return self._of_a_count(own, measure)
+            return self._from_the_transform(own, measure)
         if quantity != questions.BUSY_PERIOD and (
             self.queue.retrial_rate or self.queue.discipline in ("sjf", "srpt")
         ):
@@ -136,10 +151,15 @@ class MG1FormulasSolver(QueueSolver):
             _Moments(Answer(moments, ROUNDINGS * EPS * orders * (orders + 1 / slack) * moments)), measure
         )
 
-    def _of_a_count(self, own: list[int], measure: Measure) -> Answer:
+    def _from_the_transform(self, own: list[int], measure: Measure) -> Answer:
         assert measure.question
         self.budget.renew(min(self.allowance, SHORT))
-        count = PoissonCount(self.queue, own, measure.question.quantity == questions.LEVEL, self.budget)
+        quantity = measure.question.quantity
+        sojourn = _TIME_BEHIND.get(quantity, quantity) == questions.SOJOURN_TIME
+        transform = TimeTransform(self.queue, own, sojourn, self.budget)
+        if quantity not in _TIME_BEHIND:
+            return statistic(InvertedTime(transform), measure)
+        count = PoissonCount(transform)
         if measure.question != questions.LEVEL_MASS:
             return statistic(count, measure)
         levels = [int(level or 0) for level in measure.xs]

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +13,7 @@ from ..fundamental.equation import EPS, Stack
 from ..solver import Answer
 from ..stationary.occupation import occupation_times
 from ..stationary.trials import SAFETY, SIGNED_NUDGE
-from ..transient.inversion import invert
+from ..transient.inversion import inverse_function
 from ..truncation.budget import Budget
 from .arrivals import Arrivals
 from .loads import is_stable
@@ -66,12 +65,16 @@ class _Time(_OfClasses):
         if x == 0:
             at_once, error = self._by_trials(self._at_once, absolute=True)
             return Answer(np.append(at_once, 1 - at_once), np.repeat(error, 2) * (not self.sojourn))
-        (above,), (error,) = invert(self._transform_of_tail, [x])
+        above, error = self._tail(x)
         return Answer(np.array([1 - above, above]), np.full(2, error + self._doubt))
 
     @property
     def scale(self) -> float:  # pyright: ignore[reportIncompatibleVariableOverride]
         return float(self._mean.values[1])
+
+    @cached_property
+    def _tail(self) -> Callable[[float], Answer]:
+        return inverse_function(self._transform_of_tail)
 
     @cached_property
     def _mean(self) -> Answer:
@@ -100,10 +103,7 @@ class _Count(_OfClasses):
     """
 
     whole = True
-
-    def __init__(self, *arguments: Any) -> None:
-        super().__init__(*arguments)
-        self._known = Answer(np.zeros(0), np.zeros(0))
+    _known = Answer(np.zeros(0), np.zeros(0))
 
     def masses(self, highest: int) -> Answer:
         """P(count = n), for n from 0 to at least `highest`."""

@@ -11,7 +11,7 @@ last two are taken as power series, whose coefficients all solve Sylvester equat
 """
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -119,6 +119,7 @@ class Workload:
     def __init__(self, generator: Array, classes: Sequence[Class], discipline: str) -> None:
         self.generator, self.classes, self.discipline = generator, classes, discipline
         self._found: dict[int, Found] = {}
+        self._of_the_first = cache(lambda count: Fluid(generator, classes[:count], count))
 
     @cached_property
     def phase(self) -> Array:
@@ -146,9 +147,8 @@ class Workload:
             blocking = self.classes[own + 1 :] if self.discipline == "priority" else []
             fluid = Fluid(self.generator, [*self.classes[: own + 1], *blocking], own + 1)
             psi = fluid.returns()
-            if (
-                blocking
-            ):  # a later class's service adds its work when it begins, which is when there is no other
+            # A later class's service adds its work when it begins, which is when there is no other.
+            if blocking:
                 idle, entry = self.found(last).idle, self.found(last).idle @ fluid.jumping
                 none = Marks(np.zeros(self.generator.shape), 0 * self.generator)
                 begun = [
@@ -166,8 +166,7 @@ class Workload:
     def ends(self, own: int, marks: Marks, *, sojourn: bool) -> Stack:
         """The rate at which a class's waits or sojourns end in each arrival phase, as a series."""
         found, one = self.found(own), self.classes[own]
-        overtaking = self.classes[: 0 if self.discipline == "fcfs" else own]
-        U = Fluid(self.generator, overtaking, len(overtaking)).descent(marks)
+        U = self._of_the_first(0 if self.discipline == "fcfs" else own).descent(marks)  # those who overtake
         arriving = np.zeros((len(U), *found.psi.shape))
         arriving[0] = found.psi @ one.arrivals
         waits = found.entry @ _integral(found.K, arriving, U)
@@ -175,5 +174,5 @@ class Workload:
         if not sojourn:
             return waits
         if self.discipline == "priority":
-            U = Fluid(self.generator, [], 0).descent(marks)
+            U = self._of_the_first(0).descent(marks)
         return one.alpha @ _integral(one.T, one.exits[:, None] * waits[:, None], U)

@@ -22,6 +22,8 @@ Transform = Callable[[Stack], Stack]
 """Takes a vector of complex s with positive real parts. Axis 0 of the result runs over s."""
 Bandwidth = Callable[[float], float]
 """Takes a time, and gives the highest angular frequency that a function can hold from there on."""
+Span = tuple[float, float]
+"""The earliest and the latest time that a set of nodes is chosen for."""
 
 TOLERANCE = 1e-10
 """The truncation error, relative above 1, at which the order stops rising."""
@@ -33,6 +35,8 @@ KAISER = 38
 """The window's shape: it suppresses the jump at time 0 by about e^-KAISER."""
 SPAN = 4
 """The largest ratio between times that share nodes."""
+SEARCH_SPAN = 1.5
+"""The same for times that come one by one. The nodes grow in number with it."""
 CIRCLE_POINTS = 12
 """Rounding is measured on a circle around one node, as the last third of the Fourier coefficients there."""
 CIRCLE_RADIUS = 1 / 300
@@ -83,11 +87,30 @@ def invert(transform: Transform, times: ArrayLike, *, bandwidth: Bandwidth | Non
     times = checked_times(times)
     order = np.argsort(times)
     parts = [
-        _at_times(transform, group, bandwidth) if group[0] >= INSTANT else _at_zero(transform, len(group))
+        _at_times(transform, group, bandwidth, (group[0], group[-1]))
+        if group[0] >= INSTANT
+        else _at_zero(transform, len(group))
         for group in _groups(times[order])
     ]
     values, errors = (np.concatenate(part)[np.argsort(order)] for part in zip(*parts, strict=True))
     return Answer(values, errors)
+
+
+def inverse_function(transform: Transform) -> Callable[[float], Answer]:
+    """`invert` at one positive time after another, as in a search. Close times share their nodes."""
+    known: dict[bytes, Stack] = {}
+
+    def remembered(s: Stack) -> Stack:
+        if s.tobytes() not in known:
+            known[s.tobytes()] = transform(s)
+        return known[s.tobytes()]
+
+    def at(time: float) -> Answer:
+        earliest = SEARCH_SPAN ** math.floor(math.log(time, SEARCH_SPAN))
+        values, errors = _at_times(remembered, np.array([time]), None, (earliest, SEARCH_SPAN * earliest))
+        return Answer(values[0], errors[0])
+
+    return at
 
 
 def checked_times(times: ArrayLike) -> Array:
@@ -115,13 +138,13 @@ def _at_zero(transform: Transform, count: int) -> Answer:
     return Answer(np.repeat(value[None], count, axis=0), np.repeat(error[None], count, axis=0))
 
 
-def _at_times(transform: Transform, times: Array, bandwidth: Bandwidth | None) -> Answer:
+def _at_times(transform: Transform, times: Array, bandwidth: Bandwidth | None, span: Span) -> Answer:
     """A longer period takes more terms and amplifies rounding less, so it is the second resort."""
-    short = _Series(transform, times, bandwidth, SHORT_PERIOD * times[-1]).total()
+    short = _Series(transform, times, bandwidth, span[0], SHORT_PERIOD * span[1]).total()
     if (short.errors <= NOISY * np.maximum(1, np.abs(short.values))).all():
         return short
     try:
-        long = _Series(transform, times, bandwidth, LONG_PERIOD * times[-1]).total()
+        long = _Series(transform, times, bandwidth, span[0], LONG_PERIOD * span[1]).total()
     except (ConvergenceError, np.linalg.LinAlgError):
         return short
     better = long.errors < short.errors
@@ -129,16 +152,18 @@ def _at_times(transform: Transform, times: Array, bandwidth: Bandwidth | None) -
 
 
 class _Series:
-    """The Fourier series of period 2T, for sorted `times` within a factor SPAN of one another."""
+    """The Fourier series of period 2T, for sorted `times` from `earliest` on, within a factor SPAN of it."""
 
-    def __init__(self, transform: Transform, times: Array, bandwidth: Bandwidth | None, T: float) -> None:
+    def __init__(
+        self, transform: Transform, times: Array, bandwidth: Bandwidth | None, earliest: float, T: float
+    ) -> None:
         self.transform, self.times, self.T = transform, times, T
         self.spacing, self.gamma = math.pi / T, DAMPING / (2 * T)
-        self.narrowest = math.ceil(2 * KAISER / (self.spacing * times[0]))
+        self.narrowest = math.ceil(2 * KAISER / (self.spacing * earliest))
         """The fewest partial sums whose average suppresses the jump at time 0, seen from the first time."""
         self.fewest = math.ceil(1.6 * self.narrowest)
         """The terms of the first attempt: those that are averaged, and some before them at full weight."""
-        self.highest = bandwidth(times[0]) / self.spacing if bandwidth else math.nan
+        self.highest = bandwidth(earliest) / self.spacing if bandwidth else math.nan
         """The index of the highest harmonic that the curve can hold. No comparison with nan is true."""
 
     def total(self) -> Answer:

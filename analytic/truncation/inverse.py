@@ -104,16 +104,10 @@ class BandedGTH:
         band = np.zeros((size + width, 2 * width + 1))
         band[rows, columns - rows + width] = rates
         square = as_strided(band[0, width:], (size + width,) * 2, (2 * width * band.itemsize, band.itemsize))
-        exits, pivots = np.append(exits, np.zeros(width)), np.empty(size)
-        for state in range(size):
-            later = slice(state + 1, state + 1 + width)
-            onward, entering = square[state, later], square[later, state]
-            pivots[state] = pivot = onward.sum() + exits[state]
-            if not pivot:
-                raise np.linalg.LinAlgError("from some state the chain never exits")
-            entering /= pivot
-            square[later, later] += entering[:, None] * onward
-            exits[later] += entering * exits[state]
+        eliminate = _eliminate_along_a_line if width == 1 else _eliminate
+        pivots = eliminate(square, np.append(exits, np.zeros(width)), width)
+        if not pivots.all():
+            raise np.linalg.LinAlgError("from some state the chain never exits")
 
         # LAPACK stores a band by columns, so these rows are the transposes of the factors L and U.
         self._lower = np.asfortranarray(-band[:size, : width + 1].T)
@@ -131,6 +125,35 @@ class BandedGTH:
         """As for `SparseLU`."""
         halfway = dtbtrs(self._upper, entering.reshape(len(entering), -1), uplo="L")[0]
         return dtbtrs(self._lower, halfway, uplo="U", diag="U")[0].reshape(entering.shape)
+
+
+def _eliminate(square: Array, exits: Array, width: int) -> Array:
+    """Turn `square` into its factors, and give the pivots. They end at the first that is 0."""
+    pivots = np.zeros(len(exits) - width)
+    for state in range(len(pivots)):
+        later = slice(state + 1, state + 1 + width)
+        onward, entering = square[state, later], square[later, state]
+        pivots[state] = pivot = onward.sum() + exits[state]
+        if not pivot:
+            break
+        entering /= pivot
+        square[later, later] += entering[:, None] * onward
+        exits[later] += entering * exits[state]
+    return pivots
+
+
+def _eliminate_along_a_line(square: Array, exits: Array, _: int) -> Array:
+    """The same for a birth-death chain. On single numbers Python is some twenty times quicker than numpy."""
+    states = np.arange(len(exits) - 1)
+    ups, downs = square[states, states + 1].tolist(), square[states + 1, states].tolist()
+    pivots, carried = np.zeros(len(states)), 0.0
+    for state, (up, down, own) in enumerate(zip(ups, downs, exits.tolist(), strict=False)):
+        pivots[state] = pivot = up + own + carried
+        if not pivot:
+            return pivots
+        carried = down / pivot * (own + carried)
+    square[states + 1, states] /= pivots
+    return pivots
 
 
 class Iterated:

@@ -4,14 +4,22 @@ import itertools
 import math
 import time
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from ...analytic.registry import SOLVERS
 from ...scenarios import InputError, Scenario
+from ..external.accepts import WORDS
 from ..external.candidates import load_candidates
-from ..external.declarations import MEASURE_KINDS, RELEASED_MEASURES, Declaration, known_words
+from ..external.declarations import (
+    MEASURE_KINDS,
+    RELEASED_FEATURES,
+    RELEASED_MEASURES,
+    Declaration,
+    known_words,
+)
 from ..external.outside import TIMEOUT, OutsideSolver
 from ..settings import Settings
 from .building import time_unit
@@ -30,6 +38,8 @@ DRAWING_SHARE, SHRINKING_SHARE = 0.6, 0.8
 """Drawing and shrinking end once these shares of the time are gone. The rest is the simulation's."""
 EASY_MODELS, MODERATE_MODELS = 10, 20
 """The search begins with this many of each, since a fault on an easy model is soon shrunk and confirmed."""
+MEASURES_FOR_BUILT_IN = 6
+"""Of the up to 90 that a queue with further features has. Its second opinion is often a slow truncation."""
 MOST_REJECTIONS = 500
 """If this many draws in a row are invalid or not accepted, none will be."""
 
@@ -97,11 +107,16 @@ def stress(
             raise InputError(f"{name} must be a positive number, but is {limit}")
     kinds = known_words("kind of measure", measures, MEASURE_KINDS)
     (candidate,) = load_candidates([solver], accepts, claim, released_only=not kinds - RELEASED_MEASURES)
+    if isinstance(candidate.solver, str) and accepts is None:
+        candidate = replace(
+            candidate, declaration=_declared_by_built_in(candidate.solver, candidate.declaration)
+        )
     judged = BuiltIn(candidate.solver) if isinstance(candidate.solver, str) else candidate.solver
     examiner = Examiner(judged, candidate.declaration, settings, max_distance, timeout, began + allowed)
 
     forms = Forms(candidate.declaration)
-    scenarios = _random_scenarios(seed, forms, candidate.declaration, kinds, max_load)
+    most_measures = MEASURES_FOR_BUILT_IN if isinstance(judged, BuiltIn) else math.inf
+    scenarios = _random_scenarios(seed, forms, candidate.declaration, kinds, max_load, most_measures)
     worst, drawn, checked, last, printed, notes = None, 0, 0, models, (), []
     for drawn, (form, recipe, scenario) in enumerate(scenarios, 1):
         case = Case(recipe, scenario, examiner.try_on(scenario, time_unit(recipe)))
@@ -130,8 +145,21 @@ def stress(
     return StressResult(judged.name, drawn, checked, found, (*printed, *notes))
 
 
+def _declared_by_built_in(name: str, declaration: Declaration) -> Declaration:
+    """A solver that is made for the newer models is tried on those."""
+    features = next(solver.serves.features for solver in SOLVERS if solver.name == name)
+    if features <= RELEASED_FEATURES or features >= RELEASED_FEATURES:
+        return declaration
+    return declaration.overridden(" ".join(word for word, one in WORDS.items() if one in features), None)
+
+
 def _random_scenarios(
-    seed: int, forms: Forms, declaration: Declaration, kinds: frozenset[str], max_load: float | None
+    seed: int,
+    forms: Forms,
+    declaration: Declaration,
+    kinds: frozenset[str],
+    max_load: float | None,
+    most_measures: float,
 ) -> Iterator[tuple[Form, Recipe, Scenario]]:
     """Valid models that the solver accepts, the easy ones first."""
     kinds = kinds or declaration.measures
@@ -143,6 +171,9 @@ def _random_scenarios(
             form = forms.draw(rng)
             recipe = draw(rng, form, difficulty, max_load)
             recipe["measures"] = [one for one in recipe["measures"] if not kinds or one["kind"] in kinds]
+            if form.further and len(recipe["measures"]) > most_measures:
+                chosen = np.sort(rng.choice(len(recipe["measures"]), int(most_measures), replace=False))
+                recipe["measures"] = [recipe["measures"][index] for index in chosen]
             if scenario := shown_part(recipe, declaration):
                 yield form, recipe, scenario
                 break

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from qbdlab.analytic import solve
 from qbdlab.scenarios import (
     MAP,
     Deterministic,
@@ -17,6 +18,7 @@ from qbdlab.scenarios import (
     Pareto,
     Poisson,
     Queue,
+    Scenario,
     Uniform,
 )
 
@@ -183,3 +185,33 @@ def test_engset_loses_as_if_one_source_were_absent():
     assert values_of(queue.replace(service=Exponential(rate=1)), kind="loss_probability").keys() > {
         "product-form"
     }
+
+
+@pytest.mark.parametrize(("discipline", "of"), [("priority", "waiting_time"), ("preemptive", "sojourn_time")])
+def test_the_distribution_of_a_time_under_gamma_laws_is_that_under_erlang_laws(discipline, of):
+    def found(law):
+        classes = [
+            {"name": name, "arrival": Poisson(rate=0.3), "service": law | {"mean": mean}}
+            for name, mean in (("a", 0.5), ("b", 2))
+        ]
+        measure = {"name": "m", "kind": "tail", "of": of, "x": [0, 6], "class": "b"}
+        scenario = Scenario(model=Queue(classes=classes, discipline=discipline), measures=[measure])
+        return solve(scenario, "workload" if "phases" in law else "mg1-formulas").rows
+
+    pairs = zip(found({"kind": "gamma", "scv": 0.5}), found({"kind": "erlang", "phases": 2}), strict=True)
+    for one, other in pairs:
+        assert abs(one["value"] - other["value"]) <= one["error"] + other["error"] < 1e-7
+
+
+def test_a_vacation_adds_its_remainder_to_the_wait_of_m_d_1():
+    """Below one service the plain wait has P(≤ x) = (1 - ρ) exp(λ x). The remainder is uniform up to 2."""
+    laws = {
+        "service": {"kind": "deterministic", "value": 1},
+        "vacation": {"kind": "deterministic", "value": 2},
+    }
+    measure = {"name": "m", "kind": "distribution", "of": "waiting_time", "x": [0.6, 1]}
+    scenario = Scenario(model=Queue(arrival=Poisson(rate=0.5), **laws), measures=[measure])
+    rows = solve(scenario).rows
+    assert len(rows) == 2
+    for row in rows:
+        assert abs(row["value"] - (math.exp(row["x"] / 2) - 1) / 2) <= row["error"] < 1e-7
