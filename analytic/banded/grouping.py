@@ -178,9 +178,8 @@ class BandedQBDSolver(Solver):
         for column, level in enumerate(measure.levels):
             number, places = self._grouped.places(level, measure.phase)
             for place in places:
-                total[..., column] += self._on_the_qbd(measure.replace(levels=[number], phase=place + 1))[
-                    ..., 0
-                ]
+                of_one_phase = measure.replace(levels=[number], phase=place + 1)
+                total[..., column] += self._on_the_qbd(of_one_phase)[..., 0]
         return Answer(*total)
 
     def _passage(self, measure: FirstPassage) -> Answer:

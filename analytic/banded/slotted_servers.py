@@ -47,10 +47,8 @@ class _SlottedQueue:
             matrix, places = boundary_matrix(self.blocks, queue.capacity)
             stationary = stationary_by_elimination(matrix)
             vectors = [stationary[place].reshape(size, -1) for place in places]
-            self.levels, busy = (
-                FiniteLevels(np.array([one.sum(axis=1) for one in vectors])),
-                self._busy(queue.capacity),
-            )
+            self.levels = FiniteLevels(np.array([one.sum(axis=1) for one in vectors]))
+            busy = self._busy(queue.capacity)
             self.lost = float(rates @ vectors[-1] @ self._crews_after(busy, busy, busy).sum(axis=1))
         self.admitted = float(self.levels.excess(0, 0, rates).values[0]) - self.lost
 

@@ -94,7 +94,6 @@ def _followers(rules: Rules) -> int | None:
 def _simplifier(rules: Rules, sojourn: bool) -> Callable[[Configuration], Configuration]:
     """Forget the customers who can no longer bear on the tagged one, and end the chain when its time does."""
     discipline, (only_behind, only_ahead) = rules.discipline, _forgotten(rules)
-
     followers = _followers(rules)
 
     def simplified(now: Configuration) -> Configuration:
@@ -137,9 +136,8 @@ def before_customers(
     overflow, held, found = graph.overflow(), 0.0, {}
     recent = np.zeros((max(size for _, size in counted), len(start)))  # the latest first
     for number in range(1, max(numbers) + 1):
-        entering = sum(recent[size - 1] @ moves for (_, size), moves in counted.items()) + start * (
-            number == 1
-        )
+        entering = sum(recent[size - 1] @ moves for (_, size), moves in counted.items())
+        entering = entering + start * (number == 1)
         recent = np.vstack([gap.occupancy(entering), recent[:-1]])
         held += recent[0] @ overflow
         if number in numbers:

@@ -118,9 +118,8 @@ class Rules:
         return (*self._service_moves(now), *self._vacation_moves(now), *waiting)
 
     def _service_moves(self, now: Configuration) -> Outcomes:
-        speed = (
-            min(1, self.queue.servers / (customers(now.serving) or 1)) if self.discipline == "sharing" else 1
-        )
+        shared = self.discipline == "sharing" and now.serving
+        speed = min(1, self.queue.servers / customers(now.serving)) if shared else 1
         for index, (job, count) in enumerate(now.serving):
             clock = self.services[job.kind]
             for phase, rate in clock.changes[job.service]:

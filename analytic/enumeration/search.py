@@ -9,7 +9,7 @@ import numpy as np
 from ...scenarios import Array, DeclinedError, Queue, Start
 from ..cost import AllowanceError
 from ..distributions.observation import CutReachedError
-from ..queues.loads import batch_chances
+from ..queues.arrivals import Arrivals
 from ..solver import Answer
 from ..truncation.budget import Budget
 from .cuts import Cut, configurations_within, keeps_classes_in_order
@@ -125,13 +125,9 @@ class Search:
                     return method(truncated, reached)
                 except CutReachedError:
                     factors = np.full(len(cut.limits), GROWTH[0])
-            if not is_last and self._fits(subject, cut.grown(factors), truncated):
-                cut = cut.grown(factors.clip(max=GROWTH[1]))
-            elif may_be_rough and not is_last and truncated.spread <= WIDEST_SPREAD:
-                cut = self._cut_within_reach(subject, truncated, tail, factors)
-            else:
+            if is_last:
                 raise self._too_many(subject, cut.grown(factors), truncated)
-            smaller = truncated
+            cut, smaller = self._next_cut(subject, truncated, tail, factors, may_be_rough), truncated
 
     def kept(self, key: Hashable, build: Callable[[], Built]) -> Built:
         """What `build` gives. Measures share it, and do not repeat an attempt that was too much."""
@@ -156,8 +152,8 @@ class Search:
             cut, levels = Cut((None,), ()), levels.sum(axis=1, keepdims=True)
         else:
             cut = Cut(tuple(range(subject.classes)), (), math.inf if queue.top else queue.servers)
-        batch = max(len(getattr(law, "D", ())) if law.kind == "bmap" else 0 for law in queue.arrivals)
-        at_once = queue.n_policy + max(batch, len(batch_chances(queue))) + (queue.bulk or (0, 0))[1]
+        batch = max(size for _, size in Arrivals(queue).batches)
+        at_once = queue.n_policy + batch + (queue.bulk or (0, 0))[1]
         needed = levels.max(axis=0)[: len(cut.kinds)].clip(target) + at_once
         if earlier and (needed < earlier.limits).all():
             return earlier
@@ -167,16 +163,22 @@ class Search:
                 break
         return cut
 
-    def _cut_within_reach(
-        self, subject: Subject, truncated: Truncated, tail: _Tail | None, factors: Array
+    def _next_cut(
+        self, subject: Subject, truncated: Truncated, tail: _Tail | None, factors: Array, may_be_rough: bool
     ) -> Cut:
-        """The next cut, if `factors` ask for too many states. The last one is noted as rough."""
-        cut, steps = truncated.cut, (1 + (factors - 1) * share for share in np.linspace(1, 0, 65))
+        """A step towards the cut that `factors` ask for, or else the last within reach, noted as rough."""
+        cut = truncated.cut
+        if self._fits(subject, cut.grown(factors), truncated):
+            return cut.grown(factors.clip(max=GROWTH[1]))
+        steps = (1 + (factors - 1) * share for share in np.linspace(1, 0, 65) ** 2)
         reach = next((one for one in steps if self._fits(subject, cut.grown(one), truncated)), factors**0)
-        if self._configurations(subject, cut.grown(reach), truncated) > CHEAP * len(
+        gain = self._configurations(subject, cut.grown(reach), truncated) / len(
             truncated.graph.configurations
-        ):
-            return cut.grown(np.sqrt(reach))
+        )
+        if gain > CHEAP:
+            return cut.grown(np.sqrt(reach).clip(max=GROWTH[1]))
+        if not may_be_rough or truncated.spread > WIDEST_SPREAD:
+            raise self._too_many(subject, cut.grown(factors), truncated)
         if tail:
             hope, now = tail.after(reach), tail.beyond.max() if truncated.falls.all() else 1
             if now <= min(ROUGH_FLOOR, WORTH_LISTING * hope):

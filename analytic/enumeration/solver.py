@@ -225,10 +225,8 @@ class _Enumeration(CutSolver):
         return chain.answers(measure, weights, self.budget, HELD_BACK * floor)
 
     def _busy_period(self, truncated: Truncated, measure: Measure, floor: float) -> Answer:
-        space, busy = (
-            truncated.space,
-            truncated.states(self.queue.class_index(measure.customer_class)).busy > 0,
-        )
+        space = truncated.space
+        busy = truncated.states(self.queue.class_index(measure.customer_class)).busy > 0
         entering = Sparse(diagonal(~busy) @ space.transitions)
         time = time_within(space, busy, np.zeros(len(busy)), entering, self.budget, floor)
         return statistic(Observed(time, truncated.stationary, HELD_BACK * floor), measure)

@@ -77,10 +77,8 @@ class _StationarySolver(_FluidSolver):
         generator = nudged(fluid.generator[kept][:, kept], trial)
         generator -= np.diag(generator.sum(axis=1))
         # A net rate is a difference, and is in doubt by the rounding of its parts.
-        rates = fluid.net_rates + (nudged(fluid.inflow, trial, LOAD_NUDGE) - fluid.inflow) * (
-            fluid.net_rates != 0
-        )
-        rates, capacity = rates[kept], fluid.capacity or math.inf
+        doubt = (nudged(fluid.inflow, trial, LOAD_NUDGE) - fluid.inflow) * (fluid.net_rates != 0)
+        rates, capacity = (fluid.net_rates + doubt)[kept], fluid.capacity or math.inf
         if rates.min() < 0 < rates.max():
             return self.method(generator, rates, capacity)
         return AtOneEnd(generator, rates, capacity, settled[kept])

@@ -116,9 +116,8 @@ class InfiniteServersSolver(QueueSolver):
             change = now @ generator
             for (kind, size), block in batches.items():
                 (gone, stays), flow, counts = chances[kind], now @ block, np.arange(1, size + 1)
-                for count, chance in enumerate(
-                    comb(size, counts) * stays**counts * gone ** (size - counts), 1
-                ):
+                staying = comb(size, counts) * stays**counts * gone ** (size - counts)
+                for count, chance in enumerate(staying, 1):
                     change -= chance * flow
                     change[count:] += chance * flow[:-count]
             return change.ravel()

@@ -5,7 +5,6 @@ the work of those whom it may not overtake. That work has the transform of Polla
 who arrive later and overtake it then stretch this time into a busy period of theirs.
 """
 
-import math
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -20,6 +19,7 @@ from ..queues.states import QueueSolver
 from ..solver import Answer
 from . import by_size
 from .mg1_counts import PoissonCount
+from .mg1_scope import OF_MOMENTS, QUANTITIES, TIME_BEHIND, has_formula, highest_order
 from .mg1_times import InvertedTime, TimeTransform
 from .moment_series import (
     composed,
@@ -36,10 +36,6 @@ from .panels import has_panels
 ROUNDINGS = 128
 """Of the laws' moments and of the series, for each order."""
 
-_OF_MOMENTS = (questions.MEAN, questions.VARIANCE, questions.MOMENT)
-_TIME_BEHIND = {questions.LEVEL: questions.SOJOURN_TIME, questions.QUEUE_LENGTH: questions.WAITING_TIME}
-"""The time of which Little's law makes each count."""
-_QUANTITIES = (*_TIME_BEHIND, *questions.CUSTOMER_TIMES, questions.BUSY_PERIOD)
 _MEAN_BUSY = questions.Question(questions.MEAN, questions.BUSY_SERVERS)
 
 
@@ -67,9 +63,9 @@ class MG1FormulasSolver(QueueSolver):
             *(Feature.PRIORITY, Feature.PREEMPTIVE, Feature.SJF, Feature.SRPT, Feature.RETRIALS),
         },
         {
-            *(questions.Question(one, quantity) for one in _OF_MOMENTS for quantity in _QUANTITIES),
+            *(questions.Question(one, quantity) for one in OF_MOMENTS for quantity in QUANTITIES),
             *(_MEAN_BUSY, questions.THROUGHPUT, questions.LEVEL_MASS),
-            *questions.every_statistic_of(*_TIME_BEHIND, *questions.CUSTOMER_TIMES),
+            *questions.every_statistic_of(*TIME_BEHIND, *questions.CUSTOMER_TIMES),
             questions.MEAN_REWARD,
         },
     )
@@ -84,60 +80,21 @@ class MG1FormulasSolver(QueueSolver):
             return "arrivals are not Poisson"
         if queue.classes and any(isinstance(law, BMAP) for law in queue.arrivals):
             return "the classes have batches of different sizes"
-        return self._why_no_formula(measure)
-
-    def _why_no_formula(self, measure: Measure) -> str | None:
         assert measure.question
-        queue, quantity, order = self.queue, measure.question.quantity, _highest_order(measure)
-        discipline, batches = queue.discipline, Feature.BATCHES in queue.features
-        if measure.question.statistic not in _OF_MOMENTS:
-            order = math.inf
-            if getattr(measure, "phase", None) or not all(map(has_panels, queue.laws.values())):
-                return "it does not take a phase, or a law that it cannot integrate"
-        if measure.question == questions.MEAN_REWARD:
-            known = not any(getattr(measure, key) for key in ("per_level", "function"))
-        elif quantity in questions.CUSTOMER_TIMES and order == math.inf:
-            known = discipline in ("fcfs", "priority", "preemptive") and not (batches or queue.retrial_rate)
-            known &= quantity == questions.WAITING_TIME or not self._sojourn_may_have_atoms(measure)
-        elif queue.retrial_rate:
-            known = (
-                order == 1
-                and quantity != questions.BUSY_PERIOD
-                and not (batches or queue.classes or queue.vacation)
-            )
-        elif quantity == questions.BUSY_PERIOD:
-            known = not (queue.vacation or measure.customer_class)
-        elif quantity not in _QUANTITIES:
-            known = True
-        elif discipline in ("sjf", "srpt"):
-            plain = not (batches or queue.classes or (queue.vacation and discipline == "srpt"))
-            known = plain and order == 1 and has_panels(queue.service)
-        elif quantity in _TIME_BEHIND and order > 1:  # those who count must leave in their order of arrival
-            in_order = discipline == "fcfs" or not queue.classes
-            in_order |= discipline in ("priority", "preemptive") and measure.customer_class is not None
-            known = in_order and not batches and (discipline != "preemptive" or quantity == questions.LEVEL)
-        elif discipline == "random":
-            known = order <= (2 if not (queue.classes or batches) else 0 if queue.classes and batches else 1)
-        else:
-            known = True
-        return None if known else "no formula is known for this measure of this queue"
-
-    def _sojourn_may_have_atoms(self, measure: Measure) -> bool:
-        """Where a service has one and can begin at once. An inversion would give the middle of the jump."""
-        index, queue = self.queue.class_index(measure.customer_class), self.queue
-        laws = queue.services if index is None else [queue.services[index]]
-        always_waits = queue.vacation is not None and queue.discipline != "preemptive"
-        return not always_waits and any(law.kind in ("deterministic", "empirical") for law in laws)
+        integrates = measure.question.statistic not in OF_MOMENTS or queue.discipline in ("sjf", "srpt")
+        if getattr(measure, "phase", None) or (integrates and not all(map(has_panels, queue.laws.values()))):
+            return "it does not take a phase, or a law that it cannot integrate"
+        return None if has_formula(queue, measure) else "no formula is known for this measure of this queue"
 
     def evaluate(self, measure: Measure) -> Answer:
         assert measure.question
         index, quantity = self.queue.class_index(measure.customer_class), measure.question.quantity
-        own, order = list(range(len(self._rates))) if index is None else [index], _highest_order(measure)
-        if quantity not in _QUANTITIES:
+        own, order = list(range(len(self._rates))) if index is None else [index], highest_order(measure)
+        if quantity not in QUANTITIES:
             value = (self._loads if measure.question == _MEAN_BUSY else self._rates)[own].sum()
             value = value * getattr(measure, "per_arrival", 1)
             return Answer(value, ROUNDINGS * EPS * abs(value))
-        if measure.question.statistic not in _OF_MOMENTS:
+        if measure.question.statistic not in OF_MOMENTS:
             return self._from_the_transform(own, measure)
         if quantity != questions.BUSY_PERIOD and (
             self.queue.retrial_rate or self.queue.discipline in ("sjf", "srpt")
@@ -155,9 +112,9 @@ class MG1FormulasSolver(QueueSolver):
         assert measure.question
         self.budget.renew(min(self.allowance, SHORT))
         quantity = measure.question.quantity
-        sojourn = _TIME_BEHIND.get(quantity, quantity) == questions.SOJOURN_TIME
+        sojourn = TIME_BEHIND.get(quantity, quantity) == questions.SOJOURN_TIME
         transform = TimeTransform(self.queue, own, sojourn, self.budget)
-        if quantity not in _TIME_BEHIND:
+        if quantity not in TIME_BEHIND:
             return statistic(InvertedTime(transform), measure)
         count = PoissonCount(transform)
         if measure.question != questions.LEVEL_MASS:
@@ -171,12 +128,12 @@ class MG1FormulasSolver(QueueSolver):
             return moments_of(
                 unit(order) + composed(work, with_interruptions(work)) / self._batch_rates.sum()
             )
-        rate, counts = self._rates[own].sum(), quantity in _TIME_BEHIND
+        rate, counts = self._rates[own].sum(), quantity in TIME_BEHIND
         if quantity == questions.QUEUE_LENGTH and self.queue.discipline == "preemptive":
             return self._moments(questions.LEVEL, own, order) - unit(order, 1) * self._loads[own].sum()
         # With one class, the order of service does not change a count.
         discipline = "fcfs" if counts and not self.queue.classes else self.queue.discipline
-        sojourn = _TIME_BEHIND.get(quantity, quantity) == questions.SOJOURN_TIME
+        sojourn = TIME_BEHIND.get(quantity, quantity) == questions.SOJOURN_TIME
         by_class = [self._time(k, discipline, sojourn, order) for k in own]
         times = moments_of(self._rates[own] / rate @ np.array(by_class))
         return poisson_counts(times, rate) if counts else times
@@ -221,16 +178,15 @@ class MG1FormulasSolver(QueueSolver):
             wait = np.array([rate * service.moment(2) / 2 + load / retrial_rate]) / (1 - load)
             delay = Answer(wait, ROUNDINGS * EPS * wait / (1 - load))
         elif self.queue.discipline == "srpt":
-            delay = (by_size.srpt_wait if quantity == questions.WAITING_TIME else by_size.srpt_delay)(
-                rate, service
-            )
+            formula = by_size.srpt_wait if quantity == questions.WAITING_TIME else by_size.srpt_delay
+            delay = formula(rate, service)
         else:
-            found = rate * service.moment(2) / 2 + (
-                vacation is not None and (1 - self._loads[0]) * self._residual(vacation, 1)[1]
-            )
+            found = rate * service.moment(2) / 2
+            if vacation:
+                found += (1 - self._loads[0]) * self._residual(vacation, 1)[1]
             delay = Answer(*(found * part for part in by_size.sjf_factor(rate, service)))
         mean = delay.values + service.moment(1) * (quantity in (questions.LEVEL, questions.SOJOURN_TIME))
-        scale = rate if quantity in _TIME_BEHIND else 1
+        scale = rate if quantity in TIME_BEHIND else 1
         return Answer(
             np.append(1, scale * mean), np.append(0, scale * (delay.errors + ROUNDINGS * EPS * mean))
         )
@@ -267,8 +223,3 @@ class MG1FormulasSolver(QueueSolver):
     @cached_property
     def _loads(self) -> Array:
         return self._rates * [law.moment(1) for law in self.queue.services]
-
-
-def _highest_order(measure: Measure) -> int:
-    assert measure.question
-    return max(getattr(measure, "orders", [2 if measure.question.statistic == questions.VARIANCE else 1]))

@@ -115,8 +115,10 @@ class InvertedTime(Distribution):
     def _above(self, x: float) -> tuple[float, float]:
         try:
             (fine, coarse), errors = self._tail(x)
-        except ConvergenceError:
-            raise DeclinedError(f"the distribution has too sharp a kink near {x:g}") from None
+        except (ConvergenceError, DeclinedError):  # more time would seldom help
+            raise DeclinedError(
+                f"the inversion converges too slowly at {x:g}, as it does near a kink"
+            ) from None
         return fine, KINK_MARGIN * (errors.max() + abs(fine - coarse))
 
 

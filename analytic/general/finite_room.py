@@ -72,9 +72,8 @@ class FiniteRoom(OneServer):
         total, factorials = np.zeros(order + 1), np.cumprod(np.maximum(np.arange(order + 1.0), 1))
         if self.room > 1:
             found = remainder_moments(self.queue.service, *self._during_service, order, self.trial)
-            for of_level in (self._remainders(service).T if found is None else found[:, 0].T * factorials)[
-                ::-1
-            ]:
+            by_level = self._remainders(service).T if found is None else found[:, 0].T * factorials
+            for of_level in by_level[::-1]:
                 total = of_level + moments_of_sum(total, service)
         return np.append(1, total[1:] / self.admitted)
 

@@ -53,10 +53,8 @@ class _Time(_OfClasses):
     """The wait or the sojourn."""
 
     def moments(self, order: int) -> Answer:
-        marks, factorials = (
-            Marks(self.zeros, np.eye(len(self.zeros)), order),
-            np.cumprod([1.0, *range(1, order + 1)]),
-        )
+        marks = Marks(self.zeros, np.eye(len(self.zeros)), order)
+        factorials = np.cumprod([1.0, *range(1, order + 1)])
         return self._by_trials(
             lambda one: self._ends(one, marks).sum(axis=1) * factorials / one.rates[self.own].sum()
         )

@@ -50,10 +50,8 @@ class Reblocked:
             return np.vstack([self._describe(level) for level in range(cut + 1)])
         near, far = (self._unlimited._describe(self.regular + steps) for steps in (0, BASELINE))
         middle = near + np.arange(len(linear))[:, None, None] * ((far - near) / BASELINE)
-        below, above = (
-            map(self._describe, range(linear.start)),
-            map(self._describe, range(linear.stop, cut + 1)),
-        )
+        below = map(self._describe, range(linear.start))
+        above = map(self._describe, range(linear.stop, cut + 1))
         return np.vstack([*below, middle.reshape(-1, near.shape[1]), *above])
 
     def phases(self, level: int) -> int:

@@ -83,10 +83,8 @@ class Fluid:
         U = np.zeros((marks.order + 1, *self.falling.shape), dtype=np.result_type(psi, marks.base))
         U[0], U[1:2] = self.falling + marks.base + self.jumping @ psi, marks.step
         if psi.size:
-            psis, K = (
-                np.zeros((marks.order + 1, *psi.shape), dtype=psi.dtype),
-                self.rising + psi @ self.jumping,
-            )
+            psis = np.zeros((marks.order + 1, *psi.shape), dtype=psi.dtype)
+            K = self.rising + psi @ self.jumping
             psis[0] = psi
             for n in range(1, marks.order + 1):  # so far U[n] lacks its term in psis[n]
                 psis[n] = solve_sylvester(K, U[0], -(psis[:n] @ U[n:0:-1]).sum(axis=0))

@@ -86,10 +86,8 @@ class Balance(Excursions):
         )
         self.pi = self.visits / self.visits.sum()
         self.edge = float(np.abs(self.pi[space.levels == space.levels[-1]]).sum())
-        imbalance, flow = (
-            np.abs(self.pi @ self.generator).sum(),
-            (np.abs(self.pi) @ abs(self.generator)).sum(),
-        )
+        imbalance = np.abs(self.pi @ self.generator).sum()
+        flow = (np.abs(self.pi) @ abs(self.generator)).sum()
         if not imbalance <= WORST_IMBALANCE * flow:
             raise SolverError("the flows between the states do not balance")
 

@@ -159,7 +159,7 @@ def _random_scenarios(
     declaration: Declaration,
     kinds: frozenset[str],
     max_load: float | None,
-    most_measures: float,
+    most_measures: float = math.inf,
 ) -> Iterator[tuple[Form, Recipe, Scenario]]:
     """Valid models that the solver accepts, the easy ones first."""
     kinds = kinds or declaration.measures

@@ -197,10 +197,8 @@ class FluidSimulation:
                 )
         results = yield tasks
         for place, size in sizes.items():
-            one, own = (
-                self._experiments[place],
-                [r for r, task in zip(results, tasks, strict=True) if task.place == place],
-            )
+            one = self._experiments[place]
+            own = [r for r, task in zip(results, tasks, strict=True) if task.place == place]
             if any(result["sums"] is None for result in own):
                 one.cause = self._too_slow(one, "more events for each path")
                 continue
@@ -210,11 +208,8 @@ class FluidSimulation:
             )
             one.sums, one.centre, one.look = reduce(Sums.plus, parts), centres[place], look
             # The path forward costs as much as that into the past, once it has its spacing.
-            one.cost = (
-                sum(result["events"] for result in own)
-                / size
-                * (2 if own[0]["time back"] and not one.spacing else 1)
-            )
+            doubles = own[0]["time back"] and not one.spacing
+            one.cost = sum(result["events"] for result in own) / size * (2 if doubles else 1)
             one.spacing = one.spacing if look else own[0]["time back"] / CLUSTER
 
     def _size(self, one: _Experiment, look: int, tolerances: Any) -> int:

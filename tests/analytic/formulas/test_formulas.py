@@ -215,3 +215,10 @@ def test_a_vacation_adds_its_remainder_to_the_wait_of_m_d_1():
     assert len(rows) == 2
     for row in rows:
         assert abs(row["value"] - (math.exp(row["x"] / 2) - 1) / 2) <= row["error"] < 1e-7
+
+
+def test_all_who_come_are_served():
+    queue = Queue(
+        arrival=Poisson(rate=0.2), service=Deterministic(value=1), batch=[0.5, 0.5], discipline="lcfs"
+    )
+    exactly(queue, [0.3], kind="throughput")

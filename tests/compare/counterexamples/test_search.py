@@ -165,3 +165,9 @@ def test_a_search_that_checked_nothing_fails():
     assert "nothing was checked" in result.output
     with pytest.raises(InputError, match='did you mean "mean_level"'):
         stress("mine.py:idle", measures=["mean_levl"])
+
+
+def test_a_built_in_solver_is_tried_on_the_models_that_it_is_made_for():
+    result = stress("level-reduction", models=6, measures=["mean_level"])
+    assert result.checked >= 3
+    assert result.counterexample is None
