@@ -84,7 +84,7 @@ class Blueprint:
         # Correlated service is drawn as it begins, which it may at all the servers at once.
         seated = queue.servers if correlated and queue.servers < math.inf else 0
         self.margin = int(max(largest_batch(queue), sum(at_start), seated)) + 2
-        self.controls = supplies.controls_of(self.streams)
+        self.controls = np.array(supplies.controls_of(self.streams), np.int64)
 
     def _add(self, stream: supplies.Stream) -> int:
         self.streams.append(stream)

@@ -121,7 +121,7 @@ class Session:
                 )
             self._make_room(2 * len(self._tables["customers"]), len(self.trace.clock))
         elif system["visit_count"] > system["last_visit"]:
-            self._make_room(len(self._tables["customers"]), 2 * int(system["visit_count"]))
+            self._make_room(len(self._tables["customers"]), len(self.trace.clock))
         system["short"] = False
 
     def _draw_ahead(self, number: int) -> None:
@@ -136,7 +136,7 @@ class Session:
         own["draws"], own["cursor"], own["low_water"] = address_of(self._draws[number]), 0, block
 
     def _make_room(self, rows: int, records: int) -> None:
-        """For so many customers at once, and for so many records and visits beside theirs."""
+        """For so many customers at once, for so many records, and for twice the visits so far."""
         timers = 1 << (rows + int(self.system["sources"]) + _OWN_TIMERS).bit_length()
         notes = (records // SURPRISE_STRIDE + 2) * len(self._blueprint.streams) * len(SURPRISES)
         for name, dtype, length in (
@@ -146,7 +146,7 @@ class Session:
             ("timers", TIMER, timers),
             ("tournament", NODE, 2 * timers),
             ("surprises", np.float64, notes),
-            ("visits", VISIT, records + rows),
+            ("visits", VISIT, max(records, 2 * int(self.system["visit_count"])) + rows),
         ):
             table = _longer(self._tables[name], length) if name in self._tables else np.empty(length, dtype)
             self._place(name, table)
