@@ -38,7 +38,7 @@ def sojourns(queue: Queue) -> Scenario:
 
 
 class Ours:
-    """A scenario's simulation, timed per event. Its tolerance makes it last a few seconds."""
+    """A scenario's simulation, timed per event. Its tolerance makes it tens of millions of events long."""
 
     def __init__(self, queue: Queue, rtol: float) -> None:
         self.scenario, self.settings = sojourns(queue), Settings(rtol=rtol, atol=rtol, budget=4 * STEPS)
@@ -49,7 +49,7 @@ class Ours:
         return Timing(seconds / result.events, result.rows[0]["estimate"])
 
 
-def rows(peer: Peer, work: str, queue: Queue, targets: dict[str, float], rtol: float = 0.04) -> list[Row]:
+def rows(peer: Peer, work: str, queue: Queue, targets: dict[str, float], rtol: float = 0.01) -> list[Row]:
     model, ours, name = queue.to_dict(), Ours(queue, rtol), "low" if queue.classes else "all"
 
     def ciw() -> Timing:
@@ -79,10 +79,11 @@ def memory_row() -> Row:
 
 
 def run(peer_python: str) -> list[Row]:
+    both = {"cimba": 3.0, "Ciw": 200.0}
     with Peer(peer_python, "events") as peer:
         return [
-            *rows(peer, "G/G/1 at load 0.9, sojourn times", general_queue(1), {"cimba": 3, "Ciw": 200}, 0.08),
-            *rows(peer, "G/G/10 at load 0.9, sojourn times", general_queue(10), {"cimba": 3, "Ciw": 200}),
+            *rows(peer, "G/G/1 at load 0.9, sojourn times", general_queue(1), both, 0.018),
+            *rows(peer, "G/G/10 at load 0.9, sojourn times", general_queue(10), both),
             *rows(peer, "20 agents and impatient callers", CALL_CENTRE, {"Ciw": 100}),
             *rows(peer, "two preemptive classes at two servers", PREEMPTIVE, {"Ciw": 100}),
             memory_row(),

@@ -16,21 +16,16 @@ from ...experiments.scope import SERIES_QUESTIONS
 from ...experiments.statistics import summands, value_range
 from ...observers.series import Series, Summand
 from ...observers.state_cells import Terms, measure_terms
-from ..experiment import RARITIES, Audit
+from ..experiment import Audit
 from .gauges import Gauges
 from .shocks import Aftermath, Fluid, Shock, shocks
+from .unseen import Effect, unseen_effects
 
-_TINY = np.finfo(float).tiny
 _PEAK = 2
 """A path may be seen at the height of an aftermath, which is so many times its average."""
 _FAR = 2.0**30
 """Times a shock's least size: there its effect grows as a pure power."""
 _OF_CUSTOMERS = questions.CUSTOMER_TIMES | {questions.LOSS, questions.ABANDONMENT, questions.BUSY_PERIOD}
-_NAMED_SHARE = 0.9
-"""A note names the size above which the unseen shocks have so much of their effect."""
-
-Effect = Callable[[Aftermath, Shock], Array]
-"""What one shock of each size adds to a point: for each shock in a unit of time, or for each on a path."""
 
 
 class _Path(NamedTuple):
@@ -73,7 +68,7 @@ class QueueAudit:
                 )
             of_customers = measure.question.quantity in _OF_CUSTOMERS and start is None
             found = [
-                _unseen(shock, effect, count, of_customers)
+                unseen_effects(shock, effect, count, of_customers)
                 for shock, count in zip(self._shocks, draws, strict=True)
             ]
         effects = np.array([one for one, _ in found])
@@ -241,26 +236,3 @@ def _order(queue: Queue, measure: Any, column: int) -> int:
 
 def _scaled(effect: Effect, factor: float) -> Effect:
     return lambda after, shock: factor * effect(after, shock)
-
-
-def _unseen(shock: Shock, effect: Effect, draws: float, of_customers: bool) -> tuple[Array, list[str]]:
-    """For each of `RARITIES`, the effect of the largest draws that are seen so rarely, and those in words.
-
-    A measure `of_customers` sees what a shock does to others only if it has a victim. In a rare class it may
-    have none, though the run meets it often.
-    """
-    after = shock.aftermath(np.sqrt(np.maximum(shock.sizes[:-1], shock.sizes[1:] / 2) * shock.sizes[1:]))
-    chances = shock.survival[:-1] - shock.survival[1:]
-
-    def missed(effects: Array, noticed: Array | float) -> Array:
-        seen = draws * chances * noticed
-        larger = np.cumsum(seen[::-1])[::-1] - seen
-        unseen = chances * ((RARITIES[:, None] - larger) / np.maximum(seen, _TINY)).clip(0, 1)
-        return np.where(unseen > 0, unseen * effects, 0.0)
-
-    on_others = effect(after, shock._replace(of_watched=False))
-    on_its_own = np.nan_to_num(effect(after, shock) - on_others, posinf=np.inf)
-    noticed = np.minimum(after.victims, 1) if of_customers else 1.0
-    running = (missed(on_others, noticed) + missed(on_its_own, 1.0)).cumsum(axis=1)
-    firsts = (running >= (1 - _NAMED_SHARE) * running[:, -1:]).argmax(axis=1)
-    return running[:, -1], [shock.words.format(shock.sizes[first]) for first in firsts]

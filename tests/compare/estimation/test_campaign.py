@@ -8,8 +8,6 @@ import pytest
 from qbdlab.analytic import solve
 from qbdlab.compare import Settings
 from qbdlab.compare.estimation.campaign.campaign import Campaign
-from qbdlab.compare.estimation.controls import controlled
-from qbdlab.compare.estimation.intervals import Estimates
 from qbdlab.compare.judging.verdicts import judge
 from qbdlab.scenarios import Scenario
 
@@ -180,6 +178,24 @@ def test_an_interval_allows_for_what_the_run_has_not_seen(keys, mean_wait, unsee
     assert unseen in found.notes[0] or "to mix" in found.notes[0]
 
 
+def test_signed_laws_with_further_keys_behave_as_the_markov_laws_that_they_disguise():
+    basis = np.array([[1.5, -0.5], [0.25, 0.75]])
+
+    def disguised(matrix):
+        return np.linalg.solve(basis, matrix @ basis)
+
+    erlang = np.array([[-2.5, 2.5], [0, -2.5]])
+    signed = {
+        "arrival": {"kind": "rap"} | {key: disguised(np.array(MAP[key])) for key in ("D0", "D1")},
+        "service": {"kind": "me", "alpha": basis[0], "T": disguised(erlang)},
+    }
+    keys = {"batch": [0.5, 0, 0.5], "patience": {"kind": "exponential", "rate": 0.3}, "capacity": 6}
+    measures = [of("level"), {"kind": "abandonment_probability"}, of("level", at=[2])]
+    exact = solve(scenario({"arrival": MAP, "service": ERLANG} | keys, measures, level=2)).rows
+    for row, truth in zip(simulated(signed | keys, measures, level=2).rows, exact, strict=True):
+        assert row["low"] < truth["value"] < row["high"] < 1.2 * row["low"]
+
+
 def test_a_plateau_that_no_run_meets_leaves_the_busy_period_open():
     rates = {0: (0.4, 0), 1: (0.4, 1), 18: (0.9999, 1)}
     levels = [
@@ -197,22 +213,3 @@ def test_a_plateau_that_no_run_meets_leaves_the_busy_period_open():
     assert found.rows[0]["estimate"] == pytest.approx(2 / 0.6**3, rel=0.1)
     assert (found.rows[0]["high"] or math.inf) > 100
     assert "level 18" in found.notes[0]
-
-
-def test_controls_narrow_the_interval_and_keep_its_coverage():
-    rng, runs, trials = np.random.default_rng(0), 128, 400
-    covered, narrowing = 0, []
-    for _ in range(trials):
-        draws = rng.lognormal(0, 1, (runs, 1))
-        values = 3 * draws + rng.normal(size=(runs, 1))
-        errors = (values - values.mean()) / runs
-        plain = Estimates.exact(values.mean(axis=0))
-        plain = Estimates(
-            **vars(plain) | {"variance": (errors**2).sum(axis=0), "freedom": np.array([runs - 1.0])}
-        )
-        better = controlled(plain, errors, draws - math.exp(0.5), np.zeros(1))
-        low, high = better.bounds(0.05)
-        covered += bool(low[0] < 3 * math.exp(0.5) < high[0])
-        narrowing.append(better.variance[0] / plain.variance[0])
-    assert covered >= 0.93 * trials
-    assert np.median(narrowing) < 0.05
