@@ -67,7 +67,7 @@ class FundamentalMatrices:
         equation, discrete = Equation(up, local, down), self._problem.discrete
         if self._passages is None or self._problem.shifted is not self._problem.plain:
             return _solve(shift(equation, discrete), "cyclic-reduction")
-        passages = [(rise, fall) for fall, rise in self._passages]
+        passages = [(rise, fall, rising, falling) for fall, rise, falling, rising in self._passages]
         problem = Problem(equation, equation, 0.0, discrete)
         return FundamentalMatrices(descent(passages), self.method, self.iterations, problem, passages)
 

@@ -1,5 +1,6 @@
 """Methods that censor every other level, and so converge quadratically."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,13 +11,15 @@ LINEAR_STEPS = 20
 """The steps after which a reduction may be converging only linearly."""
 DOUBLE_ROOT = 1e-7
 """About the square root of rounding: as near as a double root can be found."""
-WEAK_COUPLING = 5e-3
-"""Once ‖fall‖ ‖rise‖ is below this, a substitution gains two digits, at a quarter of a reduction's cost."""
-MOST_SUBSTITUTIONS = 8
+WEAK_COUPLING = 0.02
+"""Once ‖fall‖ ‖rise‖ is below this, a substitution gains over a digit, at a quarter of a reduction's cost."""
+MOST_SUBSTITUTIONS = 12
 """At that pace they reach rounding."""
 
-Passages = list[tuple[Stack, Stack]]
-"""For k = 0, 1, ...: the passage over 2^k levels, down before up (*fall*) and up before down (*rise*)."""
+Passage = tuple[Stack, Stack, Any, Any]
+"""The passage over 2^k levels, down before up (*fall*) and up before down (*rise*), and their norms."""
+Passages = list[Passage]
+"""For k = 0, 1, ..."""
 
 
 class Iterate(NamedTuple):
@@ -38,8 +41,10 @@ def cyclic_reduction(equation: Equation) -> Iterate:
     for iteration in range(1, MAX_DOUBLINGS + 1):
         stay = inverse(middle)
         fall, rise = times(stay, down), times(stay, up)
-        passages.append((fall, rise))
-        if _everywhere(_norm(fall) * _norm(rise) <= WEAK_COUPLING):
+        falling, rising = _norm(fall), _norm(rise)
+        passages.append((fall, rise, falling, rising))
+        if _everywhere(falling * rising <= WEAK_COUPLING):
+            del stay, middle, down, up  # to use their memory again is quicker than to ask for more
             return Iterate(descent(passages), iteration, True, passages)
         from_above = times(up, fall)
         if iteration > LINEAR_STEPS:
@@ -48,30 +53,34 @@ def cyclic_reduction(equation: Equation) -> Iterate:
             if change <= EPS or previous <= change < DOUBLE_ROOT:
                 break
         middle -= from_above
-        middle -= times(down, rise)
+        middle -= times(down, rise, from_above)
         down, up = times(down, fall), times(up, rise)
     return Iterate(_unwound(passages[:-1], passages[-1][0]), len(passages))
 
 
 def descent(passages: Passages) -> Stack:
     """G, if the last `passages` are weakly coupled. Its power X solves X = fall + rise X² with those."""
-    fall, rise = passages[-1]
-    times, size, X = _product_for(fall), _norm(fall), fall
-    contraction = 2 * size * _norm(rise)
-    change = size
+    *earlier, (fall, rise, falling, rising) = passages
+    # An error in X reaches G through all the earlier rises.
+    climb = math.prod([one[3] for one in earlier])
+    reach, rounding = 2 * falling * rising * climb, EPS * (passages[0][2] + climb * falling)
+    times, X, change = _product_for(fall), fall, falling
     for _ in range(MOST_SUBSTITUTIONS):
-        if _everywhere(contraction * change <= EPS * size):
+        if _everywhere(reach * change <= rounding):
             break
-        X, previous = fall + times(rise, times(X, X)), X
-        change = _norm(X - previous)
-    return _unwound(passages[:-1], X)
+        square = times(X, X)
+        X, previous = times(rise, square), X
+        X += fall
+        change = _norm(np.subtract(X, previous, square))
+    return _unwound(earlier, X)
 
 
 def _unwound(passages: Passages, power: Stack) -> Stack:
     """G from the `power` that follows these passages: G^(2^k) = fall + rise G^(2^(k + 1))."""
     times = _product_for(power)
-    for fall, rise in reversed(passages):
-        power = fall + times(rise, power)
+    for fall, rise, _, _ in reversed(passages):
+        power = times(rise, power)
+        power += fall
     return power
 
 

@@ -17,6 +17,7 @@ class Problem(NamedTuple):
     plain: Equation
     shifted: Equation
     offset: Stack | float
+    """It broadcasts to the shape of G."""
     discrete: bool
     doubt: float = 0.0
     """The relative error of the shift, as far as it changes G."""
@@ -55,5 +56,5 @@ def _shift_one(equation: Equation, discrete: bool) -> Problem:
             local, up = local + column.dot(row.dot(down)), up - column.dot(row.dot(up))
         else:  # G right = right: the root moves to 0, and G loses this part
             local, down = local + up.dot(column).dot(row), down - down.dot(column).dot(row)
-            offset = offset + column.dot(row)
+            offset = row if right is one else offset + column * row
     return Problem(equation, Equation(down, local, up), offset, discrete, doubt)
