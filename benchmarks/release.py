@@ -1,5 +1,6 @@
 """The time to a verdict, against that of release 0.1.0, which is installed from this clone's history."""
 
+import compileall
 import subprocess
 import sys
 import tempfile
@@ -11,6 +12,7 @@ from .harness import Row, Timing, alternate
 
 RELEASE = "7661884"
 CLONE = Path(__file__).parents[1]
+PACKAGES = ("scenarios", "analytic", "simulate", "compare", "reports", "cli")
 SAME_VERSIONS = ("numba", "numpy", "scipy")
 
 
@@ -41,6 +43,8 @@ def row(work: str, ours: Timing, theirs: Timing, target: float) -> Row:
 def run(peer_python: str) -> list[Row]:
     """This takes minutes, and needs two free cores."""
     python, catalogue = install_release(Path(peer_python).parents[2] / "release")
+    for package in PACKAGES:  # as pip does for the release
+        compileall.compile_dir(CLONE / package, quiet=1)
     commands = QBDLAB, (python, *QBDLAB[1:])
     first = alternate(*(lambda command=command: timing(command, "mm1") for command in commands), rounds=3)
     with tempfile.TemporaryDirectory() as ours, tempfile.TemporaryDirectory() as theirs:

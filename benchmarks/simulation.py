@@ -102,7 +102,8 @@ def ratio_row(
     return Row(work, result, f"{target:g} times" if target else "", ratio >= target if target else None)
 
 
-def queue_rows(peer: Peer, kind: str, model: Queue, targets: tuple[float, float]) -> list[Row]:
+def queue_rows(peer: Peer, kind: str, model: Queue, targets: tuple[list[float], list[float]]) -> list[Row]:
+    """`targets` are for levels alone and with waits, each against the peers in turn."""
     levels, waits = Ours(model, LEVELS), Ours(model, LEVELS + WAITS)
     sides = {
         "SimPy": per_unit(
@@ -112,16 +113,16 @@ def queue_rows(peer: Peer, kind: str, model: Queue, targets: tuple[float, float]
             lambda: peer.timed("cimba_queue", kind=kind, customers=CIMBA_CUSTOMERS), 2 * CIMBA_CUSTOMERS
         ),
     }
-    goals = list(targets)
     if model is MM1:
         words = bits.seed_words(np.random.default_rng(0))
         bare_loop(words, 1)
         sides["a bare loop"] = per_unit(lambda: timed(lambda: bare_loop(words, STEPS)), STEPS)
-        goals.append(0.4)
     quick, slow, *others = alternate(levels, waits, *sides.values(), rounds=3)
     return [
         replace(ratio_row(f"{kind} at load 0.9, {what}", ours, theirs, name, goal), memory=side.memory)
-        for what, ours, side in (("levels", quick, levels), ("levels and waits", slow, waits))
+        for what, ours, side, goals in zip(
+            ("levels", "levels and waits"), (quick, slow), (levels, waits), targets, strict=True
+        )
         for name, theirs, goal in zip(sides, others, goals, strict=True)
     ]
 
@@ -153,14 +154,14 @@ def sampler_row(peer: Peer) -> Row:
     require(
         abs(ours.answer * (RAP(D0=D0, D1=D1).initial() @ D1).sum() - 1) < 0.01, "our mean interval is right"
     )
-    return ratio_row("RAP inter-event times, 3 phases", ours, theirs, "line-solver", 200, slack=0.05)
+    return ratio_row("RAP inter-event times, 3 phases", ours, theirs, "line-solver", 1000, slack=0.05)
 
 
 def memory_row() -> Row:
     scenario = Scenario(model=MM1, measures=LEVELS + WAITS)
     engine, experiment, rng = engine_for(scenario, "compiled"), LongRun(scenario), np.random.default_rng(0)
     short, long = (
-        peak_megabytes(lambda steps=steps: experiment.run(engine, range(1), steps // 18, None, rng))
+        peak_megabytes(lambda steps=steps: experiment.run(engine, range(8), steps // (8 * 18), None, rng))
         for steps in (STEPS // 100, STEPS)
     )
     result = f"{long / short:.2f} times that of a run 100 times shorter"
@@ -169,5 +170,6 @@ def memory_row() -> Row:
 
 def run(peer_python: str) -> list[Row]:
     with Peer(peer_python, "simulation") as peer:
-        queues = queue_rows(peer, "M/M/1", MM1, (700, 15)) + queue_rows(peer, "E2/H2/1", E2H2, (400, 8))
+        queues = queue_rows(peer, "M/M/1", MM1, ([900, 15, 0.7], [900, 15, 0.4]))
+        queues += queue_rows(peer, "E2/H2/1", E2H2, ([500, 8], [500, 8]))
         return [*queues, slot_row(peer), sampler_row(peer), memory_row()]

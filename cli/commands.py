@@ -5,6 +5,7 @@ stays quick, lets qbdlab's errors rise, and sets any other exit status by raisin
 """
 
 import functools
+import gc
 import os
 from collections.abc import Callable
 from typing import Annotated, Any
@@ -98,5 +99,7 @@ def main() -> None:
     """Run the command line, and end the process with the command's exit status."""
     # Apple's Accelerate cannot be held to one thread once it is loaded, as the other BLAS libraries are.
     os.environ["VECLIB_MAXIMUM_THREADS"] = "1"
+    # The imports make a million objects that live to the end. Searching them for garbage only takes time.
+    gc.set_threshold(50_000)
     enforce_interrupts()
     app(prog_name="qbdlab")
