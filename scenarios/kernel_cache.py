@@ -4,11 +4,11 @@ Both sides compile with numba, and this is the one package that both may import.
 Importing it loads numba, whose cache has no public hooks: hence the imports from `numba.core`.
 """
 
-import ast
 import gc
 import hashlib
 import inspect
 import pickle
+import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache, partial
@@ -24,6 +24,8 @@ from .compiling import marked
 _ROOT = Path(__file__).parents[1]
 _MARK = "_qbdlab"
 """Stands in the name of each cache file, and tells ours from other programs' in a shared folder."""
+_RELATIVE_IMPORT = re.compile(r"^ *from (\.+)([\w.]*) import (\([^)]*|.*)", re.MULTILINE)
+"""Parsing all the sources instead would add a fifth of a second to every start."""
 
 
 def compiled(function: Callable[..., Any], **options: Any) -> Any:
@@ -90,10 +92,9 @@ def _source_digest(module: Path) -> str:
 def _imported_files(module: Path) -> list[Path]:
     """The files that the relative imports in `module` name. Within qbdlab there are no other imports."""
     stems = []
-    for node in ast.walk(ast.parse(module.read_bytes())):
-        if isinstance(node, ast.ImportFrom) and node.level:
-            origin = module.parents[node.level - 1].joinpath(*(node.module or "").split("."))
-            stems += [origin, *(origin / alias.name for alias in node.names)]
+    for dots, name, members in _RELATIVE_IMPORT.findall(module.read_text("utf-8")):
+        origin = module.parents[len(dots) - 1].joinpath(*name.split("."))
+        stems += [origin, *(origin / member for member in re.findall(r"\w+", members))]
     candidates = (path for stem in stems for path in (stem.with_suffix(".py"), stem / "__init__.py"))
     return [path for path in candidates if path.is_file()]
 

@@ -8,7 +8,7 @@ from .engine import CompiledEngine, Engine
 from .lattice import LatticeEngine
 from .orbit_chain import OrbitChainEngine
 from .orbit_queue import OrbitQueueEngine
-from .tabulated import TabulatedEngine
+from .tables.engine import TabulatedEngine
 
 EngineChoice = str | Callable[..., Any]
 """The name of an engine, or a user's own SimPy model."""

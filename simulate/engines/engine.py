@@ -2,14 +2,14 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from ...scenarios import Array, QbdlabError, Serves, Start
 from ..kernels import Integers
-from .cohort import Cohort
+from .tables.cohort import Cohort
 from .trace import ANY, STEP, Hit, PathTooLongError, Stop, Trace
 
 BUFFER = 2**14
@@ -47,8 +47,8 @@ class Engine(ABC):
         `PathTooLongError`: dropping it would favour short paths.
         """
 
-    def cohort(self, starts: Sequence[Start], paths: int, longest: int, rng: np.random.Generator) -> Cohort:
-        """So many independent paths from each start. One of over `longest` steps raises as in `paths`."""
+    def cohort(self, start: Start, paths: int, longest: int, rng: np.random.Generator) -> Cohort:
+        """So many independent paths at time 0. One of over `longest` steps raises as in `paths`."""
         raise NotImplementedError
 
     @abstractmethod

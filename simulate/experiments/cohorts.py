@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ...scenarios import Model, Start
-from ..engines.cohort import Cohort
 from ..engines.engine import Engine
+from ..engines.tables.cohort import Cohort
 from ..engines.trace import BEGUN, Stop
 from ..observers.accruals import Accruals
 from ..observers.path_readers import PathReader
@@ -46,7 +46,7 @@ class Cohorts:
         """Observe one path for each entry of `stop`, and yield the steps of each cohort."""
         while len(stop.hits):
             paths = min(self._size, len(stop.hits))
-            cohort = self._engine.cohort([self._start], paths, longest, rng)
+            cohort = self._engine.cohort(self._start, paths, longest, rng)
             self._follow(cohort, stop, paths)
             yield (steps := max(cohort.steps, paths))
             stop = stop.after(paths)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...scenarios import Array
 from ..engines.engine import Engine
-from ..engines.tabulated import TabulatedEngine
+from ..engines.tables.engine import TabulatedEngine
 from ..observers import moments
 from ..observers.state_cells import CellTable
 from .replications import Replications
@@ -26,7 +26,7 @@ def crowd_cost(paths: Replications, engine: Engine, rng: np.random.Generator) ->
     of_the_state = all(reading.state_functions for reading in paths.readings)
     if not (isinstance(engine, TabulatedEngine) and at_fixed_times and of_the_state):
         return None, 0
-    times, scouts, widths = _times(paths), engine.cohort([paths.start], _SCOUTS, _ANY_LENGTH, rng), []
+    times, scouts, widths = _times(paths), engine.cohort(paths.start, _SCOUTS, _ANY_LENGTH, rng), []
     for _ in range(_LOOKS):
         scouts.advance_for(math.ceil(times[-1] / _LOOKS) if paths.model.discrete else times[-1] / _LOOKS)
         widths.append(np.ptp(scouts.paths["level"]) + 1)

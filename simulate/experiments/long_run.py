@@ -7,9 +7,10 @@ import numpy as np
 
 from ...scenarios import Array, Scenario, questions
 from ..engines.engine import Engine
+from ..engines.tables.engine import TabulatedEngine
 from ..engines.trace import Trace
 from ..kernels import Integers
-from ..observers.census import RUNS_ABREAST, Census
+from ..observers.census import RUNS_ABREAST, Census, takes_census
 from ..observers.series import BUSY_AGE, Series, SeriesSums, Summand
 from ..observers.state_cells import CellTable, constant_term, coordinate_term
 from ..observers.tallies import ARRIVALS, SERVED, Tallies
@@ -73,7 +74,7 @@ class LongRun(StationaryRatios):
         rng: np.random.Generator,
     ) -> Observations:
         """Observe the runs with these numbers, in segments of `length` steps."""
-        if engine.has_cohorts and not (regeneration or self.series):
+        if isinstance(engine, TabulatedEngine) and takes_census(engine) and not (regeneration or self.series):
             return self._run_abreast(engine, runs, length, rng)
         table, observed = self.cell_table(engine), []
         sampled = bool(regeneration) or any(one.denominator >= SERVED for one in self.ratios)
@@ -86,15 +87,15 @@ class LongRun(StationaryRatios):
         return Observations(*map(np.array, zip(*observed, strict=True)))
 
     def _run_abreast(
-        self, engine: Engine, runs: range, length: int, rng: np.random.Generator
+        self, engine: TabulatedEngine, runs: range, length: int, rng: np.random.Generator
     ) -> Observations:
         table, sums = self.cell_table(engine), []
         limits = self.wait_limits if any(one.denominator == SERVED for one in self.ratios) else None
         for first in range(0, len(runs), RUNS_ABREAST):
             numbers = rng.permutation(runs[first:][:RUNS_ABREAST])
-            cohort = engine.cohort([self.starts[number % len(self.starts)] for number in numbers], 1, 0, rng)
+            census = Census(engine, [self.starts[n % len(self.starts)] for n in numbers], table, limits, rng)
             first_segments = length - np.sort(rng.integers(length // 2 + 1, size=len(numbers)))
-            sums.append(Census(cohort, table, limits).observe(first_segments, WARM_UP + SEGMENTS, length))
+            sums.append(census.observe(first_segments, WARM_UP + SEGMENTS, length))
         counts, integrals = map(np.concatenate, zip(*sums, strict=True))
         return Observations(
             integrals + counts @ self.tally_factors(), counts[:, :, : SERVED + 1], counts[:, :, :0]

@@ -91,7 +91,7 @@ def jump_by(
     if not sampled:
         return cell, entry.mean_holding
     holding = exponential * entry.holding_scale
-    return cell, np.floor(holding) + 1 if jumps.discrete else holding
+    return cell, max(holding, jumps.discrete * (np.floor(holding) + 1))  # whole slots, without a branch
 
 
 @inline

@@ -16,7 +16,7 @@ from scipy.linalg import expm
 from ...scenarios import Array, InputError, NegativeIntensityError
 from . import Integers
 from .jit import inline, kernel, rarely, select
-from .quads import ZEROS, Quad, multiply_add, read, write
+from .quads import ZEROS, Quad, add_if_positive, multiply_add, read, write
 from .random_bits import Bits, uniform
 
 _SPAN = 0.25  # of h times the norm of C
@@ -44,7 +44,7 @@ class Flows(NamedTuple):
     """Shape (flows, digits, size, radix): the row sums of each rung."""
     scan_step: Array
     series: Array
-    """The terms (Ch)^k / k!."""
+    """The terms (Ch)^k / k!, flattened, so that the compiler knows where each entry is."""
     density: Array
     """Shape (flows, size, terms): each term times the rates of all jumps."""
     jumps: Array
@@ -93,7 +93,7 @@ def make_flows(flows: Sequence[tuple[Array, Sequence[Array]]], discrete: bool) -
         ladder,
         ladder.sum(axis=3).reshape(len(flows), -1, radix, size).swapaxes(2, 3).copy(),
         stacked(scan_steps)[:, 0].copy(),
-        series,
+        series.reshape(len(flows), -1),
         np.pad(density, ((0, 0), (0, 0), (0, -_TERMS % 4))).copy("C"),
         jump_matrices,
         intensity,
@@ -175,16 +175,21 @@ def _rungs_outlasted(flows: Flows, flow: int, digit: int, point: Array, target: 
 @inline
 def _product(flows: Flows, point: Array, columns: Array, flow: int, first: int) -> Quad:
     """The product of `point` with four of a flow's `columns`."""
-    total = ZEROS
-    for i in range(_size(flows)):
-        total = multiply_add(point[i], read(columns, (flow, i, first)), total)
-    return total
+    even = odd = ZEROS  # two sums, since each step of one must wait for the last
+    for i in range(0, _size(flows), 2):
+        even = multiply_add(point[i], read(columns, (flow, i, first)), even)
+        odd = multiply_add(point[i + 1], read(columns, (flow, i + 1, first)), odd)
+    return multiply_add(1.0, even, odd)
 
 
 @inline
-def negative(flows: Flows, flow: int, point: Array) -> bool:
-    """Whether some intensity at `point` is below 0, by more than rounding."""
-    intensities = _product(flows, point, flows.intensity, flow, 0)
+def _intensities(flows: Flows, flow: int, point: Array) -> Quad:
+    return _product(flows, point, flows.intensity, flow, 0)
+
+
+@inline
+def _negative(flows: Flows, flow: int, point: Array, intensities: Quad) -> bool:
+    """Whether one of the `intensities` at `point` is below 0, by more than rounding."""
     if not rarely((intensities[0] < 0) | (intensities[1] < 0) | (intensities[2] < 0)):
         return False
     for kind in range(3):
@@ -198,7 +203,7 @@ def negative(flows: Flows, flow: int, point: Array) -> bool:
 
 @kernel
 def _is_negative(flows: Flows, flow: int, point: Array) -> bool:
-    return negative(flows, flow, point)
+    return _negative(flows, flow, point, _intensities(flows, flow, point))
 
 
 @inline
@@ -214,41 +219,42 @@ def _apply(
 ) -> None:
     """point ← factor · point · matrix."""
     for j in range(0, _size(flows), 4):
-        total = ZEROS
-        for i in range(_size(flows)):
-            total = multiply_add(point[i], read(matrices, (flow, index, i, j)), total)
-        write(work, (j,), total)
+        write(work, (j,), _product(flows, point, matrices[np.uint64(flow)], index, j))
     _scale_into(flows, point, factor, work)
 
 
 @inline
 def _flow_within_span(flows: Flows, flow: int, point: Array, fraction: float, work: Array) -> None:
     """Put into `work` where `point` flows in this fraction of a span."""
-    for j in range(0, _size(flows), 4):
+    size = _size(flows)
+    for j in range(0, size, 4):
         total = ZEROS
-        for i in range(_size(flows)):
+        for i in range(size):
             entries = ZEROS
             for k in range(_TERMS - 1, -1, -1):
-                entries = multiply_add(fraction, entries, read(flows.series, (flow, k, i, j)))
+                entries = multiply_add(
+                    fraction, entries, read(flows.series, (flow, (k * size + i) * size + j))
+                )
             total = multiply_add(point[i], entries, total)
         write(work, (j,), total)
 
 
 @inline
-def _finish_span(flows: Flows, flow: int, point: Array, work: Array, bits: Bits) -> tuple[Bits, float]:
-    """Flow on to a jump that is known to come within one span, and return the fraction of the span."""
-    ceiling = 0.0  # of the density: the sum of the positive terms of its series
+def _finish_span(flows: Flows, flow: int, point: Array, work: Array, bits: Bits) -> tuple[Bits, float, Quad]:
+    """Flow on to a jump that is known to come within one span. Returns when, and the intensities then."""
+    positive_terms = ZEROS
     for k in range(0, _TERMS, 4):
-        a, b, c, d = _product(flows, point, flows.density, flow, k)
-        ceiling += (max(a, 0.0) + max(b, 0.0)) + (max(c, 0.0) + max(d, 0.0))
+        positive_terms = add_if_positive(_product(flows, point, flows.density, flow, k), positive_terms)
+    ceiling = (positive_terms[0] + positive_terms[1]) + (positive_terms[2] + positive_terms[3])
     while True:
         bits, fraction = uniform(bits)
         bits, height = uniform(bits)
         _flow_within_span(flows, flow, point, fraction, work)
-        density = _product(flows, work, flows.density, flow, 0)[0]
-        if not rarely(0 < density < height * ceiling):  # the caller finds a density that is not positive
+        intensities = _intensities(flows, flow, work)
+        density = intensities[0] + intensities[1]
+        if not rarely((density > 0) & (density < height * ceiling)):  # the caller finds a negative density
             _scale_into(flows, point, 1.0, work)
-            return bits, fraction
+            return bits, fraction, intensities
 
 
 @inline
@@ -282,17 +288,18 @@ def next_event(flows: Flows, flow: int, point: Array, work: Array, bits: Bits) -
         if radix > 2 or k:
             _apply(flows, flows.ladder, flow, radix * digit + k, point, 1.0, work)
             spans += k * length
-            if negative(flows, flow, point):
+            if _negative(flows, flow, point, _intensities(flows, flow, point)):
                 return bits, NEGATIVE, 0
         if digit < top or k < radix - 1:
             digit, length = digit - 1, length / radix
-    fraction = 1.0
-    if not flows.discrete:
-        bits, fraction = _finish_span(flows, flow, point, work, bits)
+    if flows.discrete:
+        fraction, intensities = 1.0, _intensities(flows, flow, point)
+    else:
+        bits, fraction, intensities = _finish_span(flows, flow, point, work, bits)
 
-    intensities, kind = _product(flows, point, flows.intensity, flow, 0), 0
+    kind = 0
     total = intensities[0] + intensities[1] * (flows.kinds > 1)
-    if total <= 0 or negative(flows, flow, point):
+    if total <= 0 or _negative(flows, flow, point, intensities):
         return bits, NEGATIVE, 0
     if flows.kinds > 1:
         bits, draw = uniform(bits)

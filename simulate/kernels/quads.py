@@ -11,7 +11,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 Quad = tuple[float, float, float, float]
-ZEROS = (0.0, 0.0, 0.0, 0.0)
+ZEROS = (-0.0, -0.0, -0.0, -0.0)
+"""Adding this zero changes no number at all, so the compiler may leave the addition out."""
 
 _QUAD = types.UniTuple(types.float64, 4)
 _VECTOR = ir.VectorType(ir.DoubleType(), 4)
@@ -69,9 +70,21 @@ def _multiply_add(_: Any, factor: Any, quad: Any, addend: Any) -> Any:
     return _QUAD(types.float64, _QUAD, _QUAD), generate
 
 
+@intrinsic
+def _add_if_positive(_: Any, quad: Any, addend: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        quad, addend = (_as_vector(builder, cgutils.unpack_tuple(builder, one)) for one in arguments)
+        positive = builder.select(builder.fcmp_ordered(">", quad, _VECTOR(None)), quad, _VECTOR(None))
+        return _as_quad(builder, builder.fadd(positive, addend))
+
+    return _QUAD(_QUAD, _QUAD), generate
+
+
 read: Any = _read
 """`read(array, index)` is the quad from that tuple of indices on, along the last axis."""
 write: Any = _write
 """`write(array, index, quad)` puts a quad there."""
 multiply_add: Any = _multiply_add
 """`multiply_add(factor, quad, addend)` is factor × quad + addend."""
+add_if_positive: Any = _add_if_positive
+"""`add_if_positive(quad, addend)` is max(quad, 0) + addend."""

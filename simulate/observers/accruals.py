@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...scenarios import Array, Model
-from ..engines.cohort import Cohort, Walk, next_jump, retire, take_jump
+from ..engines.tables.cohort import Cohort, Walk, next_jump, retire, take_jump
 from ..engines.trace import ADMITTED, ARRIVAL
 from ..kernels import Integers
 from ..kernels.jit import kernel, rarely

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...scenarios import Array
-from ..engines.cohort import Cohort
+from ..engines.tables.cohort import Cohort
 from ..engines.trace import ADMITTED, ARRIVAL, LOST, MARKED, STARTS_SHIFT, Trace
 from ..kernels import Integers
 from ..kernels.jit import inline, kernel

@@ -141,13 +141,17 @@ class CellTable:
         """One function, in the shape (cells, features)."""
         return self.matrix[[column]].toarray().reshape(self.cells, self.features)
 
+    def cells_of(self, levels: Integers, states: Integers) -> Integers:
+        """The cell of each of these states of a model of one dimension."""
+        bands = np.searchsorted(self.grid.cuts[0], levels, "right") - 1
+        return bands * self.grid.strides[0] + self.grid.phase_cell[states]
+
     def at_states(self, levels: Integers, states: Integers, features: Array | None = None) -> Any:
         """Each function at these states of a model of one dimension, as a sparse (states, functions).
 
         `features` may stand in for 1, the level and its square, with a row for each state.
         """
-        bands = np.searchsorted(self._cuts[0], levels, "right") - 1
-        cells = bands * self.grid.strides[0] + self.grid.phase_cell[states]
+        cells = self.cells_of(levels, states)
         if features is None:
             features = np.vander(levels.astype(float), self.features, increasing=True).astype(float)
         features = np.broadcast_to(features, (len(levels), self.features))

@@ -101,7 +101,7 @@ class Tallies:
 
 
 @inline
-def credit(features: Array, segment: int, cell: np.uint64, level: float, time: float) -> None:
+def _credit(features: Array, segment: int, cell: np.uint64, level: float, time: float) -> None:
     """Add some time at a level to the features of its cell."""
     features[segment, cell, 0] += time
     features[segment, cell, 1] += time * level
@@ -126,14 +126,14 @@ def _occupy(
             for record in range(first, end):
                 by_level[np.uint64(trace.level[0, record] - lowest)] += clock[record + one] - clock[record]
             for level in range(lowest, highest + 1):
-                credit(
+                _credit(
                     features, segment, np.uint64(band_offset(grid, 0, level)), level, by_level[level - lowest]
                 )
                 by_level[level - lowest] = 0.0
             continue
         for record in range(first, end):
             cell, held = cell_of(grid, trace, record), clock[record + one] - clock[record]
-            credit(features, segment, cell, trace.level[0, record], held)
+            _credit(features, segment, cell, trace.level[0, record], held)
             for m in range(1, len(grid.strides)):
                 features[segment, cell, m + 1] += held * trace.level[m, record]
 

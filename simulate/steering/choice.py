@@ -5,7 +5,7 @@ from typing import Any
 
 from ...scenarios import Feature, Model, Scenario, Start, questions
 from ..engines.engine import CompiledEngine
-from ..engines.tabulated import TabulatedEngine
+from ..engines.tables.engine import TabulatedEngine
 from ..experiments.mixing import rule_changes
 from ..experiments.preparation import steerable_engine
 from ..experiments.ratios import point_numbers

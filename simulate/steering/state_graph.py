@@ -13,7 +13,7 @@ from scipy.sparse import csgraph
 
 from ...scenarios import Array, Start
 from ..engines.particles import LEVEL, STATE, WEIGHT
-from ..engines.tabulated import TabulatedEngine
+from ..engines.tables.engine import TabulatedEngine
 from ..kernels import Booleans, Integers, sum_by
 
 

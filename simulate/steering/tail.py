@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from ...scenarios import Array, Model
-from ..engines.tabulated import TabulatedEngine
+from ..engines.tables.engine import TabulatedEngine
 from ..experiments.mixing import wells
 from ..kernels.elimination import AbsorbingChain
 from .state_graph import jump_chances, states_by_zone

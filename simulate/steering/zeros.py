@@ -6,7 +6,7 @@ import numpy as np
 
 from ...scenarios import Array, Scenario, Start, questions
 from ..engines.engine import CompiledEngine
-from ..engines.tabulated import TabulatedEngine
+from ..engines.tables.engine import TabulatedEngine
 from ..engines.trace import ADMITTED, ARRIVAL, LOST
 from ..experiments.mixing import long_run_starts
 from ..experiments.ratios import Ratio, StationaryRatios, point_numbers

@@ -67,7 +67,7 @@ def test_a_kernel_that_is_being_compiled_is_left_to_that_process(package, monkey
 
 def test_the_sources_of_a_real_kernel_reach_into_other_subfolders():
     root = Path(simulate.__file__).parent
-    sources = kernel_cache.sources_of(root / "engines" / "tabulated.py")
+    sources = kernel_cache.sources_of(root / "engines" / "tables" / "engine.py")
     assert root / "kernels" / "random_bits.py" in sources
     assert not any("experiments" in path.parts or "scenarios" in path.parts for path in sources)
 

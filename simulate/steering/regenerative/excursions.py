@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....scenarios import Array
-from ...engines.tabulated import Tables
+from ...engines.tables.engine import Tables
 from ...engines.trace import ADMITTED, STARTS_SHIFT
 from ...kernels import Booleans, Integers
 from ...kernels.jit import inline, kernel, rarely

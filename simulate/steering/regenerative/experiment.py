@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ....scenarios import Array, Scenario, questions
-from ...engines.tabulated import TabulatedEngine
+from ...engines.tables.engine import TabulatedEngine
 from ...experiments.mixing import long_run_starts
 from ...experiments.ratios import point_numbers
 from ...kernels import Booleans, Integers

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ....scenarios import Scenario, questions
-from ...engines.tabulated import TabulatedEngine
+from ...engines.tables.engine import TabulatedEngine
 from ...experiments.mixing import long_run_starts
 from ...experiments.ratios import StationaryRatios, point_numbers
 from ...observers.state_cells import breakpoints

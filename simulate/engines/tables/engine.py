@@ -6,24 +6,22 @@ have a row for each state, so they do not grow with a zone's length.
 
 from bisect import bisect_right
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ...scenarios import Array, Feature, Model, Serves, Start
-from ...scenarios.spec.features import BOTH_TIMES, MATRIX_QUEUES
-from ..kernels import Integers
-from ..kernels.jit import inline, kernel, rarely
-from ..kernels.jumps import Jumps, check_size, choose, jump, tabulate
-from ..kernels.moves import MOVE, Initial, Moves, follow
-from ..kernels.random_bits import Bits, Words, load, seed_words, store
-from ..kernels.rare_jumps import SteeredJumps, fork, set_apart
-from .cohort import Cohort
-from .crowd import CrowdRules
-from .engine import BUFFER, CompiledEngine, Fill, JumpTables
-from .particles import (
+from ....scenarios import Array, Feature, Model, Serves, Start
+from ....scenarios.spec.features import BOTH_TIMES, MATRIX_QUEUES
+from ...kernels import Integers
+from ...kernels.jit import inline, kernel, rarely
+from ...kernels.jumps import Jumps, check_size, choose, jump, tabulate
+from ...kernels.moves import MOVE, Initial, Moves, follow
+from ...kernels.random_bits import Bits, Words, load, seed_words, store
+from ...kernels.rare_jumps import SteeredJumps, fork, set_apart
+from ..engine import BUFFER, CompiledEngine, Fill, JumpTables
+from ..particles import (
     EVENT,
     FORK_BOOST,
     LEVEL,
@@ -34,8 +32,11 @@ from .particles import (
     schedule_memoryless,
     split_off,
 )
+from ..trace import BEGUN, STEP, Stop, Trace, count_record, has_room, initial_progress, write
+from .cohort import Cohort
+from .crowd import CrowdRules
 from .rules import Outcome, rules_of
-from .trace import BEGUN, STEP, Stop, Trace, count_record, has_room, initial_progress, write
+from .windows import Windows
 
 
 class Tables(NamedTuple):
@@ -85,9 +86,8 @@ class TabulatedEngine(CompiledEngine):
         bound = self.jumps, self.moves, self.initial[start], seed_words(rng), sampled
         return lambda stop, trace, _: _write_paths(*bound, stop, trace)
 
-    def cohort(self, starts: Sequence[Start], paths: int, longest: int, rng: np.random.Generator) -> Cohort:
-        initial = [self.initial[start] for start in starts]
-        return Cohort(self.jumps, self.moves, self._in_service, initial, paths, longest, rng)
+    def cohort(self, start: Start, paths: int, longest: int, rng: np.random.Generator) -> Cohort:
+        return Cohort(self.jumps, self.moves, self._in_service, self.initial[start], paths, longest, rng)
 
     def run(self, start: Start, steps: int, rng: np.random.Generator, sampled: bool) -> Iterator[Trace]:
         (trace, _), initial, words = self._one_path(steps), self.initial[start], seed_words(rng)
@@ -99,6 +99,10 @@ class TabulatedEngine(CompiledEngine):
             yield trace
             trace.level[0, 0], trace.state[0] = trace.level[0, last], trace.state[last]
             trace.event[0] = BEGUN
+
+    @cached_property
+    def windows(self) -> Windows:
+        return Windows(self.jumps, self.moves, self.states, self.rules.cuts)
 
     @cached_property
     def crowd_rules(self) -> CrowdRules:

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ..kernels import Integers
-from ..kernels.moves import Initial, Moves
+from ...kernels import Integers
+from ...kernels.moves import Initial, Moves
 
 # What one step of a crowd costs, in steps of single paths: at least, and for each jump out of each state.
 _STEP_COST, _JUMP_COST = 25_000, 20

@@ -4,18 +4,17 @@ Each step of a path must wait for the one before, and the processor idles meanwh
 can overlap. So a kernel goes round the paths that are under way, and moves each by one step.
 """
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...scenarios import Array
-from ..kernels import Integers
-from ..kernels.jit import inline, kernel, rarely
-from ..kernels.jumps import Jumps, jump_by
-from ..kernels.moves import Initial, Moves, follow_without_branch
-from ..kernels.streams import DRAWS, new_draws, redraw
-from .trace import ADMITTED, ANY, STARTS_SHIFT, Hit, PathTooLongError, Trace
+from ....scenarios import Array
+from ...kernels import Integers
+from ...kernels.jit import inline, kernel, rarely
+from ...kernels.jumps import Jumps, jump_by
+from ...kernels.moves import Initial, Moves, follow_without_branch
+from ...kernels.streams import DRAWS, new_draws, redraw
+from ..trace import ADMITTED, ANY, STARTS_SHIFT, Hit, PathTooLongError, Trace
 
 PATH = np.dtype(
     [
@@ -41,7 +40,7 @@ class Walk(NamedTuple):
 
 
 class Cohort:
-    """So many `paths` from each of `starts`. `in_service` is the number of customers served in each state.
+    """So many `paths` from a start. `in_service` is the number of customers served in each state.
 
     Moving the paths shuffles them. Each keeps its `number`.
     """
@@ -51,16 +50,15 @@ class Cohort:
         jumps: Jumps,
         moves: Moves,
         in_service: Integers,
-        starts: Sequence[Initial],
+        initial: Initial,
         paths: int,
         longest: int,
         rng: np.random.Generator,
     ) -> None:
         self.walk, self._in_service = Walk(jumps, moves, new_draws(rng), longest), in_service
-        self.paths = np.zeros(len(starts) * paths, PATH)
-        self.paths["number"] = np.arange(len(self.paths))
-        for start, own in zip(starts, self.paths.reshape(len(starts), paths), strict=True):
-            own["level"], own["first_cell"] = start.level, start.draw_states(paths, rng) << jumps.shift
+        self.paths = np.zeros(paths, PATH)
+        self.paths["number"], self.paths["level"] = np.arange(paths), initial.level
+        self.paths["first_cell"] = initial.draw_states(paths, rng) << jumps.shift
         self.steps = 0
         """Those of all paths together."""
 
@@ -88,13 +86,10 @@ class Cohort:
         """
         events = self.walk.moves.cells["event"]
         copies = self.paths.compress(events[self.paths["last_cell"]] & ADMITTED)
-        copies["left"], copies["clock"] = self.waiting(copies), 0.0
+        copies["left"] = copies["level"] - self._in_service[self._states(copies["first_cell"])]
+        copies["clock"] = 0.0
         self._advance(copies, events >> STARTS_SHIFT, ANY, True)
         return copies["clock"]
-
-    def waiting(self, paths: np.ndarray) -> Integers:
-        """The customers in line on each of `paths`."""
-        return paths["level"] - self._in_service[self._states(paths["first_cell"])]
 
     def now(self) -> Trace:
         """Where each path is, as a trace of one record for each."""

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...scenarios import Array, Banded, BlockModel, DeclinedError, Feature, Model, Queue, Start
-from .trace import ADMITTED, LOST, MARKED, STARTS_SHIFT
+from ....scenarios import Array, Banded, BlockModel, DeclinedError, Feature, Model, Queue, Start
+from ..trace import ADMITTED, LOST, MARKED, STARTS_SHIFT
 
 _MOST_OWN_LEVELS = 200_000
 
