@@ -36,6 +36,8 @@ WIDEST_SPREAD = 1e4
 """Of the rates, for such an answer. With rarer ones, a slow mode could hide below so high a floor."""
 CHEAP = 12
 """Before a step that multiplies the states by more, a shorter one shows the decay better."""
+HOPELESS = 5 * ROUGH_FLOOR
+"""If so much would lie beyond the last cut within reach, that step is not taken."""
 WORTH_LISTING = 30
 """The least gain in accuracy for which the states are listed once more."""
 KEPT = 6
@@ -175,7 +177,9 @@ class Search:
         gain = self._configurations(subject, cut.grown(reach), truncated) / len(
             truncated.graph.configurations
         )
-        if gain > CHEAP:
+        # With patience or many servers a tail falls ever faster, so its present decay says too little.
+        steady = not self.queue.patience and 2 * self.queue.servers < min(cut.limits)
+        if gain > CHEAP and not (steady and tail and tail.after(reach) > HOPELESS):
             return cut.grown(np.sqrt(reach).clip(max=GROWTH[1]))
         if not may_be_rough or truncated.spread > WIDEST_SPREAD:
             raise self._too_many(subject, cut.grown(factors), truncated)
