@@ -1,5 +1,6 @@
 """How large a run each estimator would need, to bring each point's interval within a given width."""
 
+import itertools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ _LONG_RUN_AIM, _PATHS_AIM, _STEERED_AIM, _SURVEYED_AIM = 0.85, 0.92, 0.8, 0.7
 _LEAST_PART = 0.05
 """Of a deviation's variance, each of its two experiments may have at least this share."""
 _LOG_GROWTHS, _LOG_PRECISION = (-8.0, 56.0), 0.05
+_GUESSES = 4
 
 Key = tuple[str, int]
 """An experiment: "plain" or "steered", and its number."""
@@ -81,8 +83,18 @@ def steered_forecast(evidence: Evidence, widths: Array, look: int) -> Forecast:
 def _growth(grown: Callable[[Array], Estimates], aims: Array, alpha: float) -> Array:
     """For each point, how many times the observations it takes to bring its interval within its aim."""
     small, large = (np.full(len(aims), end) for end in _LOG_GROWTHS)
-    while large[0] - small[0] > _LOG_PRECISION:
-        middle = (small + large) / 2
-        low, high = grown(2**middle).bounds(alpha)
-        small, large = np.where(high - low <= aims, (small, middle), (middle, large))
+    (guess, widths), unsettled = np.zeros((2, len(aims))), np.ones(len(aims), bool)
+    for attempt in itertools.count():
+        low, high = grown(2**guess).take(unsettled).bounds(alpha)
+        widths[unsettled] = high - low
+        with np.errstate(all="ignore"):
+            narrow, excess = widths <= aims, np.log2(widths / aims)
+        small, large = np.where(unsettled & ~narrow, guess, small), np.where(unsettled & narrow, guess, large)
+        unsettled &= (large - small > _LOG_PRECISION) & ~(narrow & (excess > -_LOG_PRECISION / 2))
+        if not unsettled.any():
+            break
+        # Widths mostly fall with the square root of the size. Where they do not, bisection takes over.
+        guess = guess + 2 * excess + _LOG_PRECISION / 2
+        useful = (small < guess) & (guess < large) & (attempt < _GUESSES)
+        guess = np.where(useful, guess, (small + large) / 2)
     return np.where(large < _LOG_GROWTHS[1], 2**large, np.inf)
