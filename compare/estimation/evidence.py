@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...scenarios import Array, Scenario
+from ...simulate.experiments.preparation import speed_of
 from ...simulate.experiments.ratios import point_numbers
 from ...simulate.kernels import Booleans, Integers
 from ...simulate.steering.hidden_modes import HiddenMode
@@ -56,8 +57,15 @@ class Evidence:
         for point, audit in enumerate(inventory["audits"]):
             self.audits.record(np.array([point]), audit)
         self.plain = PlainRuns(scenario, pilot, self.audits, not settings.plain)
+        plain_speed = 0 if settings.budget or scenario.budget else speed_of(scenario, settings.engine)
         self.steered = [
-            SteeredRuns(one["name"], np.array(one["points"]), one["speed"], one["handicap"])
+            SteeredRuns(
+                one["name"],
+                np.array(one["points"]),
+                one["speed"],
+                one["handicap"],
+                max(plain_speed / one["speed"], 1),
+            )
             for one in inventory["experiments"]
         ]
         self.steering_handicaps = np.ones(self.count)

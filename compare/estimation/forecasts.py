@@ -75,8 +75,7 @@ def steered_forecast(evidence: Evidence, widths: Array, look: int) -> Forecast:
             sizes["steered", number] = size
             events[points] = size[points] + experiment.design["overhead"]
             seconds[points] = events[points] / experiment.speed
-            if not (evidence.settings.budget or evidence.scenario.budget):
-                events[points] *= experiment.weight
+            events[points] *= experiment.charge
     return Forecast(sizes, events, seconds)
 
 

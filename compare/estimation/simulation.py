@@ -87,6 +87,8 @@ class Simulation:
         self._common |= {"engine": settings.engine, "seed": settings.seed}
         self._compiled: dict[str, Any] = self._common | {"engine": "compiled"}
         self._events, self._seconds = 0, 0.0
+        self._surcharge = 0.0
+        """What steered runs have taken of the budget beyond their events."""
         self._rounds = self._all_rounds()
         self._pending = next(self._rounds)
 
@@ -172,7 +174,7 @@ class Simulation:
         return self._sizing(1)
 
     def _sizing(self, look: int) -> Sizing:
-        return Sizing(self._evidence, look, self.budget - self._events, self._speed)
+        return Sizing(self._evidence, look, self.budget - self._events - self._surcharge, self._speed)
 
     def _pilot(self, patience: int) -> Pilot:
         budget = self.budget - self._events
@@ -214,7 +216,9 @@ class Simulation:
             if kind == "plain":
                 self._evidence.plain.record(number, look, of_one)
             else:
-                self._evidence.steered[number].record(look, of_one)
+                steered = self._evidence.steered[number]
+                steered.record(look, of_one)
+                self._surcharge += (steered.charge - 1) * sum(chunk["events"] for chunk in of_one)
 
     def _plain_chunks(self, number: int, look: int, size: int) -> list[Task]:
         """The split depends on the size alone, so results do not depend on the number of workers."""

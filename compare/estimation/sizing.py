@@ -214,7 +214,8 @@ class Sizing:
     def _within_budget(self, wanted: dict[Key, float]) -> dict[Key, int]:
         """Cheap experiments get all they want of the events that are left, and the rest get equal parts."""
         plain, left, granted = self.evidence.plain, _SPENDABLE * self._events, {}
-        costs = {key: plain.experiments[key[1]].cost if key[0] == "plain" else 1.0 for key in wanted}
+        costs = {("plain", number): one.cost for number, one in plain.experiments.items()}
+        costs |= {("steered", number): one.charge for number, one in enumerate(self.evidence.steered)}
         queue = sorted(wanted, key=lambda key: wanted[key] * costs[key])
         for place, key in enumerate(queue):
             kind, number = key
@@ -224,7 +225,7 @@ class Sizing:
                 least, looked = least // 2 if number == LONG_RUN else 1, experiment.look > 0
             else:
                 steered = self.evidence.steered[number]
-                overhead, looked = (steered.design or {})["overhead"], steered.look > 0
+                overhead, looked = (steered.design or {})["overhead"] * steered.charge, steered.look > 0
             size = int(min(wanted[key], (left / (len(queue) - place) - overhead) / costs[key]))
             if size >= least and (size > latest or not looked):
                 granted[key] = size

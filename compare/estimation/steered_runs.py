@@ -12,10 +12,6 @@ from .tasks import Result
 LARGEST = 1e100
 """The third cumulant of a larger estimate would overflow."""
 _PLANNED_FREEDOM = 63
-_DEAR_EVENT = 7.0
-"""An event of an ensemble takes as long as so many of a plain run on tables."""
-_ON_TABLES = 1e7
-"""Ensembles with fewer events a second spend their time in the engine, whose budget is smaller already."""
 
 
 @dataclass
@@ -27,6 +23,8 @@ class SteeredRuns:
     speed: float
     """Roughly its events a second."""
     handicap: float
+    charge: float
+    """What one of its events takes of the budget. That is over 1 for the default, which stands for a time."""
     surveyed: bool = False
     design: Design | None = None
     size: int = 0
@@ -69,11 +67,6 @@ class SteeredRuns:
         )
         self.size, self.look = sum(chunk["size"] for chunk in chunks), look
         self.runs += 1
-
-    @property
-    def weight(self) -> float:
-        """What one of its events takes of the default budget, which stands for a few minutes."""
-        return _DEAR_EVENT if self.handicap > 1 and self.speed > _ON_TABLES else 1.0
 
     def forecast(self, growth: np.ndarray) -> Estimates:
         """What so many times the size should give, before the allowance for a skewed sample."""
