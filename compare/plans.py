@@ -20,13 +20,13 @@ from .rows import point_of
 from .settings import Settings
 
 if TYPE_CHECKING:
-    from .estimation.simulation import Simulated
+    from .estimation.rounds import Simulated
 
 
 def simulating(scenario: Scenario, settings: Settings, cache: Cache | None) -> Plan[tuple["Simulated", bool]]:
     """The simulation side, and whether it came whole from the cache."""
     from .estimation.campaign.campaign import Campaign
-    from .estimation.simulation import Simulated
+    from .estimation.rounds import Simulated
 
     simulation = Campaign(scenario, settings)
     if cache and simulation.key and (stored := cache.get(simulation.key)):

@@ -27,7 +27,7 @@ from .plans import Comparison, simulating
 from .settings import RTOL, Settings
 
 if TYPE_CHECKING:
-    from .estimation.simulation import Simulated
+    from .estimation.rounds import Simulated
 
 
 def validate(
@@ -155,7 +155,7 @@ def simulate(
     >>> row["low"] < 1 < row["high"]
     True
     """
-    from .estimation.simulation import Simulated
+    from .estimation.rounds import Simulated
 
     chosen, store = _settings(settings), _cache(cache)
     runner = Runner(jobs=jobs, scheduler=scheduler, cache=store)

@@ -8,29 +8,26 @@ Each of these *looks* spends its own share of alpha.
 import math
 from collections import defaultdict
 from collections.abc import Generator
-from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ...scenarios import Scenario
 from ...simulate.experiments.preparation import require_served, runs_abreast, speed_of
 from ...simulate.experiments.scope import on_tables
-from ..rows import ESTIMATOR_COLUMNS, POINT_COLUMNS, SIMULATION_COLUMNS, Row, rows_to_table
+from ..rows import ESTIMATOR_COLUMNS, SIMULATION_COLUMNS
 from ..settings import Settings
 from .evidence import ALPHA_SHARES, Evidence
 from .forecasts import Key
 from .pilot import Pilot
 from .plain_runs import PlainRuns
+from .rounds import InRounds, Rounds, Simulated
 from .shortfalls import causes, sentences
 from .sizing import Sizing
 from .steered_tasks import Inventory, SteeredChunk, SurveyTask
 from .surveys import WantedSurvey, wanted_rehearsals, wanted_surveys
 from .tasks import LONG_RUN, RUNS, Chunk, Result, Task, run_steps
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 # Seconds are nominal: events over an engine's fixed speed.
 _BUDGET_SECONDS = 200
@@ -40,36 +37,9 @@ _CHUNK_SECONDS, _STEERED_CHUNK_SECONDS = 0.5, 2
 _MOST_CHUNKS = 256
 _REHEARSAL_SHARE = 16
 
-Rounds = Generator[list[Task], list[Result], None]
 
-
-@dataclass(frozen=True)
-class Simulated:
-    """The simulation side of one or more scenarios.
-
-    Attributes:
-        rows: One for each point, with its estimate and its intervals.
-        events: All that were simulated, pilots and surveys included.
-        seconds: The workers' time.
-        notes: Why intervals are wider than their tolerance, if they are.
-    """
-
-    rows: list[Row]
-    events: int
-    seconds: float
-    notes: list[str]
-
-    @property
-    def table(self) -> "pd.DataFrame":
-        """The rows as a DataFrame."""
-        return rows_to_table(self.rows, (*POINT_COLUMNS, *SIMULATION_COLUMNS, *ESTIMATOR_COLUMNS))
-
-
-class Simulation:
-    """A simulation as rounds of tasks: call `tasks`, run them anywhere, and `absorb` the results.
-
-    Its measures are means, in their classic spelling, and about one class. A `Campaign` takes any.
-    """
+class Simulation(InRounds):
+    """Its measures are means, in their classic spelling, and about one class. A `Campaign` takes any."""
 
     _evidence: Evidence
 
@@ -86,32 +56,9 @@ class Simulation:
         self._common: dict[str, Any] = {"scenario": scenario, "content": scenario.content_hash()}
         self._common |= {"engine": settings.engine, "seed": settings.seed}
         self._compiled: dict[str, Any] = self._common | {"engine": "compiled"}
-        self._events, self._seconds = 0, 0.0
         self._surcharge = 0.0
         """What steered runs have taken of the budget beyond their events."""
-        self._rounds = self._all_rounds()
-        self._pending = next(self._rounds)
-
-    def tasks(self) -> list[Task]:
-        """The tasks of the next round. There are none when the simulation is over."""
-        return self._pending
-
-    def absorb(self, results: list[Result]) -> None:
-        """Take the results of the last round, in the order of its tasks."""
-        for task, result in zip(self._pending, results, strict=True):
-            self._seconds += result["seconds"]
-            # The budget of a SimPy model is of its own events. Its audit runs on the compiled engine.
-            self._events += result["events"] * (task.engine == self.settings.engine)
-        try:
-            self._pending = self._rounds.send(results)
-        except StopIteration:
-            self._pending = []
-
-    def run(self) -> Simulated:
-        """Run every task here and now."""
-        while tasks := self.tasks():
-            self.absorb([task() for task in tasks])
-        return self.result()
+        super().__init__(self._all_rounds())
 
     def result(self) -> Simulated:
         """The rows and notes, once the simulation is over."""

@@ -24,7 +24,7 @@ from .results import ScenarioOutcome, SolverOutcome, Status, rank, worst
 from .verdicts import judge
 
 if TYPE_CHECKING:
-    from ..estimation.simulation import Simulated
+    from ..estimation.rounds import Simulated
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,6 @@ rounds. Every point has the same share of alpha, and a derived point divides its
 
 import math
 from collections import defaultdict
-from collections.abc import Generator
 from dataclasses import dataclass, fields, replace
 from itertools import islice, product
 from typing import Any, NamedTuple
@@ -19,9 +18,10 @@ from ....simulate.experiments.preparation import require_served
 from ...rows import ESTIMATOR_COLUMNS, SIMULATION_COLUMNS, Row
 from ...settings import Settings
 from ..fluid.simulation import FluidSimulation
+from ..rounds import InRounds, Rounds, Simulated
 from ..shortfalls import sentences
-from ..simulation import Simulated, Simulation
-from ..tasks import Result, Task, cache_key
+from ..simulation import Simulation
+from ..tasks import cache_key
 from .derived import Derived, Precision, Request
 from .quantiles import DerivedQuantile
 from .spelling import parts, respelled
@@ -50,8 +50,8 @@ class _Part(NamedTuple):
     settings: Settings
 
 
-class Campaign:
-    """The simulation side of a scenario, as rounds: call `tasks`, run them anywhere, and `absorb` them."""
+class Campaign(InRounds):
+    """The simulation side of a scenario."""
 
     def __init__(self, scenario: Scenario, settings: Settings) -> None:
         require_served(scenario, settings.engine)
@@ -70,9 +70,7 @@ class Campaign:
         self._rows: dict[str, list[Row]] = defaultdict(list)
         self._causes: dict[str, str] = {}
         """For each measure that was simulated and fell short, why."""
-        self._events, self._seconds = 0, 0.0
-        self._rounds = self._all_rounds()
-        self._pending = next(self._rounds)
+        super().__init__(self._all_rounds())
 
     @property
     def key(self) -> str | None:
@@ -89,23 +87,6 @@ class Campaign:
         )
         return cache_key(settings.engine, scenario.content_hash(), *choices, rules)
 
-    def tasks(self) -> list[Task]:
-        """The tasks of the next round. There are none when all is over."""
-        return self._pending
-
-    def absorb(self, results: list[Result]) -> None:
-        """Take the results of the last round, in the order of its tasks."""
-        try:
-            self._pending = self._rounds.send(results)
-        except StopIteration:
-            self._pending = []
-
-    def run(self) -> Simulated:
-        """Run every task here and now."""
-        while tasks := self.tasks():
-            self.absorb([task() for task in tasks])
-        return self.result()
-
     def result(self) -> Simulated:
         """The rows and notes, once all is over."""
         cells, causes = [], {}
@@ -118,7 +99,7 @@ class Campaign:
         rows = [point._asdict() | own for point, own in zip(self._points, cells, strict=True)]
         return Simulated(rows, self._events, self._seconds, sentences(causes))
 
-    def _all_rounds(self) -> Generator[list[Task], list[Result], None]:
+    def _all_rounds(self) -> Rounds:
         scenario = self.scenario
         if self._is_fluid:  # it reads every statistic off the same observations
             yield from self._side_by_side(
@@ -150,7 +131,7 @@ class Campaign:
                 one.obstacle = causes[-1] if causes and (number > 0 or math.isinf(one.high)) else None
             planned = []
 
-    def _side_by_side(self, planned: list[_Part], reserve: bool) -> Generator[list[Task], list[Result], None]:
+    def _side_by_side(self, planned: list[_Part], reserve: bool) -> Rounds:
         """Run the parts. They share a stated budget, or with `reserve` half of it."""
         budget, simulations = self.settings.budget or self.scenario.budget, []
         share = budget and max((budget - self._events) // (len(planned) * (1 + reserve) or 1), 1)
@@ -166,10 +147,8 @@ class Campaign:
                 if own := one.tasks():
                     one.absorb(list(islice(results, len(own))))
         for one in simulations:
-            found = one.result()
-            self._events, self._seconds = self._events + found.events, self._seconds + found.seconds
             self._causes |= one.causes
-            for row in found.rows:
+            for row in one.result().rows:
                 self._rows[row["measure"]].append({key: row[key] for key in _COLUMNS})
 
     def _sharing(self, measures: list[BaseMeasure]) -> Settings:

@@ -2,7 +2,6 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Generator
 from dataclasses import dataclass, field
 from functools import reduce
 from itertools import product
@@ -16,8 +15,8 @@ from ....simulate.kernels.memo import remembered
 from ...rows import ESTIMATOR_COLUMNS, SIMULATION_COLUMNS
 from ...settings import Settings
 from ..evidence import ALPHA_SHARES, PLAIN
+from ..rounds import InRounds, Rounds, Simulated
 from ..shortfalls import sentences
-from ..simulation import Simulated
 from ..tasks import Result, Task
 from .readings import Interval, Readings, Sums
 
@@ -88,7 +87,7 @@ class _Experiment:
         return [self.readings.interval(measure, x, sums, self.centre, alpha) for _, measure, x in self.points]
 
 
-class FluidSimulation:
+class FluidSimulation(InRounds):
     """As `Simulation`, for any measures of a fluid queue."""
 
     def __init__(self, scenario: Scenario, settings: Settings) -> None:
@@ -102,22 +101,8 @@ class FluidSimulation:
                 if (start, time) not in self._experiments:
                     self._experiments[start, time] = _Experiment(_readings(scenario, (start, time)))
                 self._experiments[start, time].points.append((next(numbers), measure, x))
-        self._events, self._seconds, self._round = 0, 0.0, 0
-        self._rounds = self._all_rounds()
-        self._pending = next(self._rounds)
-
-    def tasks(self) -> list[Task]:
-        """The tasks of the next round. There are none when the simulation is over."""
-        return self._pending
-
-    def absorb(self, results: list[Result]) -> None:
-        """Take the results of the last round, in the order of its tasks."""
-        self._events += sum(result["events"] for result in results)
-        self._seconds += sum(result["seconds"] for result in results)
-        try:
-            self._pending = self._rounds.send(results)
-        except StopIteration:
-            self._pending = []
+        self._round = 0
+        super().__init__(self._all_rounds())
 
     @property
     def causes(self) -> dict[str, str]:
@@ -153,7 +138,7 @@ class FluidSimulation:
         ]
         return Simulated(rows, self._events, self._seconds, sentences(self.causes))
 
-    def _all_rounds(self) -> Generator[list[Task], list[Result], None]:
+    def _all_rounds(self) -> Rounds:
         sizes = dict.fromkeys(self._experiments, _FIRST_CLUSTERS)
         while sizes:
             yield from self._run(sizes, look=0)
@@ -169,7 +154,7 @@ class FluidSimulation:
             if sizes := {place: size for place, size in wanted.items() if size}:
                 yield from self._run(sizes, look)
 
-    def _run(self, sizes: dict[Place, int], look: int) -> Generator[list[Task], list[Result], None]:
+    def _run(self, sizes: dict[Place, int], look: int) -> Rounds:
         self._round += 1
         common = {"scenario": self.scenario, "content": self.scenario.content_hash(), "engine": "compiled"}
         tasks: list[Any] = []

@@ -4,7 +4,7 @@ import pytest
 
 from qbdlab.analytic import Answer, Solution
 from qbdlab.compare import Settings, plans, stress, validate
-from qbdlab.compare.estimation.simulation import Simulated
+from qbdlab.compare.estimation.rounds import Simulated
 from qbdlab.compare.judging.distances import most_accurate, withhold_agreement
 from qbdlab.scenarios import LevelDistribution, MeanLevel
 
