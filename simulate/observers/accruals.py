@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...scenarios import Array, Model
-from ..engines.tables.cohort import Cohort, Walk, next_jump, retire, take_jump
+from ..engines.tables.cohort import Cohort, Walk, draws_of_round, next_jump, retire, take_jump
 from ..engines.trace import ADMITTED, ARRIVAL
 from ..kernels import Integers
 from ..kernels.jit import kernel, rarely
-from ..kernels.streams import DRAWS, redraw
+from ..kernels.streams import DRAWS
 from .state_cells import CellTable, Grid, Terms, band_offset
 
 _COEFFICIENTS = np.dtype([("constant", "f8"), ("linear", "f8"), ("quadratic", "f8"), ("lump_sums", "f8", 3)])
@@ -46,16 +46,15 @@ class Accruals:
 def _accrue(walk: Walk, paths: np.ndarray, grid: Grid, coefficients: np.ndarray, totals: Array) -> int:
     steps = 0
     for first in range(0, len(paths), DRAWS):
-        group, rounds = paths[first : first + DRAWS], 0
+        group, rounds, draws = paths[first : first + DRAWS], 0, 0
         moving = len(group)
         while moving and rounds < walk.longest:
-            redraw(walk.draws, moving, True)
-            turn = 0
+            draws, turn = draws_of_round(walk, draws, moving, True), 0
             while turn < moving:
                 path = group[np.uint64(turn)]
                 number, level, state = path.number, path.level, path.first_cell >> np.uint64(walk.jumps.shift)
                 state_cell = np.uint64(grid.phase_cell[state] + band_offset(grid, 0, level))
-                cell, held = next_jump(walk, path, np.uint64(turn), True)
+                cell, held = next_jump(walk, path, np.uint64(draws + turn), True)
                 if rarely(held > path.left):
                     held, event = path.left, 0
                     moving = retire(group, turn, moving)

@@ -122,6 +122,18 @@ class Cohort:
 
 
 @inline
+def draws_of_round(walk: Walk, unused: int, moving: int, timed: bool) -> int:
+    """Where the draws for one step of so many paths begin, if the first so many are `unused`.
+
+    They are taken from the end, so the result is also the number that stay unused.
+    """
+    if unused < moving:
+        unused = DRAWS // moving * moving
+        redraw(walk.draws, unused, timed)
+    return unused - moving
+
+
+@inline
 def next_jump(walk: Walk, path: Any, draw: np.uint64, timed: bool) -> tuple[np.uint64, float]:
     """The cell of a path's next jump and the time until it, from the draws with this number."""
     draws = walk.draws[0]
@@ -149,14 +161,13 @@ def retire(paths: np.ndarray, place: int, moving: int) -> int:
 def _advance_for(walk: Walk, paths: np.ndarray) -> int:
     steps = 0
     for first in range(0, len(paths), DRAWS):
-        group, rounds = paths[first : first + DRAWS], 0
+        group, rounds, draws = paths[first : first + DRAWS], 0, 0
         moving = len(group)
         while moving and rounds < walk.longest:
-            redraw(walk.draws, moving, True)
-            turn = 0
+            draws, turn = draws_of_round(walk, draws, moving, True), 0
             while turn < moving:
                 path = group[np.uint64(turn)]
-                cell, held = next_jump(walk, path, np.uint64(turn), True)
+                cell, held = next_jump(walk, path, np.uint64(draws + turn), True)
                 path.left -= held
                 if rarely(path.left < 0):
                     moving = retire(group, turn, moving)
@@ -174,17 +185,16 @@ def _advance_by(walk: Walk, paths: np.ndarray, counted: Array, level: int, timed
     """The jump in a cell counts `counted[cell]` times towards what is left, if it ends at `level`."""
     steps = 0
     for first in range(0, len(paths), DRAWS):
-        group, rounds = paths[first : first + DRAWS], 0
+        group, rounds, draws = paths[first : first + DRAWS], 0, 0
         moving = len(group)
         for place in range(len(group) - 1, -1, -1):
             if group[place].left <= 0:
                 moving = retire(group, place, moving)
         while moving and rounds < walk.longest:
-            redraw(walk.draws, moving, timed)
-            turn = 0
+            draws, turn = draws_of_round(walk, draws, moving, timed), 0
             while turn < moving:
                 path = group[np.uint64(turn)]
-                cell, held = next_jump(walk, path, np.uint64(turn), timed)
+                cell, held = next_jump(walk, path, np.uint64(draws + turn), timed)
                 path.clock += held
                 take_jump(walk, path, cell)
                 if level == ANY or rarely(path.level == level):
