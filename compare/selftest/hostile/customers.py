@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from ....scenarios import Exponential, Hyperexponential, Law, Poisson, Queue
+from ....scenarios import MAP, Exponential, Hyperexponential, Law, Poisson, Queue
 from .drawing import EFFECTS, Drawn, log_uniform
 
 _LOADS = 0.3, 0.7
@@ -53,6 +53,26 @@ def _two_classes(discipline: str) -> Callable[[float, _Rare], Keys]:
     return keys
 
 
+def _rare_class(load: float, rare: _Rare) -> Keys:
+    """The long jobs are a class of their own. In the tame model they are as rare, and short."""
+    long = Exponential(rate=1 / rare.length) if rare.chance else _UNIT
+    classes = [
+        {"name": "high", "arrival": Poisson(rate=load), "service": _UNIT},
+        {"name": "low", "arrival": Poisson(rate=load * (rare.chance or _RARITIES[0])), "service": long},
+    ]
+    return {"arrival": None, "service": None, "classes": classes, "discipline": "priority"}
+
+
+def _bursts_of_pairs(load: float, rare: _Rare) -> Keys:
+    """Now and then the arrivals come at twice the rate of service."""
+    keys = {"arrival": Poisson(rate=load / 2), "batch": [0, 1], "service": _UNIT}
+    if not rare.chance:
+        return keys
+    events = np.diag([load / 2, 1.0])
+    switches = np.array([[-rare.chance, rare.chance], [1 / rare.length, -1 / rare.length]])
+    return keys | {"arrival": MAP(D0=switches - events, D1=events)}
+
+
 _KEYS: list[Callable[[float, _Rare], Keys]] = [
     _large_batch,
     _two_classes("priority"),
@@ -66,12 +86,14 @@ _KEYS: list[Callable[[float, _Rare], Keys]] = [
     lambda load, rare: {"discipline": "lcfs"},
     lambda load, rare: {"discipline": "sharing"},
     lambda load, rare: {"discipline": "srpt"},
+    _rare_class,
+    _bursts_of_pairs,
 ]
 """What each changes in a single-server queue whose service is now and then very long."""
 
 
 def queue_with_keys(rng: Generator) -> Drawn:
-    """One of the `_KEYS`, with a rare long job, vacation or batch."""
+    """One of the `_KEYS`, with a rare long job, vacation, batch or burst."""
     load, chance, keys = rng.uniform(*_LOADS), log_uniform(rng, *_RARITIES), _KEYS[rng.integers(len(_KEYS))]
     length = math.sqrt(log_uniform(rng, *EFFECTS) / chance)
 
