@@ -17,6 +17,7 @@ _WORTHWHILE = 0.7
 _RUNS_A_CONTROL = 8
 _HIGHEST_LEVERAGE = 0.99
 _UNLIKELY = 1e-6
+"""Surprises whose means lie further from 0 than chance would put them so often are not trusted."""
 _LEAST_NOVELTY = 1e-6
 """A control that the earlier ones explain but for so small a part of its spread adds only rounding."""
 

@@ -27,9 +27,8 @@ _REACH = 0.47
 _LAST_SHARPENING, _MOST_SHARPENING = 4, 12
 """The last round is so many times more precise than the one that centres its grid. No round gains more
 than the second factor, since the noise of the one before hides what more would be needed."""
-
-
 _TIE = 0.01
+"""Only intervals narrower than this show that the distribution function equals p over a stretch."""
 _NEVER = 1e-12
 
 
@@ -89,8 +88,10 @@ class DerivedQuantile(Derived):
         if self._curve is None or math.isinf(self.high):
             return None
         grid, values = self._curve
-        between = values[(grid >= self.low) & (grid < self.high)]
-        flat = len(between) > 0 and np.ptp(between) == 0 and abs(between[0] - self.x) <= self._width < _TIE
+        # The interval may reach a little past the atoms at the two ends of the stretch.
+        near = (grid >= self.low) & (grid < self.high) & (np.abs(values - self.x) <= self._width)
+        flat = near.any() and np.ptp(values[near]) == 0 and self._width < _TIE
+        flat = flat and np.ptp(grid[near]) + self._whole >= (self.high - self.low) / 3
         if not flat:
             return None
         return (
@@ -142,6 +143,5 @@ class DerivedQuantile(Derived):
             least, most = 1 - most, 1 - least
         below = self._grid[np.logical_and.accumulate(most < self.x)]
         reached = self._grid[::-1][np.logical_and.accumulate(least[::-1] >= self.x)]
-        return float(below[-1] + self._whole) if len(below) else 0.0, float(reached[-1]) if len(
-            reached
-        ) else math.inf
+        low = float(below[-1] + self._whole) if len(below) else 0.0
+        return low, float(reached[-1]) if len(reached) else math.inf

@@ -67,9 +67,8 @@ def advance(
 
         if system.hits > 0:
             system.hits -= is_hit(stop.hit, system.watched_level, phase, event)
-        complete = (
-            system.now > stop.horizon[np.uint64(system.path)] and system.hits <= 0 and not system.awaited
-        )
+        past_horizon = system.now > stop.horizon[np.uint64(system.path)]
+        complete = past_horizon and system.hits <= 0 and not system.awaited
         if rarely(complete or system.now > stop.deadline):
             system.path += 1
             trace.bounds[system.path] = system.record
@@ -142,7 +141,7 @@ def _pass_time(system: System, until: float) -> None:
 
 @inline
 def _handle(system: System, event: int, owner: int) -> None:
-    if event >= ARRIVAL:
+    if event == ARRIVAL:
         arrive(system, owner)
     elif rarely(owner == NONE):
         _handle_own_timer(system, event)
@@ -152,6 +151,7 @@ def _handle(system: System, event: int, owner: int) -> None:
 
 @subroutine
 def _handle_own_timer(system: System, event: int) -> None:
+    """A timer that belongs to no customer and no source."""
     if event == END_OF_VACATION:
         end_vacation(system)
     elif event == RETRIAL:

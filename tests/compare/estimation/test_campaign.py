@@ -119,6 +119,13 @@ def test_a_quantile_on_a_step_of_the_distribution_spans_it_and_says_so():
     assert found.events <= settings.budget
 
 
+def test_a_quantile_between_two_atoms_of_a_time_says_so_too():
+    model = {"arrival": poisson(1), "service": {"kind": "empirical", "samples": [2, 3]}, "servers": "inf"}
+    found = simulated(model, [of("sojourn_time", "quantile", p=[0.5])], Settings(budget=10**7))
+    assert found.rows[0]["low"] <= 2 < 3 <= found.rows[0]["high"]
+    assert "may lie at either end" in found.notes[0]
+
+
 def test_events_at_one_instant_keep_their_order_through_rounding():
     """Three gaps of 0.1 end with a service of 0.3, so the departure makes room for that arrival."""
     model = {"arrival": FIXED | {"value": 0.1}, "service": FIXED | {"value": 0.3}, "capacity": 1}
