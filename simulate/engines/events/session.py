@@ -14,7 +14,7 @@ from .state.calendar import NODE, TIMER
 from .state.streams import STREAM, SURPRISES
 from .state.system import CUSTOMER, END_OF_LINE
 
-_LEAST_BLOCK, _LARGEST_BLOCK = 2**4, 2**14
+_LEAST_BLOCK, _LARGEST_BLOCK = 2**4, 2**13
 """The draws that are made ahead for one stream. Too many would not stay in the processor's cache."""
 _DRAWS_A_RECORD = 0.52
 """From one stream: a little more than a plain queue takes."""
