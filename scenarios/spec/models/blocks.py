@@ -85,8 +85,9 @@ class BlockModel(LevelModel):
 
     def _require_fit(self, index: int) -> None:
         """Refuse a block whose columns are not as many as the phases of a level that it leads to."""
-        entry = self.levels[index]
-        last = self.levels[index + 1].first - 1 if index + 1 < len(self.levels) else entry.first + 1
+        entry, following = self.levels[index], self.levels[index + 1 : index + 2]
+        # Of an entry that never ends, two levels stand for all.
+        last = following[0].first - 1 if following else entry.first + (self.top is None)
         blocks = entry.at(last)
         for key, block, move in (("down", blocks.get(-1), -1), ("up", blocks.get(1), 1)):
             targets = {level: self.phases(level) for level in (entry.first + move, last + move) if level >= 0}

@@ -292,3 +292,11 @@ def test_slow_rates_that_lost_their_digits_get_a_hint():
     slow = {"kind": "map", "D0": [[-0.0003, 0.0001], [1, -2]], "D1": [[0.0001, 0], [0, 1]]}
     assert "rounded" in refusal(queue(slow))
     assert "rounded" not in refusal(queue(slow | {"D0": [[-0.0009, 0.0001], [1, -2]]}))
+
+
+def test_the_highest_level_may_have_phases_of_its_own():
+    top = {"from": 1, "down": [[2], [4]], "local": [[-2, 0], [0, -4]]}
+    model = scenario(qbd({"from": 0, "local": -1, "up": [[0.5, 0.5]]}, top)).model
+    assert (model.top, model.phases(0), model.phases(1)) == (1, 1, 2)
+    endless = top | {"local": [[-3, 0], [0, -5]], "up": np.eye(2)}
+    assert "give level 1 an entry of its own" in refusal(qbd(model.levels[0], endless))
