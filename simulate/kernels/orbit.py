@@ -252,7 +252,8 @@ def _finish_span(flows: Flows, flow: int, point: Array, work: Array, bits: Bits)
         _flow_within_span(flows, flow, point, fraction, work)
         intensities = _intensities(flows, flow, work)
         density = intensities[0] + intensities[1]
-        if not rarely((density > 0) & (density < height * ceiling)):  # the caller finds a negative density
+        # Where the density touches 0, rounding may take it below. The caller finds one that truly is.
+        if not rarely((density > -_ROUNDING * ceiling) & (density < height * ceiling)):
             _scale_into(flows, point, 1.0, work)
             return bits, fraction, intensities
 

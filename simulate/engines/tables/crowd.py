@@ -37,10 +37,11 @@ class CrowdRules:
             row[: len(own)] = own
         self._rate = 1.0 if discrete else float(rates.sum(axis=1).max())
         chances = np.column_stack([rates, np.maximum(self._rate - rates.sum(axis=1), 0)]) / self._rate
-        # The rarest come first, since each is drawn from what the ones before have left. The last is to stay.
+        # The rarest come first, since each is drawn from what the ones before have left.
         self._jumps = np.argsort(chances, axis=1, kind="stable")
         self._chances = np.take_along_axis(chances, self._jumps, axis=1)
         self._stay = rates.shape[1]
+        """The number of the further jump by which a path stays where it is."""
 
     def cost(self, times: Sequence[float], occupied: float) -> float:
         """Roughly the steps of single paths that take as long as a crowd over so many `occupied` states."""

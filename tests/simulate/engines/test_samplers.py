@@ -111,3 +111,10 @@ def test_a_negative_intensity_shows_the_orbit_point(process):
 def test_a_phase_of_the_wrong_size_is_refused():
     with pytest.raises(InputError, match="3 numbers"):
         Sampler(bean_me(), phase=[1, 0])
+
+
+def test_a_density_that_touches_zero_is_not_taken_for_a_negative_one():
+    # The density is 2 (1 − cos t) exp(−t). These bits choose the first span, and then propose its very start.
+    sampler = Sampler(ME(alpha=[2, 0, -1], T=[[-1, 0, 0], [0, -1, 1], [0, -1, -1]]))
+    sampler._orbit._words[:] = 2**64 - 2**40, 0, 0, 0
+    assert 1e-8 < sampler.sample(1)[0] < sampler._orbit.flows.span[0]
