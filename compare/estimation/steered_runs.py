@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ...scenarios import Array
 from ...simulate.kernels import Booleans, Integers
 from ...simulate.steering.experiment import Design
 from .intervals import Estimates
@@ -12,6 +13,8 @@ from .tasks import Result
 LARGEST = 1e100
 """The third cumulant of a larger estimate would overflow."""
 _PLANNED_FREEDOM = 63
+_TELLING = 3.5
+"""In standard errors: a start whose replicates lie further from the others has not been forgotten."""
 
 
 @dataclass
@@ -50,13 +53,15 @@ class SteeredRuns:
         third = np.nan_to_num((gaps**3).sum(axis=0) / count**3)
         unseen = np.mean([chunk["max_unseen_effect"] for chunk in chunks], axis=0)
         unseen = np.nan_to_num(unseen) / len(chunks)
+        starts = np.concatenate([np.arange(len(chunk["values"])) % chunk["starts"] for chunk in chunks])
+        bias = np.max([chunk["max_bias"] for chunk in chunks], axis=0) + _trace_of_starts(gaps, starts)
         self._unsteered = replace(
             Estimates.exact(mean),
             variance=np.where(np.isfinite(variance), variance, np.inf),
             above=unseen,
             below=unseen,
             freedom=np.full(len(mean), float(_PLANNED_FREEDOM)),
-            bias=np.nan_to_num(np.max([chunk["max_bias"] for chunk in chunks], axis=0)),
+            bias=np.nan_to_num(bias),
         )
         self.estimates = replace(
             self._unsteered,
@@ -71,3 +76,17 @@ class SteeredRuns:
     def forecast(self, growth: np.ndarray) -> Estimates:
         """What so many times the size should give, before the allowance for a skewed sample."""
         return replace(self._unsteered.grown(growth), freedom=self._unsteered.freedom)
+
+
+def _trace_of_starts(gaps: Array, starts: Integers) -> Array:
+    """How far the mean of all replicates may be off since some start is not forgotten, or 0 if none shows.
+
+    `gaps` are the replicates less that mean. The truth may lie with that start or with the rest.
+    """
+    bias, spread = np.zeros(gaps.shape[1]), gaps.std(axis=0)
+    for start in range(starts.max() + 1 if starts.any() else 0):
+        own, rest = gaps[starts == start], gaps[starts != start]
+        apart = np.abs(own.mean(axis=0) - rest.mean(axis=0))
+        telling = apart > _TELLING * spread * np.sqrt(1 / len(own) + 1 / len(rest))
+        bias = np.maximum(bias, np.where(telling, apart * max(len(own), len(rest)) / len(gaps), 0.0))
+    return bias

@@ -29,6 +29,8 @@ class Sample(NamedTuple):
     size: int
     """The events that were asked for. The variance falls in proportion to it."""
     events: int
+    starts: int = 1
+    """The replicates begin from so many starts in turn. All should have forgotten them."""
 
     @classmethod
     def failed(cls, points: int, size: int, events: int) -> "Sample":

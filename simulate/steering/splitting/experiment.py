@@ -134,7 +134,8 @@ class SplittingExperiment(SteeredExperiment):
             others = ((part.sum(axis=0) - part) / (len(part) - 1) for part in sums)
             values = jackknife(whole, self.values(design, *others))
         values[:, whole == 0] = np.nan  # only reachability proves a zero
-        return Sample(values, np.zeros(len(whole)), _ROUNDING * np.abs(whole), size, found.events)
+        unseen, rounding = np.zeros(len(whole)), _ROUNDING * np.abs(whole)
+        return Sample(values, unseen, rounding, size, found.events, len(self.starts))
 
     def _audit(self, design: Design, found: Replicates) -> Audit:
         by_class = [part.mean(axis=0).swapaxes(0, 1) for part in (found.functions, found.counts)]

@@ -24,12 +24,16 @@ from .workspace import ENDED, Course
 
 _FIRST_STEPS = 64
 _TRIAL_REPLICATES = 3
+"""Each has a start of its own. Only those starts are used, since only they are known to be forgotten."""
 _BARRIERS = 4
 """In each stretch, so that the particles' clocks stay near one another."""
 
 
 class _Settling(SplittingExperiment):
-    """The course is a stretch of warm-up, in row 0, and then two stretches that are observed, in row 1."""
+    """The course is two stretches of warm-up, in row 0, and then two that are observed, in row 1.
+
+    A trial watches the second stretch. So it is only by the end of that one that all are known to come home.
+    """
 
     _engine: CompiledEngine
     _discrete: bool
@@ -40,7 +44,7 @@ class _Settling(SplittingExperiment):
         trace = next(self._engine.run(self.starts[0], _FIRST_STEPS, rng, False))
         design = {"stretch": float(trace.clock[_FIRST_STEPS])}
         if self._ending().get("stationary"):
-            design["steps"] = 3.0 * _FIRST_STEPS  # of the whole course
+            design["steps"] = 4.0 * _FIRST_STEPS  # of the whole course
         spent, doubt = 0, None
         while True:
             trial = self._course(design, stretches=1, home_barrier=_BARRIERS - 1)
@@ -66,10 +70,11 @@ class _Settling(SplittingExperiment):
         return self._course(design, stretches=2)
 
     def _course(self, design: Design, stretches: int, **changes: Any) -> Course:
-        steps = np.arange(1, (1 + stretches) * _BARRIERS + 1)
+        """So many `stretches` of warm-up, and as many that are observed."""
+        steps = np.arange(1, 2 * stretches * _BARRIERS + 1)
         barriers = design["stretch"] * steps / _BARRIERS
         barriers = np.ceil(barriers) if self._discrete else barriers
-        return course_of(barriers, steps > _BARRIERS, **self._ending(), **changes)
+        return course_of(barriers, steps > stretches * _BARRIERS, **self._ending(), **changes)
 
     @abstractmethod
     def _ending(self) -> dict[str, Any]:
@@ -82,7 +87,8 @@ class LongRunSplitting(_Settling):
     def __init__(self, scenario: Scenario, engine: CompiledEngine) -> None:
         self._ratios = ratios = StationaryRatios(scenario)
         self._engine, self._discrete, self._wells = engine, scenario.model.discrete, wells(scenario.model)
-        self.starts, self.points = long_run_starts(scenario), np.array(sorted(ratios.ratio_of))
+        starts = long_run_starts(scenario)
+        self.starts, self.points = starts[:_TRIAL_REPLICATES], np.array(sorted(ratios.ratio_of))
         self._asked = [ratios.ratio_of[point] for point in self.points]
         self._factors = ratios.tally_factors()[: WAITED + 1, self._asked]
         self._of_wait = ratios.tally_factors()[WAITED + 1 :, self._asked].any(axis=0)
@@ -92,7 +98,7 @@ class LongRunSplitting(_Settling):
                 times[grid] = np.array([np.inf if at is None else at for at in measure.ats])[:, None]
         self._deviation_times = times[self.points]
         self._of_deviation = ~np.isnan(self._deviation_times)
-        levels = np.array([np.atleast_1d(start.level) for start in self.starts])
+        levels = np.array([np.atleast_1d(start.level) for start in starts])
         columns = [ratio.terms for ratio in ratios.ratios]
         self.population = Population(scenario.model, engine, columns, levels, stationary=True)
 
