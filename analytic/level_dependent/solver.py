@@ -58,7 +58,7 @@ class LevelDependentSolver(Solver):
         if self._found is None or not self._found.beyond:
             return None
         cut, beyond = self._found.cut, self._found.beyond
-        return f"it cut the chain at level {cut:,}, above which lies at most {beyond:.0e}"
+        return f"cut the chain at level {cut:,}, above which lies at most {beyond:.0e}"
 
     def evaluate(self, measure: Measure) -> Answer:
         found = self._found = self._found or self._solve()

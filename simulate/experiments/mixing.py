@@ -22,11 +22,14 @@ from ...scenarios import (
     Scenario,
     Start,
 )
+from ...scenarios.spec.features import BOTH_TIMES, MATRIX_QUEUES
 
 _MOST_STARTS = 64
 _SAMPLED_LEVELS = 64
 _ZERO_RATE = 1e-13
 """An eigenvalue this small beside the largest rate is the zero of a generator, moved by rounding."""
+_SLOW_TO_FILL = range(500, 10**6 + 1)
+"""Capacities that an overloaded queue takes long to reach, but whose line still fits in memory."""
 _POISSON = ("poisson", "exponential")
 
 Fields = dict[str, Any]
@@ -90,7 +93,16 @@ def _queue_starts(queue: Queue, _: Any) -> list[Fields]:
     if queue.signed:  # a unit vector need not lie on the orbit
         return [{"level": 0}]
     spreads = {key: spread_phases(vector.phases) for key, vector in queue.start_vectors(0).items()}
-    return [{"level": 0} | dict(zip(spreads, vectors, strict=True)) for vectors in product(*spreads.values())]
+    level = {"level": queue.capacity if _fills_slowly(queue) else 0}
+    return [level | dict(zip(spreads, vectors, strict=True)) for vectors in product(*spreads.values())]
+
+
+def _fills_slowly(queue: Queue) -> bool:
+    """Whether the queue stays nearly full in the long run, and a run from empty would be spent on the way."""
+    if (queue.capacity or 0) not in _SLOW_TO_FILL or queue.features - BOTH_TIMES - MATRIX_QUEUES:
+        return False
+    gap, work = (law.moment(1, discrete=queue.discrete) for law in (queue.arrival, queue.service))
+    return work > queue.servers * gap
 
 
 def _queue_changes(queue: Queue) -> set[int]:

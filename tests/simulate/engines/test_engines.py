@@ -243,6 +243,8 @@ def test_a_census_follows_lines_that_outgrow_its_tables(discrete):
     model = queue({"level": 1}, discrete=discrete, rate=0.45, service=slow, capacity=3000, n_policy=2).model
     asked = scenario(model, {"level": 1}, LONG_RUN[1:] + OF_QUEUES[:3])
     experiment, rng = LongRun(asked), np.random.default_rng(0)
+    assert {start.level for start in experiment.starts} == {3000}  # or else it would take long to get there
+    experiment.starts = list(asked.starts)
     observed = experiment.run(engine_for(asked, "compiled"), range(60), 20_000, None, rng)
     found = RatioEstimator(experiment, observed, 20_000).influence(list(experiment.ratio_of.values()), 0)
     exact = [row["value"] for row in solve(asked).rows]
