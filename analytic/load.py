@@ -108,7 +108,10 @@ def require_stable(model: Model, subject: str = "the model") -> None:
     if model.top is None and not (found := drift_of(model)).stable:
         if Feature.PER_LEVEL in model.features and abs(found.load - 1) <= UNDECIDED:
             return  # it may have a tail like a power. A solver that finds no bound on the tail declines
-        raise UnstableModelError(f"{subject} is {found.describe()}, so it has no stationary distribution")
+        message = f"{subject} is {found.describe()}, so it has no stationary distribution"
+        if model.features & {Feature.BANDED, Feature.FLUID}:
+            message += f": its drift is {found.rise - found.fall:+.6g}"
+        raise UnstableModelError(message)
 
 
 def top_drifts(chain: Chain) -> list[Drift]:

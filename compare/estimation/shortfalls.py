@@ -11,13 +11,13 @@ from .sizing import Sizing
 from .steered_runs import LARGEST
 
 
-def causes(sizing: Sizing, budget: int) -> dict[str, str]:
-    """The cause for each measure that falls short, by its name."""
+def causes(sizing: Sizing, budget: int, share: float) -> dict[str, str]:
+    """The cause for each measure that falls short, by its name. The run had a `share` of the `budget`."""
     found = {}
     for measure, grid in sizing.evidence.measures:
         if len(points := grid[sizing.short[grid]]):
             worst = int(points[np.argmax(sizing.events_needed[points])])
-            found[measure.name] = _cause(sizing, worst, budget)
+            found[measure.name] = _cause(sizing, worst, budget, sizing.events_needed[worst] / share)
     return found
 
 
@@ -29,14 +29,14 @@ def sentences(causes: dict[str, str]) -> list[str]:
     return [f"{', '.join(names)}: {cause}" for cause, names in measures.items()]
 
 
-def _cause(sizing: Sizing, point: int, budget: int) -> str:
+def _cause(sizing: Sizing, point: int, budget: int, needed: float) -> str:
     evidence, of_budget = sizing.evidence, f"the budget of {budget:,} events"
-    intervals, needed = evidence.intervals(), sizing.events_needed[point]
+    intervals = evidence.intervals()
     if intervals.conflicting[point]:
         return "the plain and the steered runs contradict each other, so the interval spans both"
     if evidence.too_large[point]:
         return f"the value seems to be over {LARGEST:.0e}, and no interval is given for one so large"
-    if intervals.estimator[point] == PLAIN and (cause := _plain_cause(sizing, point, of_budget)):
+    if intervals.estimator[point] == PLAIN and (cause := _plain_cause(sizing, point, of_budget, needed)):
         return cause
     if sizing.near_zero[point]:
         least = f"it would take at least {needed:.0e} events" if np.isfinite(needed) else "no run can meet it"
@@ -49,13 +49,13 @@ def _cause(sizing: Sizing, point: int, budget: int) -> str:
     return f"four runs of growing size left {too_wide}; state a wider tolerance"
 
 
-def _plain_cause(sizing: Sizing, point: int, of_budget: str) -> str | None:
+def _plain_cause(sizing: Sizing, point: int, of_budget: str, needed: float) -> str | None:
     """What is wrong with the plain runs of a point, other than their noise."""
     evidence = sizing.evidence
     plain = evidence.plain
     numbers = [number for number, one in plain.experiments.items() if point in one.points]
     behind = [plain.experiments[number] for number in numbers]
-    remedy = _remedy(sizing, point)
+    remedy = _remedy(sizing, point, needed)
 
     for number in numbers:
         part, place = plain.audited(number), np.flatnonzero(plain.parts()[number][0] == point)[0]
@@ -77,8 +77,8 @@ def _plain_cause(sizing: Sizing, point: int, of_budget: str) -> str | None:
     return None
 
 
-def _remedy(sizing: Sizing, point: int) -> str:
-    settings, needed = sizing.evidence.settings, sizing.events_needed[point]
+def _remedy(sizing: Sizing, point: int, needed: float) -> str:
+    settings = sizing.evidence.settings
     more = f"raise the budget to about {needed:.0e}" if np.isfinite(needed) else "raise the budget"
     if remedy := sizing.evidence.audits.remedies.get(point):
         return remedy

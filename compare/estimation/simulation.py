@@ -39,11 +39,14 @@ _REHEARSAL_SHARE = 16
 
 
 class Simulation(InRounds):
-    """Its measures are means, in their classic spelling, and about one class. A `Campaign` takes any."""
+    """Its measures are means, in their classic spelling, and about one class. A `Campaign` takes any.
+
+    If its budget is a share of a `whole_budget`, its notes speak of that, which is what the user can raise.
+    """
 
     _evidence: Evidence
 
-    def __init__(self, scenario: Scenario, settings: Settings) -> None:
+    def __init__(self, scenario: Scenario, settings: Settings, whole_budget: int | None = None) -> None:
         require_served(scenario)
         self.scenario, self.settings = scenario, settings
         self._speed = speed_of(scenario, settings.engine)
@@ -53,6 +56,9 @@ class Simulation(InRounds):
         if settings.engine != "compiled":  # SimPy would take days over a budget meant for the kernels
             stated = min(stated, default)
         self.budget = int(settings.budget or stated)
+        self._whole_budget = (
+            max(whole_budget or 0, self.budget) if settings.engine == "compiled" else self.budget
+        )
         self._common: dict[str, Any] = {"scenario": scenario, "content": scenario.content_hash()}
         self._common |= {"engine": settings.engine, "seed": settings.seed}
         self._compiled: dict[str, Any] = self._common | {"engine": "compiled"}
@@ -80,7 +86,7 @@ class Simulation(InRounds):
     @cached_property
     def causes(self) -> dict[str, str]:
         """Why each measure falls short that does, by its name, once the simulation is over."""
-        return causes(self._sizing(1), self.budget)
+        return causes(self._sizing(1), self._whole_budget, self.budget / self._whole_budget)
 
     def _all_rounds(self) -> Rounds:
         steers = self.settings.engine == "compiled" and not self.settings.plain

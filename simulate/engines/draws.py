@@ -27,9 +27,9 @@ from ...scenarios import (
     Uniform,
     Weibull,
 )
+from ..kernels.flows import Flows, make_flows
 from ..kernels.jit import kernel
 from ..kernels.jumps import Jumps, jump, tabulate
-from ..kernels.orbit import Flows, make_flows
 from ..kernels.random_bits import Words, load, seed_words, store
 from ..kernels.variates import fill_erlang, fill_gamma, fill_normal
 from .samplers import Orbit

@@ -8,18 +8,10 @@ import numpy as np
 from ...scenarios import Array, BlockModel, Feature, QbdlabError, Serves, Start
 from ...scenarios.spec.features import BOTH_TIMES
 from ..kernels import Integers
+from ..kernels.flows import Flows, make_flows, padded, workspace
 from ..kernels.jit import kernel
 from ..kernels.memo import remembered
-from ..kernels.orbit import (
-    NEGATIVE,
-    Flows,
-    make_flows,
-    negative_intensity,
-    next_event,
-    padded,
-    scan,
-    workspace,
-)
+from ..kernels.orbit import NEGATIVE, negative_intensity, next_event, scan
 from ..kernels.random_bits import Bits, Words, seed_words
 from .engine import CompiledEngine, Fill
 from .particles import CLOCK, DUE, EVENT, FAILED, LEVEL, fire, new_particles, schedule, write_paths

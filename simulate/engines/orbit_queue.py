@@ -14,18 +14,9 @@ import numpy as np
 
 from ...scenarios import Array, Feature, QbdlabError, Queue, Serves, Start
 from ...scenarios.spec.features import BOTH_TIMES, MATRIX_QUEUES
+from ..kernels.flows import Flows, make_flows, padded, workspace
 from ..kernels.jit import kernel
-from ..kernels.orbit import (
-    NEGATIVE,
-    Flows,
-    make_flows,
-    negative_intensity,
-    next_event,
-    padded,
-    scan,
-    survive,
-    workspace,
-)
+from ..kernels.orbit import NEGATIVE, negative_intensity, next_event, scan, survive
 from ..kernels.random_bits import Bits, Words, seed_words
 from .engine import CompiledEngine, Fill
 from .particles import CLOCK, DUE, EVENT, FAILED, LEVEL, copy, fire, new_particles, schedule, write_paths

@@ -4,18 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...scenarios import Array, InputError, Law, PointProcess
+from ..kernels.flows import Flows, make_flows, padded, workspace
 from ..kernels.jit import kernel
 from ..kernels.memo import remembered
-from ..kernels.orbit import (
-    NEGATIVE,
-    Flows,
-    make_flows,
-    negative_intensity,
-    next_event,
-    padded,
-    scan,
-    workspace,
-)
+from ..kernels.orbit import NEGATIVE, negative_intensity, next_event, scan
 from ..kernels.random_bits import Words, load, seed_words, store
 from .engine import BUFFER
 

@@ -139,13 +139,13 @@ class Campaign(InRounds):
             part = self.scenario.model_copy(
                 update={"starts": starts, "measures": tuple(measures), "budget": share}
             )
-            kind = FluidSimulation if self._is_fluid else Simulation
-            simulations.append(kind(with_ceiling(part), replace(settings, budget=settings.budget and share)))
+            own = with_ceiling(part), replace(settings, budget=settings.budget and share)
+            simulations.append(FluidSimulation(*own) if self._is_fluid else Simulation(*own, budget))
         while tasks := [task for one in simulations for task in one.tasks()]:
             results = iter((yield tasks))
             for one in simulations:
-                if own := one.tasks():
-                    one.absorb(list(islice(results, len(own))))
+                if count := len(one.tasks()):
+                    one.absorb(list(islice(results, count)))
         for one in simulations:
             self._causes |= one.causes
             for row in one.result().rows:

@@ -9,9 +9,9 @@ from ....scenarios import Feature, Queue, Serves, Start
 from ....scenarios.spec.features import BOTH_TIMES, MATRIX_QUEUES
 from ...kernels.orbit import scan
 from ..draws import Script, require_sampler
-from ..engine import BUFFER, Engine, PathTooLongError
+from ..engine import BUFFER, Engine
 from ..samplers import process_flows
-from ..trace import Stop, Trace
+from ..trace import PathTooLongError, Stop, Trace
 from .building import Blueprint
 from .loop import DONE
 from .session import Session

@@ -10,8 +10,8 @@ import numpy as np
 
 from ....scenarios import Feature, Scenario, Start, questions
 from ...engines.choice import compiled_engine
-from ...engines.engine import CompiledEngine, PathTooLongError
-from ...engines.trace import BEGUN, STEP, Stop
+from ...engines.engine import CompiledEngine
+from ...engines.trace import BEGUN, STEP, PathTooLongError, Stop
 from ...experiments.mixing import long_run_starts, rule_changes, spread_phases
 from ...experiments.scope import SERIES_QUESTIONS
 from ...experiments.statistics import summands

@@ -114,7 +114,7 @@ def test_a_load_of_0_9999_keeps_eight_digits(solver):
 
 
 def test_a_drift_upward_is_reported():
-    with pytest.raises(UnstableModelError, match="unstable, with load"):
+    with pytest.raises(UnstableModelError, match=r"unstable, with load.*its drift is \+"):
         solve(Scenario(model=banded([(0, {-1: 2, 5: 1})]), measures=[MeanLevel(name="m")]))
 
 

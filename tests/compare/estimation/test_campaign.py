@@ -220,3 +220,9 @@ def test_a_plateau_that_no_run_meets_leaves_the_busy_period_open():
     assert found.rows[0]["estimate"] == pytest.approx(2 / 0.6**3, rel=0.1)
     assert (found.rows[0]["high"] or math.inf) > 100
     assert "level 18" in found.notes[0]
+
+
+def test_a_note_speaks_of_the_whole_budget_and_not_of_one_parts_share():
+    measures = [of("sojourn_time", "mean") | {"rtol": 1e-4}, of("level", "variance")]
+    found = simulated({"arrival": poisson(0.5), "service": FIXED}, measures, Settings(budget=4 * 10**6))
+    assert "the budget of 4,000,000 events" in found.notes[0]
