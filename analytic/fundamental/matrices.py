@@ -32,7 +32,8 @@ class FundamentalMatrices:
     iterations: int
     """How many it took."""
     _problem: Problem = field(repr=False)
-    _passages: Passages | None = field(repr=False)
+    _reversed_sojourn: Passages | None = field(repr=False)
+    """The passages of a reduction, from which `reversed` follows. Released programs may use this name."""
 
     @cached_property
     def U(self) -> Stack:
@@ -65,9 +66,9 @@ class FundamentalMatrices:
         """
         down, local, up = self._problem.plain
         equation, discrete = Equation(up, local, down), self._problem.discrete
-        if self._passages is None or self._problem.shifted is not self._problem.plain:
+        if self._reversed_sojourn is None or self._problem.shifted is not self._problem.plain:
             return _solve(shift(equation, discrete), "cyclic-reduction")
-        passages = [(rise, fall, rising, falling) for fall, rise, falling, rising in self._passages]
+        passages = [(rise, fall, rising, falling) for fall, rise, falling, rising in self._reversed_sojourn]
         problem = Problem(equation, equation, 0.0, discrete)
         return FundamentalMatrices(descent(passages), self.method, self.iterations, problem, passages)
 
