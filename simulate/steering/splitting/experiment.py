@@ -64,18 +64,19 @@ class SplittingExperiment(SteeredExperiment):
         """Each point's numerator and denominator, which are linear in these sums of shape (..., rows, k)."""
 
     def survey(self, most_events: int, rng: np.random.Generator) -> Survey:
-        return self.survey_design({}, most_events, rng)
+        return self.survey_from({}, *self.survey_run({}, most_events, rng), most_events, rng)
 
-    def survey_design(self, design: Design, most_events: int, rng: np.random.Generator) -> Survey:
-        """Survey the course of `design`."""
-        found, spent = self._survey_run(design, _SURVEY_PER_GROUP, most_events, rng)
+    def survey_from(
+        self, design: Design, found: Replicates | None, spent: int, most_events: int, rng: np.random.Generator
+    ) -> Survey:
+        """Complete a survey of the course of `design`, from what `survey_run` has `found` and `spent`."""
         if found is None:
             return Survey(None, None, [], spent)
         per_group, fewest = _SURVEY_PER_GROUP, FEWEST_PER_GROUP
         # With no rare jumps to fork, a group dies out unless one of its particles takes an unlikely step.
         if self.population.engine.jump_tables is None and self._is_thin(design, found):
-            crowded, events = self._survey_run(
-                design, _CROWDED, min(most_events - spent, _CROWDED_EVENTS), rng
+            crowded, events = self.survey_run(
+                design, min(most_events - spent, _CROWDED_EVENTS), rng, _CROWDED
             )
             spent += events
             if crowded:
@@ -87,8 +88,8 @@ class SplittingExperiment(SteeredExperiment):
         audits = [(np.arange(len(self.points)), self._audit(design, found))]
         return Survey(design | sizes, sample, audits, spent)
 
-    def _survey_run(
-        self, design: Design, per_group: int, most_events: int, rng: np.random.Generator
+    def survey_run(
+        self, design: Design, most_events: int, rng: np.random.Generator, per_group: int = _SURVEY_PER_GROUP
     ) -> tuple[Replicates | None, int]:
         """A few replicates, or more if they are cheap, and the events spent."""
         (fewer, more), run = (

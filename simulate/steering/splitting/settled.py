@@ -19,7 +19,7 @@ from ...observers.tallies import TIME, WAITED
 from ..experiment import Audit, Design, Survey
 from ..screening import Screening, screen_long_run
 from .experiment import FEWEST_PER_GROUP, Parts, SplittingExperiment, course_of
-from .population import Population
+from .population import Population, Replicates
 from .workspace import ENDED, Course
 
 _FIRST_STEPS = 64
@@ -47,21 +47,20 @@ class _Settling(SplittingExperiment):
             design["steps"] = 4.0 * _FIRST_STEPS  # of the whole course
         spent, doubt = 0, None
         while True:
-            trial = self._course(design, stretches=1, home_barrier=_BARRIERS - 1)
+            trial = self._course(design, stretches=1)
             arguments = _TRIAL_REPLICATES, FEWEST_PER_GROUP, 1, (most_events - spent) / 4
             found, events = self.population.run(trial, self.starts, *arguments, rng)
             spent += events
             if found is None:
                 break
             if (doubt := self.population.stragglers(found)) is None:
-                beyond = [
-                    level for level in self._wells if level and not self.population.reaches(found, level)
-                ]
-                if beyond:
-                    doubt = f"the well at level {beyond[0]}, which even splitting does not reach"
+                if doubt := self._unreached_well(found):
                     break
-                survey = self.survey_design(design, most_events - spent, rng)
-                return survey._replace(events=spent + survey.events)
+                # So small a trial can pass by luck, or before anything has reached the slow states.
+                found, events = self.survey_run(design, most_events - spent, rng)
+                spent += events
+                if found is None or (doubt := self.population.stragglers(found)) is None:
+                    return self.survey_from(design, found, spent, most_events, rng)
             design = {key: 2 * value for key, value in design.items()}
         audits = [(np.arange(len(self.points)), Audit.unbounded(len(self.points), doubt))] if doubt else []
         return Survey(None, None, audits, spent)
@@ -69,12 +68,17 @@ class _Settling(SplittingExperiment):
     def course(self, design: Design) -> Course:
         return self._course(design, stretches=2)
 
-    def _course(self, design: Design, stretches: int, **changes: Any) -> Course:
+    def _unreached_well(self, found: Replicates) -> str | None:
+        beyond = [level for level in self._wells if level and not self.population.reaches(found, level)]
+        return f"the well at level {beyond[0]}, which even splitting does not reach" if beyond else None
+
+    def _course(self, design: Design, stretches: int) -> Course:
         """So many `stretches` of warm-up, and as many that are observed."""
         steps = np.arange(1, 2 * stretches * _BARRIERS + 1)
         barriers = design["stretch"] * steps / _BARRIERS
         barriers = np.ceil(barriers) if self._discrete else barriers
-        return course_of(barriers, steps > stretches * _BARRIERS, **self._ending(), **changes)
+        warm_up = stretches * _BARRIERS
+        return course_of(barriers, steps > warm_up, home_barrier=warm_up - 1, **self._ending())
 
     @abstractmethod
     def _ending(self) -> dict[str, Any]:

@@ -137,3 +137,21 @@ def test_reachability_proves_the_zeros_and_no_others():
     proved = proved_zeros(scenario, steerable_engine(scenario))
     assert exact == [False, True, False, True]
     assert proved.tolist() == exact
+
+
+def test_splitting_does_not_settle_on_a_rare_plateau_though_its_trials_pass_by_luck(monkeypatch):
+    # The mean is 8.05, and 0.458 without the plateau.
+    steps = [(0, 0.0), (1, 1.0), (18, 0.314005)]
+    levels = [
+        {"from": first, "up": 0.314, "local": -0.314 - down} | ({"down": down} if down else {})
+        for first, down in steps
+    ]
+    model = {"kind": "qbd", "levels": levels}
+    splitting = steered_experiments(Scenario(model=model, measures=[MEAN | {"name": "mean"}]))[1]
+    stragglers = splitting.population.stragglers
+    monkeypatch.setattr(
+        splitting.population, "stragglers", lambda found: stragglers(found) if len(found.counts) > 3 else None
+    )
+    survey = splitting.survey(3 * 10**6, np.random.default_rng(0))
+    assert survey.design is None
+    assert all(np.isinf(audit.above).all() for _, audit in survey.audits)
