@@ -50,9 +50,8 @@ class Cohorts:
             self._follow(cohort, stop, paths)
             yield (steps := max(cohort.steps, paths))
             stop = stop.after(paths)
-            self._size = min(
-                _GROWTH * self._size, max(_STEPS_A_COHORT * paths // steps, _GROWTH), _MOST_PATHS
-            )
+            affordable = max(_STEPS_A_COHORT * paths // steps, _GROWTH)
+            self._size = min(_GROWTH * self._size, affordable, _MOST_PATHS)
 
     def _follow(self, cohort: Cohort, stop: Stop, paths: int) -> None:
         totals, previous = np.zeros((paths, self._first_accrual[-1])), 0.0

@@ -40,7 +40,7 @@ class Walk(NamedTuple):
 
 
 class Cohort:
-    """So many `paths` from a start. `in_service` is the number of customers served in each state.
+    """So many `paths` from a start. `in_service` counts the customers in service in each state.
 
     Moving the paths shuffles them. Each keeps its `number`.
     """
@@ -113,11 +113,8 @@ class Cohort:
         return cells.astype(np.int32) >> self.walk.jumps.shift
 
     def _records(self, levels: Integers, cells: np.ndarray) -> Trace:
-        clock, events, bounds = (
-            np.zeros(len(cells)),
-            np.zeros(len(cells), np.int32),
-            np.arange(len(cells) + 1),
-        )
+        paths = len(cells)
+        clock, events, bounds = np.zeros(paths), np.zeros(paths, np.int32), np.arange(paths + 1)
         return Trace(clock, levels[None].copy(), self._states(cells), events, bounds)
 
 

@@ -26,10 +26,10 @@ class Windows:
     ) -> None:
         numbers: dict[Hashable, int] = {}
         self._configuration_of = np.array([numbers.setdefault(own, len(numbers)) for _, own in states])
-        self._cuts, self.width = np.array(cuts), len(numbers)
+        self.width = len(numbers)
         """The places of one level."""
         self.longest_jump = int(np.abs(moves.cells["change"]).max(initial=1))
-        self._jumps, self._moves = jumps, moves
+        self._jumps, self._moves, self._cuts = jumps, moves, np.array(cuts)
         self._zone_of = np.array([zone for zone, _ in states])
 
     @cached_property
@@ -38,10 +38,8 @@ class Windows:
         moves, shift = self._moves.cells, self._jumps.shift
         cells = np.zeros(len(moves), _WINDOW_CELL)
         cells[list(CELL.names or ())] = self._jumps.cells
-        before, after = (
-            self._configuration_of.repeat(1 << shift),
-            self._configuration_of[moves["inside"] >> shift],
-        )
+        before = self._configuration_of.repeat(1 << shift)
+        after = self._configuration_of[moves["inside"] >> shift]
         cells["places"] = moves["change"].astype(np.int64) * self.width + after - before
         cells["admitted"], cells["lost"] = (moves["event"] & ADMITTED) != 0, (moves["event"] & LOST) != 0
         cells["starts"] = moves["event"] >> STARTS_SHIFT
