@@ -3,12 +3,12 @@
 from .banded import BandedQBDSolver, SkipFreeSolver, SlottedServersSolver
 from .discrete import ErlangizationSolver, GeneratingFunctionSolver, LevelRecursionSolver
 from .distributions import AbsorbingChainSolver
-from .enumeration import QueueTruncationSolver
 from .fluid import FluidDoublingSolver, FluidSpectralSolver, FluidTransformSolver
 from .formulas import ErlangASolver, InfiniteServersSolver, MG1FormulasSolver, ProductFormSolver
 from .general import CrommelinSolver, GeneralArrivalsSolver, GeneralServiceSolver
 from .level_dependent.solver import LevelDependentSolver
 from .multi import CorrectedMultiplicative, MatrixMultiplicative, MultiUniformization
+from .queue_truncation import QueueTruncationSolver
 from .queues import LevelReductionSolver, ReblockingSolver, WorkloadSolver
 from .solver import Solver
 from .stationary import CensoringSolver, ErlangLossSolver, MatrixGeometricSolver

@@ -19,7 +19,7 @@ ORDER = {
     "qbdlab.scenarios.spec": "features questions functions laws models starts measures serving",
     "qbdlab.analytic": "scope chain servers blocks phase_process load cost solver fundamental stationary "
     "skip_free transient discrete multi truncation distributions general banded fluid "
-    "level_dependent queues formulas|enumeration "
+    "level_dependent queues formulas|enumeration ages queue_truncation "
     "registry stability invariants input_rounding choice solving",
     "qbdlab.simulate": "kernels fluid engines observers experiments steering",
     "qbdlab.simulate.steering": "screening experiment state_graph tail zeros hidden_modes "

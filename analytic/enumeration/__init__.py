@@ -1,5 +1,5 @@
 """The truncation of a Markov queue with any features, whose states are listed by following its rules."""
 
-from .solver import QueueTruncationSolver
+from .solver import EnumerationSolver
 
-__all__ = ["QueueTruncationSolver"]
+__all__ = ["EnumerationSolver"]

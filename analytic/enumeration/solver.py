@@ -1,8 +1,8 @@
-"""The solver `truncation`, extended to Markov queues with batches, patience, classes and the like."""
+"""The measures of a Markov queue with batches, patience, classes and the like, from its listed states."""
 
 import math
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
@@ -18,12 +18,11 @@ from ...scenarios import (
     features,
     questions,
 )
-from ..cost import SHORT, Cost
 from ..distributions.observation import CutReachedError, Observed, Weights
 from ..distributions.statistics import statistic
 from ..distributions.variables import time_within
 from ..queues.arrivals import Arrivals
-from ..queues.loads import EXTENSIONS, is_extended, is_stable
+from ..queues.loads import EXTENSIONS, is_stable
 from ..queues.states import (
     STATE_QUESTIONS,
     CutSolver,
@@ -33,7 +32,6 @@ from ..queues.states import (
     tabulated,
 )
 from ..solver import Answer
-from ..truncation import TruncationSolver
 from ..truncation.evolution import through_time
 from ..truncation.long_run import deviations
 from ..truncation.matrices import ROUNDING, Sparse, diagonal
@@ -48,56 +46,26 @@ LONGEST = 20.0
 WORST_ERROR = 1e-3
 """Relative to the largest value, or to 1. A rougher answer would be little check on another solver's."""
 
-_MARKOV = Serves(
-    features.BOTH_TIMES | features.MATRIX_QUEUES | (EXTENSIONS - {Feature.SJF, Feature.SRPT}),
-    STATE_QUESTIONS
-    | questions.every_statistic_of(*questions.QUANTITIES.values())
-    | {questions.LEVEL_DEVIATION},
-)
 
-
-class QueueTruncationSolver(TruncationSolver):
-    """`truncation` for all models. Queues with further features have their states enumerated."""
-
-    serves = Serves(
-        TruncationSolver.serves.features | _MARKOV.features,
-        TruncationSolver.serves.questions | _MARKOV.questions,
-    )
-
-    def __init__(self, scenario: Scenario) -> None:
-        super().__init__(scenario)
-        self.trades_digits = is_extended(scenario.model)
-
-    def why_not(self, measure: Measure) -> str | None:
-        if is_extended(self.scenario.model):
-            return self._enumeration.declines(measure)
-        return TruncationSolver.serves.why_not(self.scenario.model, measure) or super().why_not(measure)
-
-    def cost(self, measure: Measure) -> Cost:
-        """An enumeration is slow, so a method that is made for the queue goes first."""
-        return Cost(SHORT) if is_extended(self.scenario.model) else super().cost(measure)
-
-    def evaluate(self, measure: Measure) -> Answer:
-        if not is_extended(self.scenario.model):
-            return super().evaluate(measure)
-        self._enumeration.allowance = min(self.allowance, LONGEST)
-        return self._enumeration.evaluate(measure)
-
-    @cached_property
-    def _enumeration(self) -> "_Enumeration":
-        return _Enumeration(self.scenario)
-
-
-class _Enumeration(CutSolver):
+class EnumerationSolver(CutSolver):
     """Each measure, on the states that a `Search` lists."""
 
     name = "truncation"
-    serves = _MARKOV
+    serves = Serves(
+        features.BOTH_TIMES | features.MATRIX_QUEUES | (EXTENSIONS - {Feature.SJF, Feature.SRPT}),
+        STATE_QUESTIONS
+        | questions.every_statistic_of(*questions.QUANTITIES.values())
+        | {questions.LEVEL_DEVIATION},
+    )
     floors = (1e-13, 1e-22, 1e-50, 1e-130, 1e-270)
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         self._search = Search(self.queue, scenario.starts, self.budget)
+
+    def evaluate(self, measure: Measure) -> Answer:
+        self.allowance = min(self.allowance, LONGEST)
+        return super().evaluate(measure)
 
     def why_not(self, measure: Measure) -> str | None:
         queue = self.queue

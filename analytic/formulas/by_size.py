@@ -12,8 +12,8 @@ import numpy as np
 
 from ...scenarios import Array, Law
 from ..fundamental.equation import EPS
+from ..general.panels import FINE, INSTANT, SMOOTH, Panels, edges_for, resolving, sides
 from ..solver import Answer
-from .panels import FINE, INSTANT, SMOOTH, Panels, edges_for, resolving, sides
 
 FARTHEST = 1e60
 """How many mean services the integrals reach. What lies beyond goes into the error."""

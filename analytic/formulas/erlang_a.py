@@ -18,6 +18,7 @@ from ...scenarios import Array, Feature, Law, Measure, Queue, Serves, questions
 from ..distributions.observation import Weights
 from ..distributions.statistics import Distribution, statistic
 from ..fundamental.equation import EPS
+from ..general.panels import INSTANT, Panels, atoms_of, edges_for, has_panels, resolving, sides
 from ..queues.states import (
     OF_CUSTOMER_TIMES,
     STATE_QUESTIONS,
@@ -27,7 +28,6 @@ from ..queues.states import (
     state_answer,
 )
 from ..solver import Answer
-from .panels import INSTANT, Panels, atoms_of, edges_for, has_panels, resolving, sides
 
 UNDERFLOWS = 750
 """A density whose logarithm lies so far below the peak is 0 in floats."""

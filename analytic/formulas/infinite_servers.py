@@ -14,6 +14,7 @@ from scipy.special import comb
 
 from ...scenarios import Array, ConvergenceError, DeclinedError, Feature, Law, Measure, Serves, questions
 from ..distributions.observation import Weights
+from ..general.panels import has_panels, sides
 from ..general.quadrature import integrable, is_integrable
 from ..phase_process import markov_classes
 from ..queues.arrivals import Arrivals
@@ -21,7 +22,6 @@ from ..queues.loads import arrival_rates
 from ..queues.states import OF_CUSTOMER_TIMES, STATE_QUESTIONS, QueueSolver, States, state_answer
 from ..solver import Answer
 from .own_service import ROUNDINGS, own_service_answer
-from .panels import has_panels, sides
 
 TOLERANCES = (3e-14, 1e-12)
 """Relative, for the value and for the rougher run that gives its error. Absolute ones are far lower."""

@@ -14,6 +14,7 @@ from ...scenarios import BMAP, Array, Feature, Law, Measure, Serves, questions
 from ..cost import SHORT
 from ..distributions.statistics import Distribution, statistic
 from ..fundamental.equation import EPS
+from ..general.panels import has_panels
 from ..queues.loads import arrival_rates, batch_chances, is_extended, is_stable
 from ..queues.states import QueueSolver
 from ..solver import Answer
@@ -31,7 +32,6 @@ from .moment_series import (
     unit,
     with_interruptions,
 )
-from .panels import has_panels
 
 ROUNDINGS = 128
 """Of the laws' moments and of the series, for each order."""

@@ -7,9 +7,9 @@ import numpy as np
 from ...scenarios import Array, Law, Measure, Queue, questions
 from ..distributions.statistics import Distribution, statistic
 from ..fundamental.equation import EPS
+from ..general.panels import atoms_of, sides
 from ..queues.loads import arrival_rates
 from ..solver import Answer
-from .panels import atoms_of, sides
 
 ROUNDINGS = 256
 """Of a law's moments and distribution function."""

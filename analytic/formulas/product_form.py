@@ -11,13 +11,13 @@ import numpy as np
 from ...scenarios import Array, Exponential, Feature, Measure, Poisson, Queue, Serves, questions
 from ..distributions.observation import Weights
 from ..fundamental.equation import EPS
+from ..general.panels import has_panels
 from ..level_dependent import level_dependent_distribution
 from ..queues.loads import arrival_rates, is_extended
 from ..queues.reblocking import Reblocked
 from ..queues.states import MEAN_SOJOURN, OF_CUSTOMER_TIMES, STATE_QUESTIONS, CutSolver, States, state_answer
 from ..solver import Answer
 from .own_service import own_service_answer
-from .panels import has_panels
 
 SECONDS_PER_LEVEL = 4e-4
 """Where the rates of a level are built on their own: below the number of servers, and in a population."""

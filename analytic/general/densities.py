@@ -61,7 +61,8 @@ class LognormalDensity(Density):
         self.mean, self.sigma = law.mean, law.sigma
 
     def _score(self, x: Array) -> Array:
-        return np.log(x / self.mean) / self.sigma + self.sigma / 2
+        with np.errstate(divide="ignore"):  # that of 0 is -inf
+            return np.log(x / self.mean) / self.sigma + self.sigma / 2
 
     def sides(self, x: Array) -> tuple[Array, Array]:
         return special.ndtr(self._score(x)), special.ndtr(-self._score(x))

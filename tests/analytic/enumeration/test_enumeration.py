@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from qbdlab.analytic import solve
-from qbdlab.analytic.enumeration.solver import _Enumeration
+from qbdlab.analytic.enumeration import EnumerationSolver
 from qbdlab.scenarios import (
     MAP,
     PH,
@@ -54,7 +54,7 @@ def test_the_rules_give_a_plain_queue_its_values(queue):
     starts = [{"name": "empty", "level": 0}, {"name": "three", "level": 3, "service_phase": [0.2, 0.8]}]
     measures = [one | {"name": str(number)} for number, one in enumerate(MEASURES)]
     scenario = Scenario(model=queue, starts=starts, measures=measures)
-    solver = _Enumeration(scenario)
+    solver = EnumerationSolver(scenario)
     found = [value for one in scenario.measures for value in solver.evaluate(one.as_classic()).values.flat]
     assert found == pytest.approx([row["value"] for row in solve(scenario).rows], rel=1e-8, abs=1e-10)
 
@@ -149,7 +149,7 @@ def test_a_class_may_be_drawn_when_service_begins(keys, monkeypatch):
         measures=[one | {"name": str(number), "class": "b"} for number, one in enumerate(asked)],
     )
     late = [row["value"] for row in solve(scenario, "truncation").rows]
-    monkeypatch.setattr(_Enumeration, "_draws_classes_late", lambda *_: False)
+    monkeypatch.setattr(EnumerationSolver, "_draws_classes_late", lambda *_: False)
     assert len(late) == 6
     assert late == pytest.approx([row["value"] for row in solve(scenario, "truncation").rows], rel=1e-9)
 
@@ -159,7 +159,7 @@ def test_with_little_time_the_answer_is_rough_and_says_so():
     scenario = Scenario(
         model=Queue(classes=classes(0.1, 0.1, 0.06), discipline="priority"), measures=[measure]
     )
-    solver = _Enumeration(scenario)
+    solver = EnumerationSolver(scenario)
     solver.allowance = 1.0
     value, error = (part.item() for part in solver.evaluate(scenario.measures[0].as_classic()))
     assert 1e-11 < abs(value - solve(scenario, "mg1-formulas").rows[0]["value"]) <= error < 1e-3
@@ -168,7 +168,7 @@ def test_with_little_time_the_answer_is_rough_and_says_so():
 def test_a_refusal_gives_the_number_of_states():
     queue = Queue(classes=classes(0.3, 0.3), batch=[0, 0, 0.9, 0.1], capacity=10**4)
     scenario = Scenario(model=queue, measures=[{"name": "m", "kind": "mean_level"}])
-    solver = _Enumeration(scenario)
+    solver = EnumerationSolver(scenario)
     solver.allowance = 0.3
     with pytest.raises(DeclinedError, match=r"about \d.\de\+\d+ states, and there is time to list"):
         solver.evaluate(scenario.measures[0])

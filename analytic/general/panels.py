@@ -8,7 +8,7 @@ from numpy.polynomial import legendre
 from scipy.linalg import expm
 
 from ...scenarios import Array, DeclinedError, Law, Renewal
-from ..general.quadrature import WithDensity, integrable, is_integrable
+from .quadrature import WithDensity, integrable, is_integrable
 
 FINE, COARSE = 20, 14
 """The points of a panel. Values come from the first, and their errors from the difference to the second."""
@@ -51,9 +51,13 @@ class Panels:
         part = half * legendre.legval((x - self.edges[panel]) / half - 1, legendre.legint(series, lbnd=-1))
         return float(totals[:panel].sum() + part), float(totals[panel + 1 :].sum() + (totals[panel] - part))
 
+    def last_coefficients(self, values: Array) -> Array:
+        """For each panel, the size of the function's highest Legendre terms: about what its nodes miss."""
+        return np.abs(values @ self._to_series[:, -2:]).max(axis=-1)
+
     def rough(self, values: Array) -> Array:
         """For each panel, whether its nodes fail to resolve the function."""
-        return np.abs(values @ self._to_series[:, -2:]).max(axis=1) > SMOOTH * np.abs(values).max(axis=1)
+        return self.last_coefficients(values) > SMOOTH * np.abs(values).max(axis=1)
 
 
 @cache
