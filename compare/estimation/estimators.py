@@ -7,6 +7,7 @@ import numpy as np
 
 from ...scenarios import Array
 from ...simulate.experiments.long_run import SEGMENTS, WARM_UP, LongRun, Observations
+from ...simulate.experiments.regeneration import Ending
 from ...simulate.observers.moments import COUNT, CUBES, GREATEST, LEAST, MEAN, SQUARES
 from ...simulate.observers.tallies import TIME
 from .controls import controlled
@@ -104,23 +105,26 @@ class RatioEstimator:
         return Influence(self.values[numbers], self._shares[:, :, numbers], unseen)
 
     def point_estimates(
-        self, durations: dict[int, float], rough_shares: Array, mixing_length: int
+        self, durations: dict[int, float], ending: Ending | None, mixing_length: int
     ) -> Estimates:
         """What the long run adds to each point of `experiment.ratio_of`, in that order.
 
         That is all of a stationary point. A deviation's paths, of mean length `durations[point]`, measure the
-        integral of 1{x} less its rough share, so the rest of π(x) is taken off here. To infinity, the paths
-        end at a regeneration, and what a stationary start would gather until then is taken off too: the
-        covariance of 1{x} with the age.
+        integral of 1{x} less its rough share, so the rest of π(x) is taken off here. Where the paths end
+        at a regeneration, what a stationary start would gather until then is taken off too: the covariance of
+        1{x} with the age.
         """
         experiment = self._experiment
         points = list(experiment.ratio_of)
         value, shares, unseen = self.influence(list(experiment.ratio_of.values()), mixing_length)
         share_of_time = value.copy()
         weights = np.array([-durations[point] if point in durations else 1.0 for point in points])
-        value = weights * (value - rough_shares[points])
+        rough_shares = dict(enumerate(ending.rough_shares if ending else ()))
+        value = weights * (value - [rough_shares.get(point, 0.0) for point in points])
         aged = [index for index, point in enumerate(points) if point in experiment.aged_ratio_of]
-        if experiment.mean_age is None:
+        if ending is None:
+            value[aged] = np.nan
+        if experiment.mean_age is None or not (ending and ending.regeneration):
             found = Influence(value, shares * weights, unseen * np.abs(weights))
             errors = found.shares[:, WARM_UP:].sum(axis=1)
             return controlled(found.estimates(), errors, self._surprises, found.unseen)

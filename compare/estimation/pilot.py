@@ -12,8 +12,9 @@ from ...simulate.engines.engine import LONGEST_PATH, Engine
 from ...simulate.experiments.crowds import crowd_cost
 from ...simulate.experiments.long_run import LongRun
 from ...simulate.experiments.preparation import engine_for, speed_of
-from ...simulate.experiments.regeneration import Regeneration, find_regeneration
+from ...simulate.experiments.regeneration import Ending, find_regeneration
 from ...simulate.experiments.replications import Replications
+from ...simulate.steering.bounds.horizons import horizons
 from .estimators import FEWEST_PATHS, RatioEstimator
 from .tasks import RUNS, Result, Task, long_run_of, long_run_result, replications_of, run_steps
 
@@ -40,22 +41,22 @@ class Pilot(Task):
 
     def _run(self) -> Result:
         engine, rng = engine_for(self.scenario, self.engine), self._stream(0)
-        long_run, regeneration, events = None, None, 0
+        long_run, ending, events = None, None, 0
         if long_run_of(self.scenario).ratio_of:
-            long_run, regeneration, events = self._pilot_long_run(engine, long_run_of(self.scenario), rng)
-        experiments = replications_of(self.scenario, regeneration)
+            long_run, ending, events = self._pilot_long_run(engine, long_run_of(self.scenario), rng)
+        experiments = replications_of(self.scenario, ending)
         allowance = min((self.budget - events) // (len(experiments) or 1), self.patience) // _SHARE_OF_BUDGET
         paths = [self._pilot_paths(engine, one, allowance, rng) for one in experiments]
         return {
             "long_run": long_run,
-            "regeneration": regeneration and asdict(regeneration),
+            "ending": ending and asdict(ending),
             "paths": paths,
             "events": events + sum(result["spent"] for result in paths),
         }
 
     def _pilot_long_run(
         self, engine: Engine, experiment: LongRun, rng: np.random.Generator
-    ) -> tuple[Result | None, Regeneration | None, int]:
+    ) -> tuple[Result | None, Ending | None, int]:
         """Lengthen segments until they are nearly independent, or a run of such segments is too dear."""
         longest = min(self.budget, self.patience) // run_steps(_SHARE_OF_BUDGET * _RUNS, 1)
         length, events, regeneration = min(_SHORTEST_SEGMENT, 2 * longest), 0, None
@@ -64,9 +65,7 @@ class Pilot(Task):
         while True:
             if experiment.aged_ratio_of:
                 scouting = min(run_steps(_RUNS // 4, length), _MOST_SCOUTING)
-                regeneration = find_regeneration(
-                    experiment.model, engine, experiment.starts[0], scouting, rng
-                )
+                regeneration = find_regeneration(self.scenario, engine, experiment.starts[0], scouting, rng)
                 events += scouting
             observed = experiment.run(engine, range(_RUNS), length, regeneration, rng)
             events += run_steps(_RUNS, length)
@@ -76,13 +75,17 @@ class Pilot(Task):
             if mixed or longer < max(2 * length, ratios.shortest_length()):
                 break
             length = longer
+        result = long_run_result(observed, length) | {"mixed": mixed}
+        if not (mixed and experiment.aged_ratio_of):
+            return result, None, events
+        shares = np.zeros(max(experiment.aged_ratio_of) + 1)
+        for point in experiment.aged_ratio_of:
+            shares[point] = ratios.values[experiment.ratio_of[point]]
+        ending = Ending(length * ratios.step_time, tuple(shares.tolist()), regeneration)
         if regeneration:
-            shares = np.zeros(max(experiment.aged_ratio_of) + 1)
-            for point in experiment.aged_ratio_of:
-                shares[point] = ratios.values[experiment.ratio_of[point]]
-            mixing_time = length * ratios.step_time
-            regeneration = replace(regeneration, mixing_time=mixing_time, rough_shares=tuple(shares.tolist()))
-        return long_run_result(observed, length) | {"mixed": mixed}, regeneration if mixed else None, events
+            return result, ending, events
+        times, scouting = horizons(self.scenario, length, ending.mixing_time, rng)
+        return result, replace(ending, horizons=times) if times else None, events + scouting
 
     def _pilot_paths(
         self, engine: Engine, experiment: Replications, allowance: int, rng: np.random.Generator

@@ -8,8 +8,9 @@ import numpy as np
 from ...scenarios import Array, Scenario, questions
 from ...simulate.experiments.long_run import Observations
 from ...simulate.experiments.ratios import point_numbers
-from ...simulate.experiments.regeneration import Regeneration
-from ...simulate.experiments.replications import PATH_LENGTH
+from ...simulate.experiments.regeneration import Ending
+from ...simulate.experiments.replications import PATH_LENGTH, TAPERED_MEAN
+from ...simulate.experiments.scope import on_tables
 from ...simulate.kernels import Booleans, Integers
 from ...simulate.observers import moments
 from .audits import Audits
@@ -45,14 +46,14 @@ class PlainRuns:
         self._scenario, self._audits, self._controlled = scenario, audits, controlled
         self._measures = list(zip(scenario.measures, point_numbers(scenario), strict=True))
         self.count = sum(grid.size for _, grid in self._measures)
-        found = pilot["regeneration"]
-        self.regeneration = found and Regeneration(**(found | {"rough_shares": tuple(found["rough_shares"])}))
+        self.ending: Ending | None = pilot["ending"] and Ending.from_data(pilot["ending"])
         self.mixing_length = 0
         """The steps after which the model has nearly forgotten its state."""
         self.experiments: dict[int, PlainExperiment] = {}
         self._parts: dict[int, tuple[Integers, Estimates]] | None = None
+        self._durations: dict[int, float] = {}
 
-        for number, paths in enumerate(replications_of(scenario, self.regeneration)):
+        for number, paths in enumerate(replications_of(scenario, self.ending)):
             result = pilot["paths"][number]
             self.experiments[number] = PlainExperiment(
                 paths.points,
@@ -87,7 +88,7 @@ class PlainRuns:
             return
         else:
             summary = reduce(moments.merge, (np.array(chunk["summary"]) for chunk in chunks))
-            paths = replications_of(self._scenario, self.regeneration)[number]
+            paths = replications_of(self._scenario, self.ending)[number]
             experiment.size = sum(chunk["size"] for chunk in chunks)
             per_step = paths.per_column("unseen_effect_per_step")
             unseen = paths.per_column("max_unseen_effect") + per_step * events / experiment.size
@@ -101,15 +102,16 @@ class PlainRuns:
     def parts(self) -> dict[int, tuple[Integers, Estimates]]:
         """What each experiment adds to which points. A deviation is the sum of two experiments' parts."""
         if self._parts is None:
-            self._parts, durations = {}, self._fixed_durations()
+            self._parts, self._durations = {}, self._fixed_durations()
             for number, experiment in self.experiments.items():  # the long run comes last
                 points, data = experiment.points, experiment.data
                 if isinstance(data, RatioEstimator):
-                    data = self._long_run_part(data, durations)
+                    data = data.point_estimates(self._durations, self.ending, self.mixing_length)
                 elif data is None:
                     data = Estimates.unknown(np.full(len(points), np.nan))
                 elif (points == PATH_LENGTH).any():
-                    durations |= dict.fromkeys(points.tolist(), float(data.value[points == PATH_LENGTH][0]))
+                    length = float(data.value[points == PATH_LENGTH][0])
+                    self._durations |= dict.fromkeys(points.tolist(), length)
                 self._parts[number] = points[points != PATH_LENGTH], data.take(points != PATH_LENGTH)
         return self._parts
 
@@ -117,6 +119,7 @@ class PlainRuns:
         """An experiment's part, as so many times its size would give it, with what that run would not see."""
         (points, part), (units, events) = self.parts()[number], self.extent(number)
         above, below = self._audits.effects(points, units * growth, events * growth)
+        above, below = (side * self._audit_scales(points) for side in (above, below))
         audited = self.needs_audit(number)
         if not np.isscalar(growth):  # a forecast, which expects the audits to come to find nothing
             part, audited = part.grown(growth), audited & ~self._audits.awaited[points]
@@ -149,22 +152,24 @@ class PlainRuns:
         return total, latest * (usable & np.isfinite(total.value))
 
     def _fixed_durations(self) -> dict[int, float]:
-        """For each point of a deviation, its time, or 0 until its paths say how long they last."""
-        return {
-            int(point): at or 0.0
-            for measure, grid in self._measures
-            if measure.question == questions.LEVEL_DEVIATION
-            for at, points in zip(measure.ats, grid.swapaxes(0, 1), strict=True)
-            for point in points.flat
-        }
+        """For each point of a deviation, the mean length of its paths, or 0 until they have shown it."""
+        durations = {}
+        for measure, grid in self._measures:
+            if measure.question == questions.LEVEL_DEVIATION:
+                for (start, place, _), point in np.ndenumerate(grid):
+                    at = measure.ats[place]
+                    durations[int(point)] = self._tapered_duration(start) if at is None else at
+        return durations
 
-    def _long_run_part(self, ratios: RatioEstimator, durations: dict[int, float]) -> Estimates:
-        shares = np.array(self.regeneration.rough_shares if self.regeneration else ())
-        part = ratios.point_estimates(
-            durations, np.pad(shares, (0, self.count - len(shares))), self.mixing_length
-        )
-        if not self.regeneration:
-            part.value[np.isin(self._long_run_points, list(long_run_of(self._scenario).aged_ratio_of))] = (
-                np.nan
-            )
-        return part
+    def _tapered_duration(self, start: int) -> float:
+        return TAPERED_MEAN * self.ending.horizons[start] if self.ending and self.ending.horizons else 0.0
+
+    def _audit_scales(self, points: Integers) -> Array:
+        """The audit of a queue does not know how long the paths of a deviation to infinity last.
+
+        So it is for one unit of time.
+        """
+        if self.ending is None or on_tables(self._scenario):
+            return np.ones(len(points))
+        endless, least = long_run_of(self._scenario).aged_ratio_of, self.ending.mixing_time
+        return np.array([max(self._durations[point], least) if point in endless else 1.0 for point in points])

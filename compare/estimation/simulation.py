@@ -178,7 +178,7 @@ class Simulation(InRounds):
         plain = self._evidence.plain
         experiment, units = plain.experiments[number], RUNS // self._abreast if number == LONG_RUN else size
         count = min(math.ceil(size * experiment.cost / (_CHUNK_SECONDS * self._speed)), units, _MOST_CHUNKS)
-        common = self._common | {"experiment": number, "look": look, "regeneration": plain.regeneration}
+        common = self._common | {"experiment": number, "look": look, "ending": plain.ending}
         if experiment.crowd_cost is not None and experiment.crowd_cost < size * experiment.cost:
             return [Chunk(**common, index=0, size=size, events=int(experiment.crowd_cost), crowded=True)]
         chunks: list[Task] = []

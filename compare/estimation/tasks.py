@@ -13,7 +13,7 @@ from ...simulate.experiments.crowds import run_crowd
 from ...simulate.experiments.long_run import SEGMENTS, WARM_UP, LongRun, Observations
 from ...simulate.experiments.preparation import engine_for, speed_of
 from ...simulate.experiments.readings import replications
-from ...simulate.experiments.regeneration import Regeneration
+from ...simulate.experiments.regeneration import Ending
 from ...simulate.experiments.replications import Replications
 from ...simulate.kernels.memo import remembered
 from ..digests import code_digest, digest
@@ -50,9 +50,9 @@ def long_run_of(scenario: Scenario) -> LongRun:
 
 
 @remembered
-def replications_of(scenario: Scenario, regeneration: Regeneration | None) -> list[Replications]:
+def replications_of(scenario: Scenario, ending: Ending | None) -> list[Replications]:
     """The scenario's experiments of paths."""
-    return replications(scenario, regeneration)
+    return replications(scenario, ending)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,21 +104,22 @@ class Chunk(Task):
     index: int
     size: int
     runs: range = range(0)
-    regeneration: Regeneration | None = None
+    ending: Ending | None = None
     streamed: bool = False
     crowded: bool = False
 
     def _identity(self) -> list[Any]:
         place = self.experiment, self.look, self.index, self.size, self.runs.start, self.runs.stop
-        return [*place, self.regeneration and asdict(self.regeneration), self.streamed, self.crowded]
+        return [*place, self.ending and asdict(self.ending), self.streamed, self.crowded]
 
     def _run(self) -> Result:
         engine = engine_for(self.scenario, self.engine)
         rng = self._stream(self.look, self.experiment + 1, self.index)
         if self.experiment == LONG_RUN:
-            observed = long_run_of(self.scenario).run(engine, self.runs, self.size, self.regeneration, rng)
+            regeneration = self.ending and self.ending.regeneration
+            observed = long_run_of(self.scenario).run(engine, self.runs, self.size, regeneration, rng)
             return long_run_result(observed, self.size)
-        experiment = replications_of(self.scenario, self.regeneration)[self.experiment]
+        experiment = replications_of(self.scenario, self.ending)[self.experiment]
         if self.crowded:
             summary, events = run_crowd(experiment, engine, self.size, rng)
         else:

@@ -22,7 +22,7 @@ def crowd_cost(paths: Replications, engine: Engine, rng: np.random.Generator) ->
 
     A few scouts show how far a crowd would spread. The cost is None if no crowd can serve these paths.
     """
-    at_fixed_times = not (paths.until.hits or paths.until.stages)
+    at_fixed_times = not (paths.until.hits or paths.until.is_random)
     of_the_state = all(reading.state_functions for reading in paths.readings)
     if not (isinstance(engine, TabulatedEngine) and at_fixed_times and of_the_state):
         return None, 0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...scenarios import DeclinedError, Feature, Queue, Scenario, Serves, Start, questions
+from ...scenarios import DeclinedError, Feature, Queue, Scenario, Serves, Start
 from ..engines.choice import (
     EngineChoice,
     check_name,
@@ -47,15 +47,6 @@ def require_served(scenario: Scenario, engine: EngineChoice = "compiled") -> Non
         for needed, answered in needs:
             if needed and (reason := Serves(questions=answered | DERIVED_QUESTIONS).why_not_measure(measure)):
                 raise DeclinedError(f"measure {measure.name!r}: the simulator {reason}")
-        if (
-            measure.question == questions.LEVEL_DEVIATION
-            and measure.ats == (None,)
-            and not is_steerable(model)
-        ):
-            raise DeclinedError(
-                f"measure {measure.name!r}: the simulator knows no state in which this queue starts afresh, "
-                "which a deviation to infinity needs; give it a time"
-            )
 
 
 def speed_of(scenario: Scenario, choice: EngineChoice) -> float:

@@ -28,7 +28,7 @@ from ..observers.series import SeriesReader, Summand
 from ..observers.state_cells import CellTable, Terms, constant_term, largest_step, measure_terms
 from .mixing import slowest_time
 from .ratios import largest_lump_sum, point_numbers, reward_terms
-from .regeneration import Regeneration
+from .regeneration import Ending
 from .replications import PATH_LENGTH, Reading, Replications, Until
 from .scope import SERIES_QUESTIONS, reads_series
 from .statistics import is_certain, plausible_change, summands
@@ -36,13 +36,13 @@ from .statistics import is_certain, plausible_change, summands
 Readings = Iterator[tuple[Until, Reading]]
 
 
-def replications(scenario: Scenario, regeneration: Regeneration | None) -> list[Replications]:
+def replications(scenario: Scenario, ending: Ending | None) -> list[Replications]:
     """The experiments for all measures from starts. Measures whose paths end alike share their paths.
 
-    Deviations to infinity need a `regeneration`, and are left out without one.
+    Deviations to infinity need an `ending`, and are left out without one.
     """
     groups: dict[tuple[int, Until], list[Reading]] = defaultdict(list)
-    planner = _Planner(scenario, regeneration)
+    planner = _Planner(scenario, ending)
     for measure, grid in zip(scenario.measures, point_numbers(scenario), strict=True):
         for index, start in enumerate(scenario.starts if measure.from_starts else ()):
             plan = _Planner.series if reads_series(scenario, measure) else _READINGS[measure.question]
@@ -67,8 +67,8 @@ def _sharing_paths(measure: Any, points: Integers) -> list[tuple[tuple[float, ..
 class _Planner:
     """Each method takes a measure, a start, and its points in the shape (ats, xs)."""
 
-    def __init__(self, scenario: Scenario, regeneration: Regeneration | None) -> None:
-        self.model, self.regeneration = scenario.model, regeneration
+    def __init__(self, scenario: Scenario, ending: Ending | None) -> None:
+        self.model, self.starts, self.ending = scenario.model, scenario.starts, ending
         self.slowest, self.rounding = slowest_time(scenario.model), rounding(scenario.model)
 
     def states(self, measure: StateMeasure, start: Start, grid: Integers) -> Readings:
@@ -81,7 +81,13 @@ class _Planner:
             kind = StateChances if measure.probability else StateMeans
             reader = partial(self._reader, kind, columns, (len(ats), marked))
             reading = Reading(
-                points.ravel(), reader, ats, unseen, measure.probability, state_functions=columns
+                points.ravel(),
+                reader,
+                ats,
+                unseen,
+                measure.probability,
+                reads_cohorts=True,
+                state_functions=columns,
             )
             yield until._replace(stages=measure.stages), reading
 
@@ -99,7 +105,7 @@ class _Planner:
             unseen = np.repeat(can_wait * self.slowest, points.shape[1])
             until = Until(hits=int(max(ats)), mask=ARRIVAL, drain=True, stages=measure.stages)
             reader = partial(_wait_reader, len(ats), limits)
-            yield until, Reading(points.ravel(), reader, ats, unseen, measure.probability)
+            yield until, Reading(points.ravel(), reader, ats, unseen, measure.probability, reads_cohorts=True)
 
     def reward(self, reward: Reward, start: Start, points: Integers) -> Readings:
         ats, terms = _checkpoints(reward), reward_terms(reward)
@@ -107,29 +113,38 @@ class _Planner:
         unseen = largest_step(terms) * np.array(ats)
         per_step = largest_lump_sum(self.model, reward) * (np.array(ats) > 0)
         ats = self._inclusive(ats)
-        yield Until(max(ats)), Reading(points.ravel(), reader, ats, unseen, unseen_effect_per_step=per_step)
+        reading = Reading(
+            points.ravel(), reader, ats, unseen, unseen_effect_per_step=per_step, reads_cohorts=True
+        )
+        yield Until(max(ats)), reading
 
     def passage(self, measure: FirstPassage, start: Start, points: Integers) -> Readings:
         phase = ANY if measure.phase is None else measure.phase - 1
         for level, point in zip(measure.levels, points.T, strict=True):
             there = level == start.level and (phase == ANY or self._surely_in(start, phase))
             until = Until(hits=1, mask=BEGUN | STEP, level=level, phase=phase)
-            yield until, Reading(point, lambda _: Duration(), (0,), 0.0 if there else self.slowest)
+            unseen = 0.0 if there else self.slowest
+            yield until, Reading(point, lambda _: Duration(), (0,), unseen, reads_cohorts=True)
 
     def deviation(self, measure: Deviation, start: Start, points: Integers) -> Readings:
         """The paths' part of it. The long run takes off the rest."""
         ats, columns = _checkpoints(measure), measure_terms(self.model, measure)
         if ats:
             reader = partial(self._reader, Totals, columns, (len(ats),))
-            yield Until(max(ats)), Reading(points.ravel(), reader, ats, np.repeat(ats, len(columns)))
-        elif end := self.regeneration:
+            unseen = np.repeat(ats, len(columns))
+            yield Until(max(ats)), Reading(points.ravel(), reader, ats, unseen, reads_cohorts=True)
+        elif ending := self.ending:
             # Less the pilot's rough π, the time at x hardly depends on the length of the path.
-            offsets = [constant_term(-end.rough_shares[point]) for point in points.ravel()]
+            offsets = [constant_term(-ending.rough_shares[point]) for point in points.ravel()]
             centred = [[*terms, offset] for terms, offset in zip(columns, offsets, strict=True)]
-            until = Until(hits=end.hits, mask=end.mask, level=end.level, state=end.state)
             reader = partial(self._reader, Totals, centred, (1,))
-            yield until, Reading(points.ravel(), reader, (np.inf,), end.mixing_time, reads_cohorts=False)
-            yield until, Reading(np.array([PATH_LENGTH]), lambda _: Duration(), (0,), 0.0)
+            reading = Reading(points.ravel(), reader, (np.inf,), ending.mixing_time)
+            if end := ending.regeneration:
+                until = Until(hits=end.hits, mask=end.mask, level=end.level, state=end.state)
+                yield until, reading
+                yield until, Reading(np.array([PATH_LENGTH]), lambda _: Duration(), (0,), 0.0)
+            else:
+                yield Until(ending.horizons[self.starts.index(start)], tapered=True), reading
 
     def series(self, measure: Any, start: Start, grid: Integers) -> Readings:
         """Any statistic of a count at a time, of a customer's time, or of a passage time."""
@@ -147,7 +162,7 @@ class _Planner:
                 until = Until(hits=1, mask=BEGUN | STEP, level=measure.to, deadline=deadline, timed=True)
             reader, unseen = partial(_series_reader, terms, len(ats)), np.outer(random, changes).ravel()
             binary = terms[0].limit is not None
-            yield until, Reading(points.ravel(), reader, ats, unseen, binary, reads_cohorts=False)
+            yield until, Reading(points.ravel(), reader, ats, unseen, binary)
 
     def _inclusive(self, times: tuple[float, ...]) -> tuple[float, ...]:
         """Late enough to take in the events that happen at just these times, however they were rounded."""

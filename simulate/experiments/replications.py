@@ -18,10 +18,13 @@ from .cohorts import Cohorts
 
 _BATCH = 2**15
 """Paths whose stopping rules are drawn at once."""
+TAPERED_MEAN = 1.5
+_SMOOTHNESS = 4
+"""Of an oscillation with n periods in the taper, about n to minus this power is left."""
 
 
 class Until(NamedTuple):
-    """When a path ends: past `horizon`, or after `hits` records of a kind. With `stages`, that is random."""
+    """When a path ends: past `horizon`, or after `hits` records of a kind."""
 
     horizon: float = -1.0
     hits: int = 0
@@ -35,8 +38,15 @@ class Until(NamedTuple):
     deadline: float = np.inf
     timed: bool = False
     """Whether more than the mean of a passage time is asked, so that its holding times must be drawn."""
+    tapered: bool = False
+    """Whether each path stretches the horizon by a factor from 1 to 2, whose mean is `TAPERED_MEAN`."""
 
-    def draw(self, engine: Engine, paths: int, rng: np.random.Generator) -> Stop:
+    @property
+    def is_random(self) -> bool:
+        """Whether each path has a horizon or a number of hits of its own."""
+        return bool(self.stages) or self.tapered
+
+    def draw(self, engine: Engine, paths: int, discrete: bool, rng: np.random.Generator) -> Stop:
         """The stopping rule of so many paths."""
         horizon, hits = np.full(paths, self.horizon, float), np.full(paths, self.hits)
         if self.stages:
@@ -44,6 +54,9 @@ class Until(NamedTuple):
             stages = min(self.stages, mean)
             markings = stages + rng.negative_binomial(stages, stages / mean, paths)
             horizon, hits = (horizon, markings) if self.hits else (markings - 1.0, hits)
+        if self.tapered:
+            horizon *= 1 + rng.beta(_SMOOTHNESS, _SMOOTHNESS, paths)
+            horizon = horizon.round() if discrete else horizon
         hit = engine.hit(self.mask, self.level, state=self.state, phase=self.phase)
         return Stop(horizon, hits, hit, self.drain, 0, float(self.deadline), self.departed)
 
@@ -65,7 +78,8 @@ class Reading:
     binary: bool = False
     unseen_effect_per_step: Array | float = 0.0
     """How much further for each step of the path, since rare losses come in bursts."""
-    reads_cohorts: bool = True
+    reads_cohorts: bool = False
+    """Whether its reader can look at a cohort, which is quicker than reading a trace."""
     state_functions: Sequence[Terms] = ()
     """The function in each column, if it reads nothing but the state at each checkpoint."""
 
@@ -98,11 +112,12 @@ class Replications:
         longest, events = min(most_events + 1, LONGEST_PATH), 0
         observe = partial(self._observe_traces, engine, readers)
         if engine.has_cohorts and all(reading.reads_cohorts for reading in self.readings):
-            checkpoints, random = [one.checkpoints for one in self.readings], bool(self.until.stages)
+            checkpoints, random = [one.checkpoints for one in self.readings], self.until.is_random
             observe = Cohorts(self.model, engine, self.start, readers, checkpoints, random).observe
         for done in range(0, paths, _BATCH):
             try:
-                for steps in observe(self.until.draw(engine, min(_BATCH, paths - done), rng), rng, longest):
+                stop = self.until.draw(engine, min(_BATCH, paths - done), self.model.discrete, rng)
+                for steps in observe(stop, rng, longest):
                     if (events := events + steps) > most_events:
                         return None, most_events + 1
             except PathTooLongError:
@@ -119,7 +134,7 @@ class Replications:
         for trace in engine.paths(self.start, stop, rng, sampled, longest):
             yield max(trace.steps, trace.paths)
             for reader, own in zip(readers, fixed, strict=True):
-                checkpoints = drawn[None, : trace.paths] if until.stages else own
+                checkpoints = drawn[None, : trace.paths] if until.is_random else own
                 reader.observe(trace if reader.reads_detail else trace.bare(), checkpoints)
             drawn = drawn[trace.paths :]
 

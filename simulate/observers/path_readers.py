@@ -47,7 +47,7 @@ class _Means(PathReader):
         return np.stack(self._summaries, axis=2).reshape(moments.ROWS, -1)
 
     def _observe_at(self, place: int, column: int, values: Array) -> None:
-        summary = self._summaries[column][:, [place]].copy()
+        summary = np.ascontiguousarray(self._summaries[column][:, [place]])
         moments.observe(np.ascontiguousarray(values)[None], summary)
         self._summaries[column][:, [place]] = summary
 
@@ -110,9 +110,7 @@ class Totals(_Means):
     def observe(self, trace: Trace, checkpoints: Array) -> None:
         order, values = np.argsort(checkpoints[:, 0]), np.empty((len(checkpoints), trace.paths))
         for coefficients, summary in zip(self._functions, self._summaries, strict=True):
-            _integrate(
-                self._grid, coefficients, *self._lump_sums, trace, checkpoints[:, 0].copy(), order, values
-            )
+            _integrate(self._grid, coefficients, *self._lump_sums, trace, checkpoints, order, values)
             moments.observe(values, summary)
 
     def observe_cohort(self, cohort: Cohort, place: int, totals: Array) -> None:
@@ -243,7 +241,7 @@ def _integrate(
         record, last, total = np.uint64(trace.bounds[path]), np.uint64(trace.bounds[path + 1] - 1), 0.0
         rate = value_at(grid, coefficients, trace, record)
         for k in order:
-            time = times[k]
+            time = _checkpoint(times, k, path)
             while record < last and trace.clock[record + one] <= time:
                 record += one
                 event, held = trace.event[record], trace.clock[record] - trace.clock[record - one]

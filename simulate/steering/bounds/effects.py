@@ -18,6 +18,7 @@ from ...observers.series import Series, Summand
 from ...observers.state_cells import Terms, measure_terms
 from ..experiment import Audit
 from .gauges import Gauges
+from .horizons import has_overloaded_class
 from .shocks import Aftermath, Fluid, Shock, shocks
 from .unseen import Effect, unseen_effects
 
@@ -55,8 +56,13 @@ class QueueAudit:
 
     def of(self, measure: Any, start: Start | None, at: float | None, column: int) -> Audit:
         """The audit of one point: the measure's `column`-th x, in the long run or from `start`."""
-        if start is None or measure.question == questions.LEVEL_DEVIATION:
-            effect = _scaled(self._long_run_effect(measure, column), 1.0 if at is None else at)
+        is_deviation = measure.question == questions.LEVEL_DEVIATION
+        if is_deviation and at is None and has_overloaded_class(self._queue):
+            part = "how the overloaded class builds up, since it never settles"
+            return Audit.unbounded(1, part, remedy="give the deviation a time")
+        if start is None or is_deviation:
+            effect = self._long_run_effect(measure, column)
+            effect = self._on_deviation(effect, at) if is_deviation else effect
             draws = [shock.rate / self._gauges.steps for shock in self._shocks]
         else:
             effect, path = self._path_effect(measure, start, at, column)
@@ -113,6 +119,18 @@ class QueueAudit:
             return shock.rate * (after.victims * wait + own) / gauges.admitted
 
         return of_customers
+
+    def _on_deviation(self, on_long_run: Effect, at: float | None) -> Effect:
+        """What a shock adds to π(x) is taken off all along. To infinity, that is for each unit of time.
+
+        It is then also taken off for as long as an aftermath lasts, which may be longer than the paths do.
+        """
+
+        def effect(after: Aftermath, shock: Shock) -> Array:
+            time = 1 + after.duration / self._fluid.slowest if at is None else at
+            return time * on_long_run(after, shock)
+
+        return effect
 
     def _on_busy_periods(self, summand: Summand) -> Effect:
         """A shock makes one long period. It also takes the place of ordinary ones, or brings many."""
@@ -232,7 +250,3 @@ def _order(queue: Queue, measure: Any, column: int) -> int:
         summand = summands(queue, measure)[column]
         return summand.order if summand.limit is None else 0
     return int(measure.question in (questions.MEAN_LEVEL, questions.MEAN_PASSAGE_TIME))
-
-
-def _scaled(effect: Effect, factor: float) -> Effect:
-    return lambda after, shock: factor * effect(after, shock)

@@ -52,7 +52,7 @@ def test_the_surprises_of_a_run_save_most_of_the_variance_of_a_mean_wait(arrival
     experiment = LongRun(asked)
     seen = experiment.run(engine_for(asked, "compiled"), range(128), 500, None, np.random.default_rng(0))
     better, plain = (
-        RatioEstimator(experiment, one, 500).point_estimates({}, np.zeros(1), 0)
+        RatioEstimator(experiment, one, 500).point_estimates({}, None, 0)
         for one in (seen, seen._replace(surprises=0 * seen.surprises))
     )
     assert better.variance < plain.variance / 4
