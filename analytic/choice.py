@@ -109,8 +109,10 @@ class Panel:
                     faults[solver.name] = fault
         if best is None:
             # Those that were never meant for the model would bury the reasons of those that were.
-            meant = [one for one in self.members if not one.serves.why_not_model(self.scenario.model)]
-            raise _no_answer(measure, {one.name: faults[one.name] for one in meant or self.members})
+            features = self.scenario.model.features
+            lacking = {one.name: len(features - one.serves.features) for one in self.members}
+            nearest = [name for name, count in lacking.items() if count == min(lacking.values())]
+            raise _no_answer(measure, {name: faults[name] for name in nearest})
         return best
 
     def _seconds(self, solver: Solver, measure: Measure) -> float:

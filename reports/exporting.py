@@ -13,6 +13,8 @@ from typing import Any
 
 import numpy as np
 
+from ..analytic.queues.loads import is_extended
+from ..analytic.queues.queue_levels import QueueLevels
 from ..compare.execution.selection import Source, select
 from ..compare.external.accepts import WORDS
 from ..compare.external.declarations import is_released
@@ -21,7 +23,7 @@ from ..compare.external.problem import Problem
 from ..compare.external.values import in_ascii
 from ..compare.files import write_atomically
 from ..compare.rows import POINT_COLUMNS
-from ..scenarios import DeclinedError, Feature, InputError, Scenario
+from ..scenarios import DeclinedError, Feature, InputError, Queue, Scenario
 from .text import spreadsheet_text
 
 POINTS_FILE = "points.csv"
@@ -100,6 +102,7 @@ def _content(scenario: Scenario) -> dict[str, Any]:
             entry | {"per_level": vars(problem.per_level(entry["from"]))} for entry in _levels(problem)
         ],
         "steps": lambda: _steps(problem) if features & {Feature.BANDED, Feature.BATCHES} else None,
+        "level_dependent_steps": lambda: _growing_steps(scenario),
         "fluid": lambda: {key: getattr(problem, key) for key in _OF_FLUID},
         "repeats_from": lambda: problem.repeats_from,
         "down": lambda: problem.down,
@@ -133,6 +136,21 @@ def _steps(problem: Problem) -> list[dict[str, Any]]:
             "steps": [{"move": move, "block": block} for move, block in problem.steps(level).items()],
         }
         for level in problem.thresholds
+    ]
+
+
+def _growing_steps(scenario: Scenario) -> list[dict[str, Any]] | None:
+    if not (isinstance(scenario.model, Queue) and is_extended(scenario.model)):
+        return None
+    return [
+        {
+            "from": level,
+            "steps": [
+                {"move": move, "block": block, "per_level": slopes[move]}
+                for move, block in sorted(blocks.items())
+            ],
+        }
+        for level, blocks, slopes in QueueLevels(scenario.model).growing_entries()
     ]
 
 

@@ -147,9 +147,8 @@ class MG1FormulasSolver(QueueSolver):
 
         # The shares of the time in which the server is with each class. An unstable one gets what is left.
         shares = np.diff(np.minimum(np.cumsum(self._loads), 1), prepend=0)
-        found = max(1 - self._loads.sum(), 0) * (
-            self._residual(self.queue.vacation, order) if self.queue.vacation else unit(order)
-        )
+        idle, vacation = max(1 - self._loads.sum(), 0), self.queue.vacation
+        found = idle * (self._residual(vacation, order) if vacation and idle else unit(order))
         for other in everybody[len(ahead) :]:
             if shares[other] > 0:
                 yields = discipline == "preemptive"

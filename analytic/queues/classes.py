@@ -22,6 +22,9 @@ from .workload import Class, Marks, Workload
 
 ROUNDING = 256 * EPS
 """Of the last sums: relative for a moment, and absolute for a probability."""
+TRIALS = ((0, 1.0), (1, 1.13), (-1, 0.71), (1, 0.83))
+"""The direction in which each moves the load, and its unit of time. A Schur form rounds a slow rate as it
+does the fastest one. That is too coarse for a nudge to show, but comes out differently in each unit."""
 SCHUR_PRODUCTS = 100
 SECONDS_PER_EQUATION = 3e-4
 """A Riccati or Sylvester equation costs so many products of its matrices, and this overhead."""
@@ -53,11 +56,13 @@ class _Time(_OfClasses):
     """The wait or the sojourn."""
 
     def moments(self, order: int) -> Answer:
-        marks = Marks(self.zeros, np.eye(len(self.zeros)), order)
         factorials = np.cumprod([1.0, *range(1, order + 1)])
-        return self._by_trials(
-            lambda one: self._ends(one, marks).sum(axis=1) * factorials / one.rates[self.own].sum()
-        )
+
+        def of(trial: Workload) -> Array:
+            marks = Marks(self.zeros, trial.unit * np.eye(len(self.zeros)), order)
+            return self._ends(trial, marks).sum(axis=1) * factorials / trial.rates[self.own].sum()
+
+        return self._by_trials(of)
 
     def split(self, x: float) -> Answer:
         if x == 0:
@@ -211,14 +216,15 @@ class WorkloadSolver(QueueSolver):
 
     @cached_property
     def _trials(self) -> list[Workload]:
-        return [self._nudged(direction, seed) for seed, direction in enumerate((0, 1, -1, 1))]
+        return [self._nudged(*trial, seed) for seed, trial in enumerate(TRIALS)]
 
-    def _nudged(self, direction: int, seed: int) -> Workload:
+    def _nudged(self, direction: int, unit: float, seed: int) -> Workload:
         """The queue with each rate changed by more than its rounding, and its load moved in `direction`."""
         arrivals, rng = Arrivals(self.queue), np.random.default_rng(seed)
 
         def nudged(rates: Array, load: int) -> Array:
-            return rates * (1 + SIGNED_NUDGE * direction * (load + rng.uniform(-0.5, 0.5, rates.shape)))
+            change = SIGNED_NUDGE * direction * (load + rng.uniform(-0.5, 0.5, rates.shape))
+            return unit * rates * (1 + change)
 
         def balanced(rates: Array, exits: Array | float) -> Array:
             moves = rates - np.diag(rates.diagonal())
@@ -237,4 +243,4 @@ class WorkloadSolver(QueueSolver):
                 )
             )
         generator = nudged(arrivals.quiet.toarray(), 0) + sum(one.arrivals for one in classes)
-        return Workload(balanced(generator, 0), classes, self.queue.discipline)
+        return Workload(balanced(generator, 0), classes, self.queue.discipline, unit)

@@ -1,7 +1,6 @@
 """The solvers `reblocking` and `level-reduction`: Markov queues of one class in the long run."""
 
 import math
-from functools import cached_property
 from typing import Any
 
 from ...scenarios import Array, Feature, Measure, Renewal, Serves, features, questions
@@ -34,6 +33,7 @@ _LEVEL_DEPENDENT = frozenset(
     {Feature.PATIENCE, Feature.RETRIALS, Feature.POPULATION, Feature.INFINITE_SERVERS}
 )
 _PLAIN = features.BOTH_TIMES | (features.MATRIX_QUEUES - {Feature.CORRELATED_SERVICE})
+_OF_THE_LEVEL = (questions.LEVEL, questions.STATE_FUNCTION, questions.REWARD)
 _OVERTAKING = {Feature.BULK, Feature.RETRIALS, Feature.N_POLICY, Feature.LCFS, Feature.RANDOM}
 """With these, later arrivals bear on a customer's wait."""
 
@@ -43,7 +43,8 @@ class _ByStages(CutSolver):
 
     def __init__(self, *args: Any) -> None:
         super().__init__(*args)
-        self._solved: dict[float, tuple[Array, Weights]] = {}
+        self._chains: dict[bool, Reblocked] = {}
+        self._solved: dict[tuple[float, bool], tuple[Array, Weights]] = {}
 
     def why_not(self, measure: Measure) -> str | None:
         if measure.from_starts:
@@ -55,9 +56,15 @@ class _ByStages(CutSolver):
             return (
                 "in slots, or where later arrivals bear on a wait, it gives only the mean among the admitted"
             )
-        return self._why_no_blocks()
+        return self._why_no_blocks(measure)
 
-    def _why_no_blocks(self) -> str | None:
+    def _needs_bulk_sizes(self, measure: Measure) -> bool:
+        """Whether the measure asks more of the level than its mean. Without bulks, all sizes are 1."""
+        assert measure.question
+        of_the_level = measure.question.quantity in _OF_THE_LEVEL and measure.question != questions.MEAN_LEVEL
+        return of_the_level or not self.queue.bulk
+
+    def _why_no_blocks(self, measure: Measure) -> str | None:
         queue, (least, most) = self.queue, self.queue.bulk or (1, 1)
         if queue.patience and queue.patience.phase_count() > 1:
             return "patience is not exponential"
@@ -68,7 +75,7 @@ class _ByStages(CutSolver):
         phases = queue.service.phase_count(queue.discrete)
         if queue.servers == math.inf and phases > 1 and queue.top is None:
             return "the phases of infinitely many servers grow with the level"
-        if phases * (most - least + 1) > MOST_SERVER_PHASES:
+        if phases * (most - least + 1 if self._needs_bulk_sizes(measure) else 1) > MOST_SERVER_PHASES:
             return "a server has too many phases"
         return None
 
@@ -76,7 +83,7 @@ class _ByStages(CutSolver):
         """That of the levels whose blocks are built one by one. The others are paid for on the way."""
         if self.why_not(measure):
             return Cost()
-        chain, queue = self._chain, self.queue
+        chain, queue = self._chain(measure), self.queue
         levels = min(chain.regular + 2, math.inf if chain.top is None else chain.top + 1)
         if chain.top is not None and (queue.population or queue.servers == math.inf):
             levels = chain.top + 1 if queue.population or len(chain.stages.alpha) > 1 else levels
@@ -93,7 +100,7 @@ class _ByStages(CutSolver):
             return state_answer(self.queue, States(*table.T[: len(States._fields)]), weights, measure)
         assert isinstance(self.queue.service, Renewal)
         assert measure.question
-        chain = waiting_chain(self._chain.stages, table, self.budget)
+        chain = waiting_chain(self._chain(measure).stages, table, self.budget)
         if measure.question.quantity == questions.SOJOURN_TIME:
             chain = followed_by_service(chain, self.queue.service)
         if among_served(self.queue, measure):
@@ -101,17 +108,18 @@ class _ByStages(CutSolver):
         return chain.answers(measure, [weights], self.budget, floor)
 
     def _stationary(self, measure: Measure, floor: float) -> tuple[Array, Weights]:
-        if floor not in self._solved:
-            chain = self._chain
-            self.budget.spend_seconds(0 if self._solved else self.cost(measure).seconds)
+        chain = self._chain(measure)
+        if (key := (floor, chain.stages.bulk_sizes)) not in self._solved:
+            is_built = any(sizes == chain.stages.bulk_sizes for _, sizes in self._solved)
+            self.budget.spend_seconds(0 if is_built else self.cost(measure).seconds)
             found = level_dependent_distribution(
                 chain.blocks, top=chain.top, growth=chain.growth, floor=floor, budget=self.budget
             )
-            self._solved[floor] = (
+            self._solved[key] = (
                 chain.table(found.cut),
                 Weights(found.probabilities, found.errors, found.beyond),
             )
-        return self._solved[floor]
+        return self._solved[key]
 
     def remark(self) -> str | None:
         if not self._solved:
@@ -124,9 +132,10 @@ class _ByStages(CutSolver):
             else None
         )
 
-    @cached_property
-    def _chain(self) -> Reblocked:
-        return Reblocked(self.queue)
+    def _chain(self, measure: Measure) -> Reblocked:
+        if (bulk_sizes := self._needs_bulk_sizes(measure)) not in self._chains:
+            self._chains[bulk_sizes] = Reblocked(self.queue, bulk_sizes)
+        return self._chains[bulk_sizes]
 
 
 class ReblockingSolver(_ByStages):

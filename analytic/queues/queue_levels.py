@@ -10,6 +10,7 @@ from .stages import EMPTY, Sector, Stages
 
 MOST_PHASES = 2000
 """Of one level."""
+MOST_ENTRIES = 5000
 
 _GROWING = {Feature.PATIENCE, Feature.RETRIALS, Feature.POPULATION, Feature.INFINITE_SERVERS}
 """With these, the blocks change from each level to the next."""
@@ -63,6 +64,29 @@ class QueueLevels:
         if queue.top is not None:
             levels |= {*range(max(queue.top - self.reach, 1), queue.top + 1)}
         return [0, *(level for level in sorted(levels) if level <= top and self._changes_at(level))]
+
+    def growing_entries(self) -> list[tuple[int, dict[int, Array], dict[int, Array]]]:
+        """The levels at which the rule changes, each with its blocks and with what a further level adds.
+
+        Raises:
+            DeclinedError: The blocks do not grow with the level, or their sizes do.
+        """
+        queue, top = self.queue, math.inf if self.queue.top is None else self.queue.top
+        if not queue.features & _GROWING:
+            raise DeclinedError("the blocks of this queue repeat")
+        filled = queue.servers if queue.servers < math.inf else 0 if self.phases(1) == self.phases(2) else top
+        linear_from, linear_to = max(filled, queue.n_policy) + 2, top - self.reach - 1
+        if min(linear_from, top) > MOST_ENTRIES:
+            raise DeclinedError("the blocks of this queue have too many rules")
+        levels = {*range(min(linear_from, top) + 1)}
+        if queue.top is not None:
+            levels |= {*range(max(linear_to, 0), queue.top + 1)}
+        entries = []
+        for level in sorted(levels):
+            here = self.blocks(level)
+            above = self.blocks(level + 1) if level == linear_from < linear_to else here
+            entries.append((level, here, {move: above[move] - block for move, block in here.items()}))
+        return entries
 
     def repeats_from(self) -> int:
         """The level from which the blocks stay the same, but for those from which a batch may not fit."""

@@ -22,8 +22,8 @@ class Reblocked:
         regular: The level from which blocks grow linearly, but for those next to `top`.
     """
 
-    def __init__(self, queue: Queue) -> None:
-        self.stages = Stages(queue)
+    def __init__(self, queue: Queue, bulk_sizes: bool = True) -> None:
+        self.stages = Stages(queue, bulk_sizes)
         self.width = self.stages.reach
         self.top = None if queue.top is None else queue.top // self.width
         filled = 0 if queue.servers == math.inf else queue.servers

@@ -45,10 +45,13 @@ class Stages:
     """The moves of a queue with phase-type service and vacations, and exponential patience.
 
     In slots it has one server, which moves before the slot's batch arrives.
+
+    The size of a bulk in service bears on nothing but the level. Without `bulk_sizes` it is left out of the
+    phase, and the `level` that `describe` gives is right only on average.
     """
 
-    def __init__(self, queue: Queue) -> None:
-        self.queue, discrete = queue, queue.discrete
+    def __init__(self, queue: Queue, bulk_sizes: bool = True) -> None:
+        self.queue, self.bulk_sizes, discrete = queue, bulk_sizes, queue.discrete
         self.D0, D1 = queue.arrival.matrices(discrete)
         by_size = (
             queue.arrival.D if isinstance(queue.arrival, BMAP) else [D1 * p for p in batch_chances(queue)]
@@ -59,7 +62,7 @@ class Stages:
         self.least, self.most = queue.bulk or (1, 1)
         assert isinstance(queue.service, Renewal)
         self.alpha, T = queue.service.representation()
-        sizes = np.arange(self.least, self.most + 1)
+        sizes = np.arange(self.least, self.most + 1) if bulk_sizes else np.zeros(1)
         self._sizes = np.repeat(sizes, len(T))
         self._progress = np.kron(np.eye(len(sizes)), T)
         self._exits = np.tile(queue.service.exit(discrete), len(sizes))[:, None]
@@ -119,6 +122,8 @@ class Stages:
             fitting, meetings = np.minimum(sizes, self._room(met)), self._sources(met) * chances.sum(axis=1)
             admitted += np.outer(fitting @ self._batch_rates, meetings)
             lost += np.outer((sizes - fitting) @ self._batch_rates, meetings)
+        if not self.bulk_sizes:  # by Little's law
+            served = (admitted - waiting * self.impatience) * self.queue.service.moment(1)
         counts = served + waiting, waiting, waiting, sector.busy
         rates = admitted, lost, waiting * self.impatience
         columns = *counts, np.arange(len(self.D0))[:, None], *rates, sector.on, np.arange(count)
@@ -190,4 +195,5 @@ class Stages:
         return self._pool.move(busy, busy - 1, self._exits)
 
     def _seat(self, busy: int, size: int) -> Array:
-        return self._pool.seat(busy, np.resize(self.alpha, len(self._sizes)) * (self._sizes == size))
+        of_this_size = self._sizes == size * self.bulk_sizes
+        return self._pool.seat(busy, np.resize(self.alpha, len(self._sizes)) * of_this_size)

@@ -112,10 +112,13 @@ class Found(NamedTuple):
 
 
 class Workload:
-    """An MMAP/PH/1 queue under "fcfs", "priority" or "preemptive". `generator` moves the arrival phase."""
+    """An MMAP/PH/1 queue under "fcfs", "priority" or "preemptive". `generator` moves the arrival phase.
 
-    def __init__(self, generator: Array, classes: Sequence[Class], discipline: str) -> None:
-        self.generator, self.classes, self.discipline = generator, classes, discipline
+    Its rates are for a `unit` of time that is so many of the scenario's.
+    """
+
+    def __init__(self, generator: Array, classes: Sequence[Class], discipline: str, unit: float) -> None:
+        self.generator, self.classes, self.discipline, self.unit = generator, classes, discipline, unit
         self._found: dict[int, Found] = {}
         self._of_the_first = cache(lambda count: Fluid(generator, classes[:count], count))
 

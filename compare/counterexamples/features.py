@@ -19,6 +19,8 @@ STABLE_AT_ANY_LOAD = frozenset({Feature.PATIENCE, Feature.POPULATION, Feature.IN
 
 _FROM_STARTS = {"at", "customers", "to"}
 _CLASS_NAMES = "abc"
+_WEIGHTS = (1, 2, 3, 8)
+"""Classes and batch sizes that were all alike would hide a mean with the wrong weights."""
 
 
 def drawn_features(rng: np.random.Generator, pattern: Pattern) -> frozenset[Feature]:
@@ -58,15 +60,23 @@ def feature_parts(
         kinds = pattern.kendall.arrival.kinds if pattern.kendall else {kind}
         return kind in (kinds or ()) and Feature.CORRELATED_ARRIVALS in pattern.features and pick(False, True)
 
+    def batch_weights() -> list[int]:
+        """Of the sizes 1, 2, ... Some never occur."""
+        return [*(pick(0, *_WEIGHTS) for _ in range(pick(1, 2, 5))), pick(*_WEIGHTS)]
+
+    def classes() -> list[Recipe]:
+        """Each has its weight among the customers, and the relative length of its service."""
+        return [{"share": pick(*_WEIGHTS), "length": pick(*_WEIGHTS)} for _ in range(pick(2, 2, 3))]
+
     draws: dict[Feature, Callable[[], Recipe]] = {
-        Feature.BATCHES: lambda: {"batch": pick(2, 3, 6), "bmap": marked("bmap")},
+        Feature.BATCHES: lambda: {"batch": batch_weights(), "bmap": marked("bmap")},
         Feature.BULK: lambda: {"bulk": pick(2, 3, 8), "bulk_least": pick(1, 2, 8)},
         Feature.PATIENCE: lambda: {"patience": timer("patience")},
         Feature.VACATIONS: lambda: {"vacation": timer("vacation")},
         Feature.RETRIALS: lambda: {"retrial_time": pick(1, 2, 10)},
         Feature.POPULATION: lambda: {"sources_beyond_servers": pick(1, 4, 30)},
         Feature.INFINITE_SERVERS: lambda: {"offered": pick(1, 4, 20)},
-        Feature.CLASSES: lambda: {"classes": pick(2, 2, 3), "mmap": marked("mmap")},
+        Feature.CLASSES: lambda: {"classes": classes(), "mmap": marked("mmap")},
         **{feature: lambda name=name: {"discipline": name} for name, feature in DISCIPLINES.items()},
     }
     return {key: part for feature in sorted(features) for key, part in draws[feature]().items()}
@@ -94,7 +104,8 @@ def arrival_factor(recipe: Recipe) -> float:
     sources = (
         recipe["servers"] + recipe["sources_beyond_servers"] if "sources_beyond_servers" in recipe else 1
     )
-    mean_batch = (recipe.get("batch", 1) + 1) / 2
+    chances = _shares(recipe.get("batch", [1]))
+    mean_batch = chances @ np.arange(1, len(chances) + 1)
     return recipe.get("bulk", 1) * recipe.get("offered", 1) / mean_batch / sources
 
 
@@ -104,9 +115,9 @@ def feature_keys(recipe: Recipe, rates: dict[str, float]) -> Recipe:
     for key in {"patience", "vacation"} & set(recipe):
         keys[key] = law(recipe, recipe[key], 1 / (recipe[key]["mean"] * unit))
     if recipe.get("bmap"):
-        keys["arrival"] = _marked("bmap", recipe, recipe["batch"], rates["arrival"])
+        keys["arrival"] = _marked("bmap", recipe, _shares(recipe["batch"]), rates["arrival"])
     elif "batch" in recipe:
-        keys["batch"] = [f"1/{recipe['batch']}"] * recipe["batch"]
+        keys["batch"] = [f"{weight}/{sum(recipe['batch'])}" for weight in recipe["batch"]]
     if "bulk" in recipe:
         keys["bulk"] = [min(recipe["bulk_least"], recipe["bulk"]), recipe["bulk"]]
     if "retrial_time" in recipe:
@@ -118,29 +129,37 @@ def feature_keys(recipe: Recipe, rates: dict[str, float]) -> Recipe:
     return keys | (_classes(recipe, rates) if "classes" in recipe else {})
 
 
+def _shares(weights: list[int]) -> Array:
+    if not weights[-1]:
+        raise ValueError("the last size or class never occurs")
+    return np.divide(weights, sum(weights))
+
+
 def _classes(recipe: Recipe, rates: dict[str, float]) -> Recipe:
-    """They arrive equally often, and their mean services are as 1 : 2 : 3."""
-    count = recipe["classes"]
+    """Together they have these `rates`."""
+    shares = _shares([one["share"] for one in recipe["classes"]])
+    lengths = np.array([one["length"] for one in recipe["classes"]])
     classes = [
         {
             "name": name,
-            "arrival": None if recipe["mmap"] else law(recipe, recipe["arrival"], rates["arrival"] / count),
-            "service": law(recipe, recipe["service"], rates["service"] * (count + 1) / (2 * number)),
+            "arrival": None if recipe["mmap"] else law(recipe, recipe["arrival"], rates["arrival"] * share),
+            "service": law(recipe, recipe["service"], rates["service"] * (shares @ lengths) / length),
         }
-        for number, name in enumerate(_CLASS_NAMES[:count], 1)
+        for name, share, length in zip(_CLASS_NAMES, shares, lengths, strict=False)
     ]
-    arrival = _marked("mmap", recipe, count, rates["arrival"]) if recipe["mmap"] else None
+    arrival = _marked("mmap", recipe, shares, rates["arrival"]) if recipe["mmap"] else None
     return {"classes": classes, "arrival": arrival, "service": None}
 
 
-def _marked(kind: str, recipe: Recipe, marks: int, rate: float) -> Recipe:
-    """A process with `marks` kinds of event, which are equally frequent but come in different phases."""
+def _marked(kind: str, recipe: Recipe, shares: Array, rate: float) -> Recipe:
+    """A process whose kinds of event have these `shares`, and come in different phases."""
     shape, size = recipe["arrival"], recipe["arrival"]["phases"]
     hidden, event = (crop(recipe, shape[key], size, size) for key in ("hidden", "event"))
-    blocks: list[Array] = [event * (1 + np.roll(np.arange(size), mark))[:, None] for mark in range(marks)]
+    shapes = [event * (1 + np.roll(np.arange(size), mark))[:, None] for mark in range(len(shares))]
+    blocks: list[Array] = shapes
     for _ in range(100):  # the factors move the phases, and so the rates
         phase = stationary(off_diagonal(hidden) + np.sum(blocks, axis=0))
-        blocks = [block / (marks * (phase @ block).sum()) for block in blocks]
+        blocks = [share * one / (phase @ one).sum() for share, one in zip(shares, shapes, strict=True)]
     if np.max(blocks) > MOST_BURSTY:
         raise ValueError("the hidden moves are too slow for this rate of events")
     D = rounded(np.array(blocks) * rate, max(recipe["digits"], 6))

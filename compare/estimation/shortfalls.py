@@ -1,5 +1,6 @@
 """Say why an interval is wider than its tolerance, and what would help."""
 
+import math
 from collections import defaultdict
 
 import numpy as np
@@ -17,7 +18,7 @@ def causes(sizing: Sizing, budget: int, share: float) -> dict[str, str]:
     for measure, grid in sizing.evidence.measures:
         if len(points := grid[sizing.short[grid]]):
             worst = int(points[np.argmax(sizing.events_needed[points])])
-            found[measure.name] = _cause(sizing, worst, budget, sizing.events_needed[worst] / share)
+            found[measure.name] = _cause(sizing, worst, budget, sizing.budget_needed(worst) / share)
     return found
 
 
@@ -36,26 +37,31 @@ def _cause(sizing: Sizing, point: int, budget: int, needed: float) -> str:
         return "the plain and the steered runs contradict each other, so the interval spans both"
     if evidence.too_large[point]:
         return f"the value seems to be over {LARGEST:.0e}, and no interval is given for one so large"
-    if intervals.estimator[point] == PLAIN and (cause := _plain_cause(sizing, point, of_budget, needed)):
+    if intervals.estimator[point] == PLAIN and (cause := _plain_cause(sizing, point, budget, needed)):
         return cause
     if sizing.near_zero[point]:
         least = f"it would take at least {needed:.0e} events" if np.isfinite(needed) else "no run can meet it"
         return f"the value is too near 0 for a relative tolerance, and {least}; give the measure an atol"
     if not np.isfinite(needed):
         return "no run can meet so tight a tolerance; state a wider one"
-    too_wide = f"intervals too wide, and about {needed:.0e} events are needed"
     if needed > budget / 2:
-        return f"{of_budget} leaves {too_wide}; raise it, or state a wider tolerance"
-    return f"four runs of growing size left {too_wide}; state a wider tolerance"
+        advice = f"raise it to {_advised(needed, budget)}, or state a wider tolerance"
+        return f"{of_budget} leaves intervals too wide; {advice}"
+    return "four runs of growing size left intervals too wide; state a wider tolerance"
 
 
-def _plain_cause(sizing: Sizing, point: int, of_budget: str, needed: float) -> str | None:
+def _advised(needed: float, budget: int) -> str:
+    """A power of ten. The need is only a rough guess, and a run takes no more of its budget than it needs."""
+    return f"{10.0 ** math.ceil(math.log10(max(needed, 2 * budget))):.0e}"
+
+
+def _plain_cause(sizing: Sizing, point: int, budget: int, needed: float) -> str | None:
     """What is wrong with the plain runs of a point, other than their noise."""
-    evidence = sizing.evidence
+    evidence, of_budget = sizing.evidence, f"the budget of {budget:,} events"
     plain = evidence.plain
     numbers = [number for number, one in plain.experiments.items() if point in one.points]
     behind = [plain.experiments[number] for number in numbers]
-    remedy = _remedy(sizing, point, needed)
+    remedy = _remedy(sizing, point, budget, needed)
 
     for number in numbers:
         part, place = plain.audited(number), np.flatnonzero(plain.parts()[number][0] == point)[0]
@@ -77,9 +83,9 @@ def _plain_cause(sizing: Sizing, point: int, of_budget: str, needed: float) -> s
     return None
 
 
-def _remedy(sizing: Sizing, point: int, needed: float) -> str:
+def _remedy(sizing: Sizing, point: int, budget: int, needed: float) -> str:
     settings = sizing.evidence.settings
-    more = f"raise the budget to about {needed:.0e}" if np.isfinite(needed) else "raise the budget"
+    more = f"raise the budget to {_advised(needed, budget)}" if np.isfinite(needed) else "raise the budget"
     if remedy := sizing.evidence.audits.remedies.get(point):
         return remedy
     if not on_tables(sizing.evidence.scenario):

@@ -83,6 +83,15 @@ class Sizing:
         """For each point, the events with which the cheaper kind of run would meet its tolerance."""
         return np.minimum(*(forecast.events for forecast in self._to_tolerance))
 
+    def budget_needed(self, point: int) -> float:
+        """The events that would give a point what it needs, though the other experiments take their part."""
+        plain, own = self._to_tolerance[0], self.events_needed[point]
+        if plain.events[point] > own:
+            return float(own)
+        costs = {("plain", number): one.cost for number, one in self.evidence.plain.experiments.items()}
+        wants = (sizes[self.short].max(initial=0) * costs[key] for key, sizes in plain.sizes.items())
+        return float(max(own, sum(min(want, own) for want in wants)))
+
     @cached_property
     def hopeless(self) -> Booleans:
         """The points that could not `agree` even by luck, which takes a width of two tolerances."""

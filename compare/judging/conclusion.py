@@ -209,16 +209,24 @@ def _unsolved_rows(scenario: Scenario, settings: Settings, twinned: Twinned) -> 
     stand_ins = [
         row | {"solver": None, "value": row["estimate"] or 0.0, "error": None} for row in twinned.rows
     ]
-    cells = {"value": None, "verdict": None if twinned.mismatch else "simulated"}
-    return [row | cells for row in judge(scenario, settings, stand_ins, twinned.rows)]
+
+    def verdict(row: Row) -> str | None:
+        if twinned.mismatch and isinstance(settings.engine, str):
+            return None
+        return "inconclusive" if twinned.mismatch or row["estimate"] is None else "simulated"
+
+    rows = judge(scenario, settings, stand_ins, twinned.rows)
+    return [row | {"value": None, "verdict": verdict(row)} for row in rows]
 
 
 def _against_twin(twinned: Twinned, settings: Settings) -> Finding:
     """A user's model that differs from the compiled engine disagrees. The built-in twin must never differ."""
-    if not twinned.mismatch:
-        return Finding("simulated")
-    status = "error" if isinstance(settings.engine, str) else "disagree"
-    return Finding(status, f"The two engines do not match: {twinned.mismatch}.")
+    if twinned.mismatch:
+        status = "error" if isinstance(settings.engine, str) else "disagree"
+        return Finding(status, f"The two engines do not match: {twinned.mismatch}.")
+    if blank := [row for row in twinned.rows if row["estimate"] is None]:
+        return Finding("inconclusive", f"The simulation has no estimate of {point_label(blank[0])}.")
+    return Finding("simulated")
 
 
 def _large_claims(attempt: Attempt, judged: list[Row]) -> list[str]:

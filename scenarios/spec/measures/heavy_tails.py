@@ -6,9 +6,14 @@ the tail index a, at a random instant, has the index a - 1.
 """
 
 import math
+from collections.abc import Iterable
 
+import numpy as np
+
+from ...fields.arrays import Array
 from .. import questions
 from ..features import BOTH_TIMES, MATRIX_QUEUES, Feature
+from ..laws.marked import MMAP, MarkedProcess
 from ..models.queue import Queue
 from ..starts import Start
 from .measure import BaseMeasure
@@ -22,6 +27,29 @@ _YIELD_TO_SHORT_JOBS = {Feature.SHARING, Feature.SRPT}
 def has_own_rules(queue: Queue) -> bool:
     """Whether `queue` is more than single customers who are served in order of arrival."""
     return not queue.features <= _PLAIN
+
+
+def _may_empty(queue: Queue) -> bool:
+    """Whether the queue goes on emptying in the long run. With an overloaded class it never does again."""
+    if queue.features & {*_BOUND_THE_LEVEL, Feature.PATIENCE} or not queue.classes:
+        return True
+    return sum(_customer_rates(queue) * [law.moment(1) for law in queue.services]) < queue.servers
+
+
+def _customer_rates(queue: Queue) -> Array:
+    """Of each class."""
+    rates = []
+    for law in queue.arrivals:
+        if not isinstance(law, MarkedProcess):
+            rates.append(1 / law.moment(1))
+            continue
+        by_mark = [(law.initial() @ block).sum() for block in law.D]
+        rates += by_mark if isinstance(law, MMAP) else [_mean_size(by_mark)]
+    return np.array(rates) * (1 if queue.batch is None else _mean_size(queue.batch))
+
+
+def _mean_size(weights: Iterable[float]) -> float:
+    return sum(size * weight for size, weight in enumerate(weights, 1))
 
 
 def sure_indices(queue: Queue, measure: BaseMeasure, start: Start | None) -> dict[str, float]:
@@ -40,7 +68,7 @@ def sure_indices(queue: Queue, measure: BaseMeasure, start: Start | None) -> dic
         blocking = [] if features & _YIELD_TO_SHORT_JOBS else services
         if Feature.PREEMPTIVE in features and index is not None:
             blocking = services[: index + 1]
-        blocking = [*blocking, "vacation"] if queue.vacation else blocking
+        blocking = [*blocking, "vacation"] if queue.vacation and _may_empty(queue) else blocking
         found |= {key: queue.laws[key].tail_index - 1 for key in blocking}
     return found
 
@@ -50,7 +78,7 @@ def safe_index(queue: Queue, measure: BaseMeasure, start: Start | None) -> float
     quantity, features = measure.question and measure.question.quantity, queue.features
     service = min(law.tail_index for law in queue.services)
     arrival = min(law.tail_index for law in queue.arrivals)
-    vacation = queue.vacation.tail_index if queue.vacation else math.inf
+    vacation = queue.vacation.tail_index if queue.vacation and (start or _may_empty(queue)) else math.inf
     # A customer waits for what is left of a service or vacation, and perhaps for others to arrive.
     blocked = min(math.inf if Feature.SHARING in features else service, vacation) - 1
     gathering = arrival if features & {Feature.BULK, Feature.N_POLICY} else math.inf

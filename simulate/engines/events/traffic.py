@@ -42,6 +42,12 @@ def class_loads(queue: Queue) -> Array:
     return class_rates(queue) * means / (queue.bulk[1] if queue.bulk else 1)
 
 
+def has_overloaded_class(queue: Queue) -> bool:
+    """Whether a later class grows for ever, beside those that are asked about."""
+    is_bounded = queue.top or queue.patience
+    return bool(queue.classes and not is_bounded and class_loads(queue).sum() >= queue.servers)
+
+
 def largest_batch(queue: Queue) -> int:
     """The most customers that can arrive together."""
     sizes = [len(law.D) for law in queue.arrivals if isinstance(law, BMAP)]

@@ -8,7 +8,7 @@ import numpy as np
 
 from ....scenarios import Array, Queue, Start, questions, tail_index
 from ...engines.engine import Engine
-from ...engines.events.traffic import largest_batch
+from ...engines.events.traffic import has_overloaded_class, largest_batch
 from ...engines.trace import ANY
 from ...experiments.mixing import long_run_starts
 from ...experiments.ratios import largest_lump_sum, reward_terms
@@ -18,7 +18,6 @@ from ...observers.series import Series, Summand
 from ...observers.state_cells import Terms, measure_terms
 from ..experiment import Audit
 from .gauges import Gauges
-from .horizons import has_overloaded_class
 from .shocks import Aftermath, Fluid, Shock, shocks
 from .unseen import Effect, unseen_effects
 
@@ -47,6 +46,8 @@ class QueueAudit:
         self._queue: Queue = scenario.model
         self._fluid = Fluid(self._queue, watched)
         self._shocks = list(shocks(self._fluid))
+        if has_overloaded_class(self._queue) and not any(one.from_starts for one in scenario.measures):
+            self._shocks = list(shocks(self._fluid, takes_vacations=False))  # it never empties again
         self._gauges = Gauges(engine, long_run_starts(scenario)[0], self._fluid.inflow, rng)
 
     @property
@@ -101,7 +102,7 @@ class QueueAudit:
         if quantity in (questions.LOSS, questions.ABANDONMENT):
             return lambda after, shock: shock.rate * after.share * self._arrivals_in(after) / gauges.admitted
         if quantity == questions.DEPARTURES:
-            return lambda after, shock: shock.rate * after.share * after.duration * gauges.admitted
+            return lambda after, shock: shock.rate * after.share * self._departures_in(after)
         if measure.question not in SERIES_QUESTIONS:
             height = self._state_height(measure, column, gauges.usual[questions.LEVEL])
             return lambda after, shock: shock.rate * after.duration * height(after)
@@ -199,11 +200,11 @@ class QueueAudit:
         return effect
 
     def _arrivals_in(self, after: Aftermath) -> Array:
-        return (
-            after.victims
-            if after.empties
-            else np.maximum(after.victims, self._gauges.admitted * after.duration)
-        )
+        """The customers whose loss or abandonment a shock may decide."""
+        return after.victims if after.empties else np.maximum(after.victims, self._departures_in(after))
+
+    def _departures_in(self, after: Aftermath) -> Array:
+        return after.victims if after.stands_aside else self._gauges.admitted * after.duration
 
     def _times(self, summand: Summand, after: Aftermath, shock: Shock) -> tuple[Array, Array]:
         """What a shock adds to the summand of each of its victims, on average, and of its own customer."""

@@ -9,7 +9,7 @@ import numpy as np
 from ....scenarios import Array, Queue, Scenario, Start
 from ...engines.engine import LONGEST_PATH
 from ...engines.events.engine import EventEngine
-from ...engines.events.traffic import class_loads
+from ...engines.events.traffic import has_overloaded_class
 from ...engines.trace import BEGUN, STEP, PathTooLongError, Stop
 from ...experiments.mixing import long_run_starts
 from ...experiments.scope import watched_class
@@ -21,11 +21,6 @@ _LEFT_OUT = 1e-6
 """What shocks may add to a deviation after the horizon, as a share of the mixing time. No run resolves it."""
 _SCOUTS = 16
 _GAUGING_STEPS = 2**14
-
-
-def has_overloaded_class(queue: Queue) -> bool:
-    """Whether a later class grows for ever, beside those that are asked about."""
-    return not (queue.top or queue.patience) and class_loads(queue).sum() >= queue.servers
 
 
 def horizons(

@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....scenarios import Array, Feature, Law, Queue
+from ....scenarios import Array, Feature, Law, Queue, Renewal
 from ...engines.draws import keys_of, survival_on_grid
-from ...engines.events.traffic import arrival_blocks, batch_rates, class_loads, class_rates
+from ...engines.events.traffic import arrival_blocks, batch_rates, class_loads, class_rates, largest_batch
 from ...experiments.mixing import slowest_time
 from ..hidden_modes import HiddenMode, modes_of
 
@@ -22,6 +22,8 @@ _BURST_SIZES = 2.0 ** np.arange(-1, 10, 1 / _STEPS)
 """As multiples of their mean. They are taken to be exponential."""
 _SLOWEST_RECOVERY = 100
 """Times the size of a shock, in a queue that is overloaded and never recovers."""
+_BUSY_PERIODS = 4
+"""So many times a mean stand in for a time that has a long tail, and of which a power may be asked."""
 
 
 class Aftermath(NamedTuple):
@@ -42,6 +44,8 @@ class Aftermath(NamedTuple):
     share: float = 1.0
     """The most that it changes a probability, while it lasts."""
     brings_customers: bool = False
+    stands_aside: bool = False
+    """Whether it is one customer who waits, and keeps nobody else out meanwhile."""
 
 
 class Shock(NamedTuple):
@@ -73,8 +77,9 @@ class Fluid:
         load = self._offered / queue.servers
         self.amplification = 1 / (1 - load) if load < 1 else _SLOWEST_RECOVERY
         self._room = float(queue.top or math.inf)
-        if queue.patience:
-            stay = queue.patience.moment(1) + self._work
+        self._patience = None if queue.discipline == "sharing" else queue.patience  # those served never leave
+        if self._patience:
+            stay = self._patience.moment(1) + self._work
             self._room = min(self._room, 1 + 2 * float(self.rates.sum()) * stay)
 
     def watches(self, kind: int) -> bool:
@@ -93,7 +98,7 @@ class Fluid:
             wait = np.minimum(wait, self._room * self.slowest / (servers - 1))
         level = np.minimum(1 + self.inflow * wait, self._room)
         victims = self.inflow * (time + recovery)
-        if servers == 1 and queue.top:
+        if servers == 1 and queue.top and not queue.patience:  # or else those who leave make room for others
             victims = np.minimum(victims, queue.top + self.inflow * recovery)
         if queue.discipline != "fcfs" or queue.retrial_rate:  # the unlucky wait until it is all over
             wait = wait + np.minimum(recovery, wait * self.amplification)
@@ -130,10 +135,23 @@ class Fluid:
 
     def stays_on(self, time: Array) -> Aftermath:
         """One customer is willing to wait for `time`, and may have to."""
-        passed_over = self.queue.discipline != "fcfs" or self.queue.retrial_rate
-        time = time if passed_over else np.minimum(time, self._room * self.slowest)
-        victims = np.full_like(time, self.inflow / self.rates.sum())
-        return Aftermath(time, np.ones_like(time), time, victims, 0 * time, share=1 / self._room)
+        queue = self.queue
+        if queue.discipline == "fcfs" and not queue.retrial_rate:
+            time = np.minimum(time, self._room * self.slowest)
+        time, ones = np.minimum(time, self._offered_wait()), np.ones_like(time)
+        victims = ones * self.inflow / self.rates.sum()
+        share = 1 / self._room if queue.top else 1.0
+        return Aftermath(time, ones, time, victims, 0 * time, share=share, stands_aside=not queue.top)
+
+    def _offered_wait(self) -> float:
+        """More than a customer of any patience waits on average: what is left of a busy period, and the time
+        for a bulk or an N-policy's number to gather. In an overloaded queue there is no such bound."""
+        queue = self.queue
+        spare = 1 - float(class_loads(queue).sum()) / queue.servers
+        gathering = max(queue.n_policy, (queue.bulk or (1,))[0])
+        if spare <= 0:
+            return math.inf
+        return _BUSY_PERIODS * gathering * largest_batch(queue) * self.slowest / spare**2
 
     def _made_way_for(self, time: Array) -> Aftermath:
         """Under these disciplines a long job is one more customer for a long time, and blocks nobody."""
@@ -146,7 +164,15 @@ class Fluid:
 
     def _recovery(self, work: Array) -> Array:
         """The time to clear a backlog. A line that is bounded forgets it even at a load of 1."""
-        return np.minimum(work * (self.amplification - 1), self._room**2 * self._work) / self.queue.servers
+        clearing = np.minimum(work * (self.amplification - 1), self._room**2 * self._work)
+        return np.minimum(clearing / self.queue.servers, self._deserted_after(work / self._work))
+
+    def _deserted_after(self, customers: Array) -> Array:
+        """The time in which so many extra customers leave at any load, if each may at every moment."""
+        patience = self._patience
+        if not isinstance(patience, Renewal) or patience.signed or not patience.exit().all():
+            return np.full_like(customers, np.inf)
+        return (2 + np.log1p(customers)) / patience.exit().min()
 
     def _share_of_one_server(self) -> float:
         spare = self.queue.servers - self._offered
@@ -154,7 +180,7 @@ class Fluid:
         return min(1.0, max(2 / math.sqrt(self._offered), near_saturation))
 
 
-def shocks(fluid: Fluid) -> Iterator[Shock]:
+def shocks(fluid: Fluid, takes_vacations: bool = True) -> Iterator[Shock]:
     """All that the queue's laws allow."""
     queue, rates = fluid.queue, fluid.rates
     kinds = len(rates) if not fluid.shielded else (fluid.watched or 0) + 1
@@ -167,7 +193,7 @@ def shocks(fluid: Fluid) -> Iterator[Shock]:
         for shock, size in _correlated(queue, key, rate):
             watched = key == "arrival" or fluid.watches(kind)
             yield shock(partial(fluid.flooded, time_each=fluid.slowest / size, watched=watched))
-    if queue.vacation:
+    if queue.vacation and takes_vacations:
         yield from _of_law(fluid, "vacation", 1 / queue.vacation.moment(1), "times", fluid.away)
     if queue.patience:
         yield from _of_law(fluid, "patience", rates.sum(), "times", fluid.stays_on)
