@@ -58,10 +58,17 @@ class Panel:
         scenario: What is asked.
         members: The solvers to try, in order of preference.
         others: Solvers that are not tried here. A member does not take long over what one of them serves.
+        briefly: Whether that holds even of a member that `trades_digits`.
     """
 
-    def __init__(self, scenario: Scenario, members: list[type[Solver]], others: list[type[Solver]]) -> None:
-        self.scenario = scenario
+    def __init__(
+        self,
+        scenario: Scenario,
+        members: list[type[Solver]],
+        others: list[type[Solver]],
+        briefly: bool = True,
+    ) -> None:
+        self.scenario, self._briefly = scenario, briefly
         self.members = [member(scenario) for member in members]
         self._others = [other(scenario) for other in others]
         self._twins: dict[str, list[Solver]] = {}
@@ -81,7 +88,7 @@ class Panel:
         best, out_of_time = None, []
         while waiting and (best is None or self._wanting(measure, best, GOOD_ENOUGH).any()):
             solver = waiting.popleft()
-            rivals = [*waiting, *self._others]
+            rivals = [*waiting, *self._others] if self._briefly else waiting
             if best is None and solver.trades_digits and all(refusal(one, measure) for one in rivals):
                 solver.allowance = LONG
             elif best is None:

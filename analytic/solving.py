@@ -65,7 +65,7 @@ def applicable_solvers(scenario: Scenario) -> list[str]:
     return [one.name for one in solvers if not all(refusal(one, measure) for measure in scenario.measures)]
 
 
-def solve(scenario: Scenario, solver: str | None = None) -> Solution:
+def solve(scenario: Scenario, solver: str | None = None, *, briefly: bool = False) -> Solution:
     """Answer every measure of a scenario.
 
     >>> from qbdlab.scenarios import Exponential, MeanLevel, Poisson, Queue
@@ -78,6 +78,8 @@ def solve(scenario: Scenario, solver: str | None = None) -> Solution:
         scenario: What is asked.
         solver: The name of the one solver to use. By default a measure goes to the cheapest that applies,
             and on to others while one fails or some point has too few digits.
+        briefly: Whether a named solver that trades time for digits stops after a few seconds, if another
+            serves the measure too. `validate` asks its second opinions so.
 
     Returns:
         A value and its error for each point. A named solver lists the measures that it does not serve in
@@ -93,7 +95,8 @@ def solve(scenario: Scenario, solver: str | None = None) -> Solution:
     began = time.perf_counter()
     check_stability(scenario)
     members = [one for one in SOLVERS if (one.name == solver if solver else one.automatic)]
-    panel = Panel(scenario, members, [one for one in SOLVERS if one.automatic and one not in members])
+    others = [one for one in SOLVERS if one.automatic and one not in members]
+    panel = Panel(scenario, members, others, briefly)
     rows, declined, caveats = [], {}, {}
     for measure in scenario.measures:
         try:

@@ -178,7 +178,7 @@ def _attempting(name: str, scenario: Scenario, job: Job, *, built_in: bool = Fal
 
 
 def _built_in_answer(scenario: Scenario, name: str | None) -> dict[str, Any]:
-    return vars(solve(scenario, name))
+    return vars(solve(scenario, name, briefly=True))
 
 
 def _outside_answer(solver: OutsideSolver, scenario: Scenario, timeout: float | None) -> dict[str, Any]:

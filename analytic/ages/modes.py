@@ -12,7 +12,7 @@ import numpy as np
 from ...scenarios import Array, Queue
 from ..enumeration.clocks import Clock
 from ..enumeration.configurations import NONE, Configuration, customers
-from ..enumeration.graph import OPERATIONS_PER_MOVE
+from ..enumeration.listing import OPERATIONS_PER_MOVE
 from ..enumeration.rules import Rules
 from ..queues.arrivals import Arrivals, Batch
 from ..truncation.budget import Budget

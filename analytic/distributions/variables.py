@@ -83,6 +83,7 @@ class AbsorptionTime(Variable):
         discrete: Whether the rates are the probabilities of a slot.
         budget: It pays for the work.
         floor: The probability that may be neglected.
+        top_down: As for `SparseLU`.
     """
 
     def __init__(
@@ -96,12 +97,13 @@ class AbsorptionTime(Variable):
         discrete: bool,
         budget: Budget,
         floor: float,
+        top_down: bool = False,
     ) -> None:
         met = reachable(transitions, abs(entering).sum(axis=0) > 0)
         self.at_once, self.entering = at_once, entering[:, met]
         self.transitions, self.exits = transitions[met][:, met], exits[met]
         self.overflow = np.zeros(len(self.exits)) if overflow is None else np.abs(overflow[met])
-        self.whole, self.budget, self.floor = discrete, budget, floor
+        self.whole, self.budget, self.floor, self._top_down = discrete, budget, floor, top_down
         self.weight = at_once + self.entering.sum(axis=1)
         moves = self.transitions - diagonal(self.transitions.diagonal() * (not discrete))
         self.signed = bool((moves.data < 0).any() or (self.exits < 0).any())
@@ -182,7 +184,7 @@ class AbsorptionTime(Variable):
                 raise InputError("the time may never end, so its moments are infinite")
             raise SolverError("in the truncated model the time may never end")
         self.budget.allocate(self.transitions.nnz)
-        return inverse_of(self.transitions, self.exits, self.budget, accuracy=1e-10)
+        return inverse_of(self.transitions, self.exits, self.budget, accuracy=1e-10, top_down=self._top_down)
 
 
 def waiting_time(service: Service, budget: Budget, floor: float) -> AbsorptionTime:
@@ -235,4 +237,5 @@ def time_within(
         discrete=space.discrete,
         budget=budget,
         floor=floor,
+        top_down=space.top_down,
     )

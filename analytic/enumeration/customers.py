@@ -12,7 +12,8 @@ from ..truncation.budget import CALL, Budget
 from ..truncation.inverse import inverse_of
 from ..truncation.matrices import Sparse, kron
 from .configurations import ABANDONED, NONE, SERVED, Configuration, Job, Runs, arranged, customers
-from .graph import OPERATIONS_PER_MOVE, Graph
+from .graph import Graph, graph_of
+from .listing import OPERATIONS_PER_MOVE
 from .rules import Rules
 
 
@@ -30,31 +31,34 @@ def tagged_chain(
             row of `entering` for each of them and each state of the queue, and otherwise one for each
             state.
     """
-    rules, arrivals = graph.rules, graph.arrivals
+    rules, arrivals, listing = graph.rules, graph.arrivals, graph.listing
     batches = {batch: block for batch, block in arrivals.batches.items() if kind in (None, batch[0])}
     if rules.in_order and not any(_forgotten(rules)) and _followers(rules) is None:
         # The tagged customer may stand at any place of any line.
-        budget.require(
-            OPERATIONS_PER_MOVE * graph.moves * graph.column(lambda now: customers(now.line)).mean()
-        )
+        length = np.mean([customers(now.line) for now in listing.configurations])
+        budget.require(OPERATIONS_PER_MOVE * graph.moves * length)
     admissions = {}
     for batch in batches:
-        counts = np.nan_to_num(graph.admitted(batch)).astype(int)
+        counts = np.nan_to_num(listing.admitted(batch)).astype(int)
         budget.spend(OPERATIONS_PER_MOVE * counts.sum())
         for member in range(1, batch[1] + 1):
             admissions[batch, member] = [
                 (row, chance, to)
                 for row in np.flatnonzero(counts >= member)
-                for chance, to in rules.arrival(graph.configurations[row], batch[0], int(counts[row]), member)
+                for chance, to in rules.arrival(
+                    listing.configurations[row], batch[0], int(counts[row]), member
+                )
             ]
     firsts = (to for found in admissions.values() for *_, to in found)
-    own = Graph(rules, arrivals, graph.cut, [SERVED, ABANDONED, *firsts], budget, _simplifier(rules, sojourn))
+    sources = [SERVED, ABANDONED, *firsts]
+    own = graph_of(rules, arrivals, listing.cut, sources, budget, _simplifier(rules, sojourn))
 
-    shape = len(graph.configurations), len(own.configurations)
-    members = [Sparse(tuple(size * arrivals.phases for size in shape))] * max(size for _, size in batches)
+    nobody = Sparse((graph.size * arrivals.phases, own.size * arrivals.phases))
+    members = [nobody] * max(size for _, size in batches)
+    shape = len(listing.configurations), len(own.listing.configurations)
     for (batch, member), found in admissions.items():
-        places = [row for row, *_ in found], [own.number(to) for *_, to in found]
-        joining = Sparse(([chance for _, chance, _ in found], places), shape=shape)
+        places = [row for row, *_ in found], [own.listing.number(to) for *_, to in found]
+        joining = graph.joining(Sparse(([chance for _, chance, _ in found], places), shape=shape), batch, own)
         members[member - 1] = members[member - 1] + kron(graph.meeting @ joining, batches[batch])
     entering = Sparse(sparse.vstack(members)) if by_member else sum(members[1:], members[0])
 
@@ -69,6 +73,7 @@ def tagged_chain(
         abandons=rows[:, served:ended].sum(axis=1),
         overflow=own.overflow()[ended:],
         discrete=rules.queue.discrete,
+        top_down=own.top_down_fill > 0,
     )
 
 
@@ -131,7 +136,8 @@ def before_customers(
     """
     counted = {batch: moves for batch, moves in graph.arriving.items() if kind in (None, batch[0])}
     others = sum((moves for batch, moves in graph.arriving.items() if batch not in counted), graph.quiet)
-    gap = inverse_of(others, np.sum([moves.sum(axis=1) for moves in counted.values()], axis=0), budget, 1e-12)
+    arriving = np.sum([moves.sum(axis=1) for moves in counted.values()], axis=0)
+    gap = inverse_of(others, arriving, budget, accuracy=1e-12, top_down=graph.top_down_fill > 0)
     budget.spend(max(numbers) * (gap.cost + graph.transitions.nnz + CALL * (len(counted) + 2)))
     overflow, held, found = graph.overflow(), 0.0, {}
     recent = np.zeros((max(size for _, size in counted), len(start)))  # the latest first

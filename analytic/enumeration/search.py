@@ -13,7 +13,8 @@ from ..queues.arrivals import Arrivals
 from ..solver import Answer
 from ..truncation.budget import Budget
 from .cuts import Cut, configurations_within, keeps_classes_in_order
-from .graph import OPERATIONS_PER_MOVE
+from .listing import OPERATIONS_PER_MOVE
+from .stretching import is_stretchable
 from .truncated import Truncated
 
 SPANS = range(12, 2, -1)
@@ -21,6 +22,8 @@ FIRST_CONFIGURATIONS = 500
 """Beyond the customers that matter, the first cut allows the longest of the spans that keeps to these."""
 GROWTH = (1.3, 3.0)
 """The least and the most by which a limit is multiplied."""
+LAGGING, CATCHING_UP = 4, 2.0
+"""A limit with so many times as much beyond it as another has is multiplied alone, by up to so much."""
 MARGIN = 10
 """A cut is aimed so far below its floor, so that it seldom has to grow again."""
 TINY = 1e-300
@@ -30,6 +33,9 @@ LISTING_SHARE = 0.5
 """Of the time that is left. The rest is for the linear algebra, and for a tagged customer."""
 MOST_MOVES = 400_000
 """Beyond these the linear algebra outgrows the listing."""
+STRETCHED_MOVE, FACTORISATIONS = 2000, 4
+"""Where only patterns are listed: the operations for each move, and how often the chain is factorised."""
+MOST_STRETCHED_MOVES = 3e6
 ROUGH_FLOOR = 1e-5
 """The most probability that may lie beyond the cut, when no lower floor is within reach."""
 WIDEST_SPREAD = 1e4
@@ -95,6 +101,7 @@ class Search:
 
     def __init__(self, queue: Queue, starts: tuple[Start, ...], budget: Budget) -> None:
         self.queue, self.starts, self.budget = queue, starts, budget
+        self._phases = math.prod(law.phase_count(queue.discrete) for law in queue.arrivals)
         self._built: dict[Hashable, Any] = {}
         self._failed_with: dict[Hashable, float] = {}
         self._last_cuts: dict[tuple[Subject, float], Cut] = {}
@@ -170,13 +177,16 @@ class Search:
     ) -> Cut:
         """A step towards the cut that `factors` ask for, or else the last within reach, noted as rough."""
         cut = truncated.cut
+        if tail and (lagging := tail.beyond > tail.beyond.max() / LAGGING).sum() < (factors > 1).sum():
+            # Near a limit that is far too low all classes are long, so the others' tails cannot be read yet.
+            alone = np.where(lagging, np.minimum(factors, CATCHING_UP), 1)
+            if (alone > 1).any() and self._fits(subject, cut.grown(alone * GROWTH[0]), truncated):
+                return cut.grown(alone)
         if self._fits(subject, cut.grown(factors), truncated):
             return cut.grown(factors.clip(max=GROWTH[1]))
         steps = (1 + (factors - 1) * share for share in np.linspace(1, 0, 65) ** 2)
         reach = next((one for one in steps if self._fits(subject, cut.grown(one), truncated)), factors**0)
-        gain = self._configurations(subject, cut.grown(reach), truncated) / len(
-            truncated.graph.configurations
-        )
+        gain = self._configurations(subject, cut.grown(reach), truncated) / truncated.graph.size
         # With patience or many servers a tail falls ever faster, so its present decay says too little.
         steady = not self.queue.patience and 2 * self.queue.servers < min(cut.limits)
         if gain > CHEAP and not (steady and tail and tail.after(reach) > HOPELESS):
@@ -208,19 +218,26 @@ class Search:
         count = configurations_within(cut, self.queue, drawn_late=subject.drawn_late)
         if smaller is None:
             return count
-        return count / self._configurations(subject, smaller.cut, None) * len(smaller.graph.configurations)
+        return count / self._configurations(subject, smaller.cut, None) * smaller.graph.size
 
     def _most_configurations(self, cut: Cut, smaller: Truncated | None) -> float:
-        moves = smaller.graph.moves / len(smaller.graph.configurations) if smaller else USUAL_MOVES
+        moves = smaller.graph.moves / smaller.graph.size if smaller else USUAL_MOVES
         if smaller and self.queue.patience and self.queue.patience.phase_count() > 1:
             moves *= sum(cut.limits) / sum(smaller.cut.limits)  # each place in the line has moves of its own
+        if is_stretchable(self.queue):
+            moves, factorising = moves * self._phases, 0.0
+            if smaller:  # the way down grows with the cut
+                longer = (1 + sum(cut.limits[:-1])) / (1 + sum(smaller.cut.limits[:-1]))
+                factorising = longer * smaller.space.factorisation_cost() / smaller.graph.size
+            each = STRETCHED_MOVE * moves + FACTORISATIONS * factorising
+            return min(self.budget.left / each, MOST_STRETCHED_MOVES / moves)
         return min(LISTING_SHARE * self.budget.left / OPERATIONS_PER_MOVE, MOST_MOVES) / moves
 
     def _fits(self, subject: Subject, cut: Cut, smaller: Truncated | None) -> bool:
         return self._configurations(subject, cut, smaller) <= self._most_configurations(cut, smaller)
 
     def _too_many(self, subject: Subject, cut: Cut, smaller: Truncated | None) -> DeclinedError:
-        phases = math.prod(law.phase_count(self.queue.discrete) for law in self.queue.arrivals)
+        phases = self._phases
         limits = " by ".join(str(min(limit, self.queue.top or limit)) for limit in cut.limits)
         states = phases * self._configurations(subject, cut, smaller)
         return DeclinedError(

@@ -16,9 +16,9 @@ from ..truncation.matrices import ROUNDING, Mask, Sparse, identity, off_diagonal
 from ..truncation.regeneration import Balance
 from ..truncation.space import Space
 from .clocks import weighted
-from .configurations import NONE, Configuration, Runs, customers
+from .configurations import NONE, Runs, customers
 from .cuts import Cut
-from .graph import Graph
+from .graph import graph_of
 from .rules import Rules
 
 FALL = 1e-2
@@ -66,9 +66,10 @@ class Truncated:
         self._shares = arrivals.class_shares() if drawn_late else None
         self.rules = Rules(queue, None if self._shares is None else weighted(self._shares))
         firsts = [list(self.rules.started(start)) for start in starts]
-        self.graph = graph = Graph(self.rules, arrivals, cut, (to for one in firsts for _, to in one), budget)
-        budget.allocate(len(starts) * len(graph.configurations) * arrivals.phases / 10)
-        self.starts = np.zeros((len(starts), len(graph.configurations) * arrivals.phases))
+        sources = (to for one in firsts for _, to in one)
+        self.graph = graph = graph_of(self.rules, arrivals, cut, sources, budget)
+        budget.allocate(len(starts) * graph.size * arrivals.phases / 10)
+        self.starts = np.zeros((len(starts), graph.size * arrivals.phases))
         """The distribution at time 0 from each start."""
         for row, start, outcomes in zip(self.starts, starts, firsts, strict=True):
             for chance, to in outcomes:
@@ -118,12 +119,13 @@ class Truncated:
 
         def by_state(all_runs: list[Runs]) -> Array:
             known = {runs: counts(runs) for runs in set(all_runs)}
-            return (
-                np.repeat([known[runs] for runs in all_runs], graph.arrivals.phases, axis=0).astype(float).T
-            )
+            listed = np.array([known[runs] for runs in all_runs], float)
+            return np.repeat(graph.spread(listed), graph.arrivals.phases, axis=0).T
 
-        served, busy, _, _ = by_state([now.serving for now in graph.configurations])
-        waiting, _, unstarted, abandoning = by_state([now.line for now in graph.configurations])
+        served, busy, _, _ = by_state([now.serving for now in graph.listing.configurations])
+        waiting, _, unstarted, abandoning = by_state([now.line for now in graph.listing.configurations])
+        unlisted = np.repeat(graph.unlisted(kind), graph.arrivals.phases)
+        waiting, unstarted = waiting + unlisted, unstarted + unlisted
         return States(
             level=served + waiting,
             waiting=waiting,
@@ -139,7 +141,7 @@ class Truncated:
     def space(self) -> Space:
         """The chain as the rest of `truncation` holds it. Its states are not sorted by level."""
         graph = self.graph
-        levels = graph.by_state(Configuration.level).astype(int)
+        levels = np.repeat(graph.customers, graph.arrivals.phases).astype(int)
         return Space(
             transitions=graph.transitions,
             marked=graph.transitions - graph.quiet,
@@ -153,6 +155,7 @@ class Truncated:
             discrete=self.queue.discrete,
             signed=False,
             dense_levels=True,
+            top_down_fill=graph.top_down_fill,
         )
 
     @cached_property

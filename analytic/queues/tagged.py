@@ -29,6 +29,7 @@ class TaggedChain(NamedTuple):
         overflow: The rate of the arrivals that a cut holds back.
         discrete: Whether the rates are the probabilities of a slot.
         rounding: The relative error that the rates have beyond their own rounding.
+        top_down: As for `SparseLU`.
     """
 
     at_once: Array
@@ -39,6 +40,7 @@ class TaggedChain(NamedTuple):
     overflow: Array | None = None
     discrete: bool = False
     rounding: float = 0.0
+    top_down: bool = False
 
     def given_served(self, budget: Budget) -> "TaggedChain":
         """The chain of those who are served in the end, by Doob's transform with that chance."""
@@ -66,6 +68,7 @@ class TaggedChain(NamedTuple):
             discrete=self.discrete,
             budget=budget,
             floor=floor,
+            top_down=self.top_down,
         )
         if not all(one.vector @ time.weight for one in weights):
             raise InputError(

@@ -32,12 +32,16 @@ ITERATIONS = 60
 
 
 class SparseLU:
-    """SuperLU's factors. Each pivot is a difference, so digits are lost if the chain seldom exits."""
+    """SuperLU's factors. Each pivot is a difference, so digits are lost if the chain seldom exits.
 
-    def __init__(self, moves: Sparse, exits: Array) -> None:
+    With `top_down`, the states are eliminated from the last to the first. That fills in little if the chain
+    can go down only through a few of them, which SuperLU's own orders do not see.
+    """
+
+    def __init__(self, moves: Sparse, exits: Array, top_down: bool = False) -> None:
         self._leaving = moves.sum(axis=1) + exits
         self._matrix = Sparse(diagonal(self._leaving) - moves)
-        self._order, ordering = _order_for(moves)
+        self._order, ordering = (np.arange(len(exits))[::-1], "NATURAL") if top_down else _order_for(moves)
         self._back = np.argsort(self._order)
         ordered = self._matrix[self._order][:, self._order] if ordering == "NATURAL" else self._matrix
         try:
@@ -212,7 +216,9 @@ class Iterated:
 Inverse = SparseLU | BandedGTH
 
 
-def inverse_of(transitions: Sparse, exits: Array, budget: Budget, accuracy: float = ACCURACY) -> Inverse:
+def inverse_of(
+    transitions: Sparse, exits: Array, budget: Budget, accuracy: float = ACCURACY, top_down: bool = False
+) -> Inverse:
     """The quicker factorisation, unless it misses the relative `accuracy` and the other is within reach.
 
     Args:
@@ -220,10 +226,11 @@ def inverse_of(transitions: Sparse, exits: Array, budget: Budget, accuracy: floa
         exits: The rate, or the chance in a slot, of leaving them all from each.
         budget: It pays for the elimination without subtraction.
         accuracy: What is asked of a solve.
+        top_down: As for `SparseLU`.
     """
     moves = off_diagonal(transitions)
     try:
-        quick = SparseLU(moves, exits)
+        quick = SparseLU(moves, exits, top_down)
     except np.linalg.LinAlgError:
         quick = None
     if quick and quick.rounding <= max(accuracy, ROUNDING * (4 + len(exits))):

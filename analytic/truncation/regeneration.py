@@ -39,25 +39,34 @@ class Excursions:
     """
 
     def __init__(
-        self, transitions: Sparse, exits: Array, entering: Array, budget: Budget, factorising: float
+        self,
+        transitions: Sparse,
+        exits: Array,
+        entering: Array,
+        budget: Budget,
+        factorising: float,
+        top_down: bool = False,
     ) -> None:
-        """`factorising` is the cost of an LU. If that is too high, iteration takes its place."""
+        """`factorising` is the cost of an LU. If that is too high, iteration takes its place.
+
+        `top_down` is as for `SparseLU`.
+        """
         moves = off_diagonal(transitions)
         self.generator = moves - diagonal(moves.sum(axis=1) + exits)
-        self.state = _busiest_state(moves, exits, entering, budget, factorising)
+        self.state = _busiest_state(moves, exits, entering, budget, factorising, top_down)
         self.away = np.arange(len(entering)) != self.state
         others = diagonal(self.away)
         self.returning, leaving = moves @ ~self.away, moves.T @ ~self.away
         ending = np.where(self.away, exits + self.returning, 1)
         among = others @ moves @ others
         self.iterates = False
-        if factorising > min(COSTLY_FACTORS, budget.left) and not exits.any():
+        if factorising > min(np.inf if top_down else COSTLY_FACTORS, budget.left) and not exits.any():
             with suppress(ConvergenceError):
                 self._inverse = Iterated(among, ending, budget)
                 self.visits, self.iterates = self._inverse.occupancy(leaving) + ~self.away, True
         if not self.iterates:
             budget.spend(factorising)
-            self._inverse = inverse_of(among, ending, budget)
+            self._inverse = inverse_of(among, ending, budget, top_down=top_down)
             self.visits = self._inverse.occupancy(leaving, refine=True) + ~self.away
         markovian = (moves.data >= 0).all() and (exits >= 0).all()
         self.rounding = 4 * self._inverse.rounding if markovian else np.inf
@@ -81,9 +90,8 @@ class Balance(Excursions):
         if classes - len(open_classes) > 1:
             raise DeclinedError("the truncated model has several closed classes of states")
         recurrent = ~np.isin(member, open_classes)
-        super().__init__(
-            space.transitions, np.zeros(len(member)), 1.0 * recurrent, budget, space.factorisation_cost()
-        )
+        exits, factorising = np.zeros(len(member)), space.factorisation_cost()
+        super().__init__(space.transitions, exits, 1.0 * recurrent, budget, factorising, space.top_down)
         self.pi = self.visits / self.visits.sum()
         self.edge = float(np.abs(self.pi[space.levels == space.levels[-1]]).sum())
         imbalance = np.abs(self.pi @ self.generator).sum()
@@ -122,16 +130,18 @@ class Truncations:
         return self._balances[key]
 
 
-def _busiest_state(moves: Sparse, exits: Array, entering: Array, budget: Budget, factorising: float) -> int:
+def _busiest_state(
+    moves: Sparse, exits: Array, entering: Array, budget: Budget, factorising: float, top_down: bool
+) -> int:
     """Where a long run from `entering` spends most time."""
     exits = exits + LEAK * (norm(moves) + np.abs(exits).max() or 1)
-    if factorising > min(CHEAP_FACTORS, budget.left / 2):
+    if factorising > min(np.inf if top_down else CHEAP_FACTORS, budget.left / 2):
         # Any well visited state will do, so a shorter run serves, on which the iteration is quick.
         with suppress(ConvergenceError):
             shorter = exits + SHORT_LEAK * norm(moves)
             return int(np.abs(Iterated(moves, shorter, budget).occupancy(entering)).argmax())
     budget.spend(factorising)
-    return int(np.abs(SparseLU(moves, exits).occupancy(entering)).argmax())
+    return int(np.abs(SparseLU(moves, exits, top_down).occupancy(entering)).argmax())
 
 
 def passage_times(space: Space, target: Mask, budget: Budget) -> Array:

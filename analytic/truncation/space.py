@@ -19,6 +19,8 @@ FILL = 12
 """These two were fitted to SuperLU's times and sizes on loss systems with 2 to 4 service phases."""
 DENSE_LEVELS = 8
 """And this, to its times on queues with three classes."""
+TOP_DOWN = 50
+"""The operations for each entry of the factors, where the elimination is `top_down`."""
 MOST_FACTOR_ENTRIES = 6e7
 """With their indices and the room that SuperLU keeps spare, they take 2 GB."""
 
@@ -46,6 +48,13 @@ class Space:
     service: Service | None = None
     dense_levels: bool = False
     """Whether an elimination fills in a whole level, as on a lattice of classes or a tree of lines."""
+    top_down_fill: float = 0.0
+    """If the states are best eliminated from the last to the first, the entries that each then adds."""
+
+    @property
+    def top_down(self) -> bool:
+        """As for `SparseLU`."""
+        return self.top_down_fill > 0
 
     @cached_property
     def generator(self) -> Sparse:
@@ -60,6 +69,9 @@ class Space:
         """
         widths = np.bincount(self.levels if states is None else self.levels[states])
         count, widest = float(widths.sum()), float(widths.max())
+        if self.top_down:
+            entries = count * self.top_down_fill
+            return TOP_DOWN * entries if entries <= MOST_FACTOR_ENTRIES else np.inf
         row = self.transitions.nnz / len(self.levels)
         if self.service and self.service.servers > 1:
             # Each level of a waiting room adds such a block, the more so the more phases there are.

@@ -12,7 +12,8 @@ def values_of(queue, level=None, skip=(), **measure):
     """The values and the errors, by solver. `level` is that of a start."""
     starts = [] if level is None else [{"name": "start", "level": level}]
     scenario = Scenario(model=queue, starts=starts, measures=[measure | {"name": "asked"}])
-    rows = {name: solve(scenario, name).rows for name in applicable_solvers(scenario) if name not in skip}
+    names = [name for name in applicable_solvers(scenario) if name not in skip]
+    rows = {name: solve(scenario, name, briefly=True).rows for name in names}
     return {
         name: np.array([(row["value"], row["error"]) for row in one]).T for name, one in rows.items() if one
     }

@@ -227,7 +227,9 @@ class QueueAudit:
         def height(after: Aftermath) -> Array:
             if after.empties:
                 return max(spread, summand.centre) ** order + 0 * after.level
-            return ((spread + np.minimum(after.level, most)) ** order - spread**order) / (order + 1)
+            peak = (spread + np.minimum(after.level, most)) ** order - spread**order
+            # A line that has room rises to its peak and falls again. One that is full stays there.
+            return np.where(after.level < min(most, self._fluid.room), peak / (order + 1), peak)
 
         return height
 

@@ -76,11 +76,12 @@ class Fluid:
         self.inflow = float(self.rates.sum() if watched is None else self.rates[watched])
         load = self._offered / queue.servers
         self.amplification = 1 / (1 - load) if load < 1 else _SLOWEST_RECOVERY
-        self._room = float(queue.top or math.inf)
+        self.room = float(queue.top or math.inf)
+        """The most customers that a shock can leave behind."""
         self._patience = None if queue.discipline == "sharing" else queue.patience  # those served never leave
         if self._patience:
             stay = self._patience.moment(1) + self._work
-            self._room = min(self._room, 1 + 2 * float(self.rates.sum()) * stay)
+            self.room = min(self.room, 1 + 2 * float(self.rates.sum()) * stay)
 
     def watches(self, kind: int) -> bool:
         """Whether the measures count this class."""
@@ -95,8 +96,8 @@ class Fluid:
         if servers > 1:
             spare = servers - 1 - self._offered
             wait = np.minimum(wait, self.slowest / spare) if spare > 0 else wait
-            wait = np.minimum(wait, self._room * self.slowest / (servers - 1))
-        level = np.minimum(1 + self.inflow * wait, self._room)
+            wait = np.minimum(wait, self.room * self.slowest / (servers - 1))
+        level = np.minimum(1 + self.inflow * wait, self.room)
         victims = self.inflow * (time + recovery)
         if servers == 1 and queue.top and not queue.patience:  # or else those who leave make room for others
             victims = np.minimum(victims, queue.top + self.inflow * recovery)
@@ -109,7 +110,7 @@ class Fluid:
         duration = time + self._recovery(time)
         wait = time if self.queue.discipline == "fcfs" else duration
         return Aftermath(
-            duration, np.minimum(self.inflow * time, self._room), wait, self.inflow * duration, 0 * time
+            duration, np.minimum(self.inflow * time, self.room), wait, self.inflow * duration, 0 * time
         )
 
     def flooded(self, customers: Array, time_each: float = 0.0, watched: bool = True) -> Aftermath:
@@ -137,10 +138,10 @@ class Fluid:
         """One customer is willing to wait for `time`, and may have to."""
         queue = self.queue
         if queue.discipline == "fcfs" and not queue.retrial_rate:
-            time = np.minimum(time, self._room * self.slowest)
+            time = np.minimum(time, self.room * self.slowest)
         time, ones = np.minimum(time, self._offered_wait()), np.ones_like(time)
         victims = ones * self.inflow / self.rates.sum()
-        share = 1 / self._room if queue.top else 1.0
+        share = 1 / self.room if queue.top else 1.0
         return Aftermath(time, ones, time, victims, 0 * time, share=share, stands_aside=not queue.top)
 
     def _offered_wait(self) -> float:
@@ -164,7 +165,7 @@ class Fluid:
 
     def _recovery(self, work: Array) -> Array:
         """The time to clear a backlog. A line that is bounded forgets it even at a load of 1."""
-        clearing = np.minimum(work * (self.amplification - 1), self._room**2 * self._work)
+        clearing = np.minimum(work * (self.amplification - 1), self.room**2 * self._work)
         return np.minimum(clearing / self.queue.servers, self._deserted_after(work / self._work))
 
     def _deserted_after(self, customers: Array) -> Array:
@@ -176,7 +177,7 @@ class Fluid:
 
     def _share_of_one_server(self) -> float:
         spare = self.queue.servers - self._offered
-        near_saturation = 1 / spare if spare > 0 and math.isinf(self._room) else 0.0
+        near_saturation = 1 / spare if spare > 0 and math.isinf(self.room) else 0.0
         return min(1.0, max(2 / math.sqrt(self._offered), near_saturation))
 
 

@@ -6,7 +6,12 @@ import pytest
 from scipy import stats
 
 from qbdlab.analytic import solve
-from qbdlab.analytic.enumeration import EnumerationSolver
+from qbdlab.analytic.distributions.observation import Weights
+from qbdlab.analytic.enumeration import EnumerationSolver, graph
+from qbdlab.analytic.enumeration.customers import tagged_chain
+from qbdlab.analytic.enumeration.cuts import Cut
+from qbdlab.analytic.enumeration.truncated import Truncated
+from qbdlab.analytic.truncation.budget import Budget
 from qbdlab.scenarios import (
     MAP,
     PH,
@@ -15,9 +20,11 @@ from qbdlab.scenarios import (
     Exponential,
     Geometric,
     InputError,
+    Moment,
     Poisson,
     Queue,
     Scenario,
+    Start,
 )
 
 from support.feature_queues import ONE, exactly, values_of
@@ -160,9 +167,42 @@ def test_with_little_time_the_answer_is_rough_and_says_so():
         model=Queue(classes=classes(0.1, 0.1, 0.06), discipline="priority"), measures=[measure]
     )
     solver = EnumerationSolver(scenario)
-    solver.allowance = 1.0
+    solver.allowance = 0.1
     value, error = (part.item() for part in solver.evaluate(scenario.measures[0].as_classic()))
     assert 1e-11 < abs(value - solve(scenario, "mg1-formulas").rows[0]["value"]) <= error < 1e-3
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"discipline": "priority", "servers": 2, "batch": [0.5, 0.5]},
+        {"discipline": "preemptive", "servers": 2},
+        {"discipline": "preemptive", "vacation": Erlang(phases=2, mean=1)},
+    ],
+)
+@pytest.mark.parametrize("watched", [None, "a", "b"])
+def test_patterns_stand_for_the_long_lines_of_a_full_listing(keys, watched, monkeypatch):
+    queue, start = Queue(classes=classes(0.5, 0.3, 0.1), **keys), Start(name="s", level=6, classes=[1, 4, 1])
+    kind, weights = queue.class_index(watched), []
+    for stretches in (True, False):
+        monkeypatch.setattr(graph, "is_stretchable", lambda _, stretches=stretches: stretches)
+        truncated = Truncated(queue, Cut((0, 1, 2), (4, 5, 4), 2), (start,), False, Budget(5))
+        assert isinstance(truncated.graph, graph.StretchedGraph) == stretches
+        states, pi = truncated.states(kind), truncated.stationary
+        first = Weights(truncated.starts[0], 0 * pi.vector)
+        found = [one.vector @ column for one in (pi, first) for column in states]
+        for sojourn in (False, True):
+            chain = tagged_chain(truncated.graph, kind, Budget(5), sojourn=sojourn, by_member=False)
+            moments = Moment(name="m", of="sojourn_time", orders=[1, 2])
+            found += chain.answers(moments, [pi, first], Budget(5), math.inf).values.tolist()
+        weights.append(found)
+    assert weights[0] == pytest.approx(weights[1], rel=1e-10)
+
+
+def test_three_classes_with_priorities_keep_their_digits():
+    queue = Queue(classes=classes(0.15, 0.15, 0.1), discipline="priority")
+    found = values_of(queue, kind="variance", of="waiting_time", **{"class": "c"})
+    assert found["truncation"][0] == pytest.approx(found["mg1-formulas"][0], rel=1e-9)
 
 
 def test_a_refusal_gives_the_number_of_states():
