@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 from ...analytic import Solution, applicable_solvers, check_stability, solve
@@ -29,7 +30,7 @@ class BuiltIn:
     name: str
 
     def solve(self, scenario: Scenario, timeout: float | None = None) -> Solution:
-        return isolated("built-in", solve, scenario, self.name, timeout=timeout)
+        return isolated("built-in", partial(solve, briefly=True), scenario, self.name, timeout=timeout)
 
 
 class Miss(NamedTuple):

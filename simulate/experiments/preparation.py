@@ -53,8 +53,12 @@ def speed_of(scenario: Scenario, choice: EngineChoice) -> float:
     """Roughly the events a second with which the scenario is simulated."""
     if Feature.FLUID in scenario.model.features:
         return FLUID_SPEED
-    by_events = choice == "compiled" and needs_event_engine(scenario)
-    return EventEngine.nominal_speed if by_events else nominal_speed(scenario.model, choice)
+    if choice != "compiled" or not needs_event_engine(scenario):
+        return nominal_speed(scenario.model, choice)
+    if not scenario.model.signed:
+        return EventEngine.nominal_speed
+    from_starts = any(measure.from_starts for measure in scenario.measures)
+    return EventEngine.speed_of_orbit_paths if from_starts else EventEngine.speed_of_orbits
 
 
 def runs_abreast(scenario: Scenario, choice: EngineChoice) -> int:

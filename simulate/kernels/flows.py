@@ -115,4 +115,4 @@ def workspace(flows: Flows) -> Array:
 
 
 def padded(flows: Flows, point: Array) -> Array:
-    return np.pad(point, (0, flows.ladder.shape[-1] - len(point)))
+    return np.concatenate([point, np.zeros(flows.ladder.shape[-1] - len(point))])  # np.pad is far slower

@@ -43,6 +43,8 @@ class EventEngine(Engine):
 
     serves = Serves(QUEUE_FEATURES)
     nominal_speed = 2.5e7
+    speed_of_orbits, speed_of_orbit_paths = 5e6, 1e6
+    """With a RAP or ME law. Python begins an orbit afresh for each path."""
 
     def __init__(self, queue: Queue, watched: int | None = None, script: Script | None = None) -> None:
         for key, law in queue.laws.items():

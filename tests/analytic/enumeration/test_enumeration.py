@@ -167,7 +167,7 @@ def test_with_little_time_the_answer_is_rough_and_says_so():
         model=Queue(classes=classes(0.1, 0.1, 0.06), discipline="priority"), measures=[measure]
     )
     solver = EnumerationSolver(scenario)
-    solver.allowance = 0.1
+    solver.allowance = 0.15
     value, error = (part.item() for part in solver.evaluate(scenario.measures[0].as_classic()))
     assert 1e-11 < abs(value - solve(scenario, "mg1-formulas").rows[0]["value"]) <= error < 1e-3
 

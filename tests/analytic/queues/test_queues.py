@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 from scipy import stats
 
-from benchmarks.queues import comparisons, scenario_for
+from benchmarks.hostile.queues import comparisons, scenario_for
 from qbdlab.analytic import solve
 from qbdlab.scenarios import BMAP, MMAP, PH, Erlang, Geometric, MeanLevel, Poisson, Queue, Scenario, load
 

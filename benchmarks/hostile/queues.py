@@ -1,6 +1,6 @@
 """Hold the solvers for queues with further features against one another, on queues drawn to strain them.
 
-    python -m benchmarks.queues [QUEUES] [FIRST SEED]
+    python -m benchmarks.hostile.queues [QUEUES] [FIRST SEED]
 
 Each pair of answers must differ by no more than the sum of their errors. Odd seeds spread the rates over six
 decades, and take the load to 0.99.
@@ -27,6 +27,7 @@ ALLOWANCE = 0.5
 FAMILIES = [
     ("batch",), ("bmap",), ("bulk",), ("vacation",), ("patience",), ("retrial_rate",), ("population",),
     ("inf",), ("classes",), ("mmap",), ("discipline",), ("classes", "discipline"), ("mmap", "discipline"),
+    ("any patience",), ("classes", "batch"), ("three classes",),
 ]  # fmt: skip
 EXTRAS = ("batch", "vacation", "patience", "bulk", "capacity", "n_policy", "discipline", "servers", "servers")
 
@@ -70,6 +71,19 @@ def _keys(seed: int, speed: float) -> dict[str, Any]:
     def service() -> dict[str, Any]:
         return dice.phase_type(dice.pick(1, 2))
 
+    def classes(names: str) -> list[dict[str, Any]]:
+        return [{"name": name, "arrival": stream(), "service": service()} for name in names]
+
+    if "any patience" in wanted:  # only for M/M/c is there a second solver
+        mean, scv = 2 * dice.rates(1).item() ** 0.5, dice.pick(0.01, 0.3, 4)
+        general = ({"kind": kind, "mean": mean, "scv": scv} for kind in ("gamma", "lognormal", "weibull"))
+        patience = dice.pick(
+            *map(dice.phase_type, (2, 3)), {"kind": "deterministic", "value": mean}, *general
+        )
+        laws = {"arrival": {"kind": "poisson", "rate": speed}, "service": dice.phase_type(1)}
+        return laws | {"patience": patience, "servers": dice.pick(1, 3, 20, 100)}
+    if "three classes" in wanted:
+        return {"classes": classes("abc"), "discipline": dice.pick("priority", "preemptive")}
     ranked = ("priority", "preemptive") * 2 if wanted & {"classes", "mmap"} else ()
     parts = {
         "batch": {"batch": dice.pick([0.5, 0.5], [0.2, 0, 0.8], [0, 1])},
@@ -84,7 +98,7 @@ def _keys(seed: int, speed: float) -> dict[str, Any]:
         "servers": {"servers": dice.pick(2, 3)},
         "inf": {"servers": "inf"},
         "discipline": {"discipline": dice.pick("lcfs", "random", "sharing", *ranked)},
-        "classes": {"classes": [{"name": name, "arrival": stream(), "service": service()} for name in "ab"]},
+        "classes": {"classes": classes("ab")},
         "mmap": {"classes": [{"name": name, "service": service()} for name in "ab"]},
     }
     keys = {"arrival": stream(), "service": service()}
