@@ -65,7 +65,9 @@ class Pilot(Task):
         while True:
             if experiment.aged_ratio_of:
                 scouting = min(run_steps(_RUNS // 4, length), _MOST_SCOUTING)
-                regeneration = find_regeneration(self.scenario, engine, experiment.starts[0], scouting, rng)
+                regeneration = find_regeneration(
+                    experiment.model, engine, experiment.starts[0], scouting, rng
+                )
                 events += scouting
             observed = experiment.run(engine, range(_RUNS), length, regeneration, rng)
             events += run_steps(_RUNS, length)

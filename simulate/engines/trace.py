@@ -18,6 +18,8 @@ ADMITTED = 1 << 2
 """An admitted arrival, or a block model's step up."""
 LOST = 1 << 3
 MARKED = 1 << 4
+EMPTY = 1 << 5
+"""No customer of any class is left, watched or not. Only the event engine writes this."""
 ARRIVAL = ADMITTED | LOST
 
 STARTS_SHIFT = 8

@@ -6,14 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...scenarios import Feature, Law, Queue, Scenario, Start
+from ...scenarios import Feature, Law, Model, Queue, Start
 from ..engines.choice import is_steerable
 from ..engines.engine import Engine
 from ..engines.events.engine import EventEngine
-from ..engines.trace import ADMITTED, ANY, STEP
+from ..engines.trace import ADMITTED, ANY, EMPTY, STEP
 from ..kernels import Integers
 from .mixing import slowest_time
-from .scope import watched_class
 
 _MEMORY = 1e-3
 """How much of their start the phases may remember at a regeneration, where they cannot be seen."""
@@ -75,14 +74,13 @@ class _Candidates(NamedTuple):
 
 
 def find_regeneration(
-    scenario: Scenario, engine: Engine, start: Start, steps: int, rng: np.random.Generator
+    model: Model, engine: Engine, start: Start, steps: int, rng: np.random.Generator
 ) -> Regeneration | None:
     """The kind of record that a short run, from a random moment in its second half, waits least for.
 
     It is None for a queue beyond the tables that never begins afresh, or too seldom.
     """
-    model, candidates = scenario.model, _candidates(scenario, engine)
-    if candidates is None:
+    if (candidates := _candidates(model, engine)) is None:
         return None
     pieces = []
     for trace in engine.run(start, steps, rng, False):
@@ -118,14 +116,14 @@ def find_regeneration(
     return Regeneration(candidates.mask, int(level[best[0]]), ANY, 1 + math.ceil(hits))
 
 
-def _candidates(scenario: Scenario, engine: Engine) -> _Candidates | None:
+def _candidates(model: Model, engine: Engine) -> _Candidates | None:
     if engine.markovian:
         return _Candidates(STEP, by_state=True)
-    if is_steerable(scenario.model):
+    if is_steerable(model):
         return _Candidates(ADMITTED, exact=False)
-    if isinstance(engine, EventEngine) and watched_class(scenario) is None:
-        assert isinstance(scenario.model, Queue)
-        return _candidates_of_customers(scenario.model)
+    if isinstance(engine, EventEngine):
+        assert isinstance(model, Queue)
+        return _candidates_of_customers(model)
     return None
 
 
@@ -139,13 +137,13 @@ def _candidates_of_customers(queue: Queue) -> _Candidates | None:
 
     level_tells_all = not queue.features & _BEYOND_THE_LEVEL
     level_tells_all &= is_memoryless(queue.services[0]) and is_memoryless(queue.patience)
-    if all(map(is_memoryless, queue.arrivals)):  # each record of an empty queue begins a vacation too
-        return _Candidates(STEP, ANY if level_tells_all else 0)
-    (first, *others) = queue.arrivals
+    mask, (first, *others) = STEP if level_tells_all else EMPTY, queue.arrivals
+    if all(map(is_memoryless, queue.arrivals)):  # then each record of an empty queue begins a vacation too
+        return _Candidates(mask)
     if queue.vacation or not all(map(is_memoryless, others)):
         return None
     if first.has_matrix_form and not first.signed:  # records show its phase
-        return _Candidates(STEP, ANY if level_tells_all else 0, by_state=True)
-    if first.independent and not others:
+        return _Candidates(mask, by_state=True)
+    if first.independent and not queue.classes:
         return _Candidates(ADMITTED, ANY if level_tells_all else 1)
     return None

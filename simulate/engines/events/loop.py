@@ -7,7 +7,7 @@ import numpy as np
 
 from ...kernels import Integers
 from ...kernels.jit import inline, kernel, rarely, subroutine
-from ..trace import ADMITTED, BEGUN, LOST, STEP, SURPRISE_STRIDE, Stop, Trace, has_room, is_hit, write
+from ..trace import ADMITTED, BEGUN, EMPTY, LOST, STEP, SURPRISE_STRIDE, Stop, Trace, has_room, is_hit, write
 from .parts.arrivals import arrive, begin_arrivals, pace_population
 from .parts.customers import leave, lose_patience, stop_timer
 from .parts.disciplines import ORBIT, SHARING, empty_line
@@ -57,7 +57,8 @@ def advance(
                 return DONE
             _settle(system, at_start)
 
-        event, phase = BEGUN if at_start else STEP | _next_arrival_flag(system), process_of(system, 0).state
+        event = BEGUN if at_start else STEP | _next_arrival_flag(system) | EMPTY * (system.level == 0)
+        phase = process_of(system, 0).state
         write(trace, record, system.now, system.watched_level, phase, event)
         busy[np.uint64(record)] = min(system.watched_busy, system.servers)
         waiting[np.uint64(record)] = system.watched_level - system.watched_in_service

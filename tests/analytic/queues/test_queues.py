@@ -3,6 +3,7 @@
 import math
 from pathlib import Path
 
+import numpy as np
 import pytest
 from scipy import stats
 
@@ -84,3 +85,15 @@ def test_alike_classes_in_order_of_arrival_are_one_queue():
     ):
         expected = next(iter(values_of(plain, **asked).values()))[0]
         assert values_of(classes, **asked)["workload"][0] == pytest.approx(expected, rel=1e-7)
+
+
+def test_large_bulks_need_no_phase_for_their_size():
+    """The line of M/M[a,b]/1 is geometric while the server is busy, with the ratio r: λ/μ = r + ... + r^b."""
+    least, most, ratio = 50, 100, 0.997
+    rate = sum(ratio**power for power in range(1, most + 1))
+    busy = ratio ** np.arange(20_000)
+    idle = np.cumsum(busy[:least]) / rate
+    line = (np.arange(least) @ idle + np.arange(len(busy)) @ busy) / (idle.sum() + busy.sum())
+    queue = Queue(arrival=Poisson(rate=rate), service=ONE, bulk=[least, most])
+    ((value,), _) = values_of(queue, skip=["truncation"], kind="mean_level")["reblocking"]
+    assert value == pytest.approx(line + rate, rel=1e-9)

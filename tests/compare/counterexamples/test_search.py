@@ -3,6 +3,7 @@ from itertools import islice
 import pytest
 from typer.testing import CliRunner
 
+from qbdlab.analytic.queues.loads import arrival_rates, class_drifts
 from qbdlab.cli import app
 from qbdlab.compare import Problem, stress, validate
 from qbdlab.compare.counterexamples.forms import Forms
@@ -171,3 +172,15 @@ def test_a_built_in_solver_is_tried_on_the_models_that_it_is_made_for():
     result = stress("level-reduction", models=6, measures=["mean_level"])
     assert result.checked >= 3
     assert result.counterexample is None
+
+
+def test_classes_and_batches_are_drawn_unequal_and_have_their_load():
+    models = [one.model for _, one in drawn(40, "M/M/1 classes batches", max_load=0.3)]
+    ratios = {round(arrival_rates(one)[0] / arrival_rates(one)[1], 3) for one in models if one.classes}
+    assert min(ratios) < 1 < max(ratios)
+    assert {one.services[0].moment(1) < one.services[1].moment(1) for one in models if one.classes} == {
+        True,
+        False,
+    }
+    assert any(len(set(one.batch)) > 1 for one in models if one.batch is not None)
+    assert [class_drifts(one)[-1].load for one in models] == pytest.approx([0.3] * len(models), rel=1e-4)

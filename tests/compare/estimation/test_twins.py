@@ -124,3 +124,12 @@ def test_sojourn_times_of_several_servers_need_to_know_who_departs():
 def test_a_call_that_makes_no_sense_is_refused(call, message):
     with pytest.raises(InputError, match=message):
         call(Log(simpy.Environment(), Start(name="empty", level=0), CLASSES.model))
+
+
+def test_a_point_without_an_estimate_is_inconclusive():
+    """Each customer has left before the next comes, so no bulk is ever served."""
+    gap, patience = ({"kind": "deterministic", "value": value} for value in (2, 1))
+    queue = Queue(arrival=gap, service=gap, patience=patience, bulk=[2, 2])
+    scenario = Scenario(model=queue, measures=[Mean(name="wait", of="waiting_time", among="served")])
+    run = validate(scenario, jobs=1, cache=False, budget=10**6)
+    assert (run.status, run.rows[0]["verdict"]) == ("inconclusive", "inconclusive")

@@ -1,11 +1,14 @@
 """The blocks that a user's solver is given of a queue with further features."""
 
+import json
+
 import numpy as np
 import pytest
 from scipy.linalg import expm
 
 from qbdlab.analytic import solve
 from qbdlab.compare.external.problem import Problem
+from qbdlab.reports import export
 from qbdlab.scenarios import DeclinedError, Erlang, Exponential, Geometric, Poisson, Queue, Scenario
 
 PLAIN = {"arrival": Poisson(rate=0.3), "service": Erlang(phases=2, mean=1)}
@@ -53,3 +56,24 @@ def test_only_blocks_that_repeat_are_offered_as_such():
     ]:
         with pytest.raises(DeclinedError, match=cause):
             _ = Problem(scenario_of(**keys)).down
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"batch": [0.5, 0.5], "patience": Exponential(rate=1), "servers": 2, "capacity": 12},
+        {"retrial_rate": 2, "n_policy": 3},
+        {"population": 9, "vacation": Exponential(rate=1)},
+        {"servers": "inf", "service": Exponential(rate=1)},
+        {"servers": "inf", "capacity": 5},
+    ],
+)
+def test_the_export_has_the_steps_of_every_level(keys, tmp_path):
+    problem = Problem(scenario := scenario_of(**keys))
+    entries = json.loads(export(scenario, out=tmp_path)[0].read_text())["level_dependent_steps"]
+    for level in range((problem.top or 20) + 1):
+        *_, entry = (one for one in entries if one["from"] <= level)
+        assert [step["move"] for step in entry["steps"]] == list(problem.steps(level))
+        for step in entry["steps"]:
+            block = step["block"] + (level - entry["from"]) * np.array(step["per_level"])
+            assert block == pytest.approx(problem.steps(level)[step["move"]], abs=1e-12)

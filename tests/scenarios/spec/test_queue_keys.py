@@ -156,3 +156,19 @@ def test_only_moments_that_are_surely_infinite_are_refused():
     for keys in ({"service": heavy, "discipline": "lcfs"}, {"vacation": heavy}):
         with pytest.raises(ScenarioError, match="is infinite"):
             Scenario(model=queue(**keys), measures=[sojourn])
+
+
+def test_vacations_do_not_matter_beside_an_overloaded_class():
+    def scenario(rate):
+        classes = [
+            {"name": name, "arrival": Poisson(rate=own), "service": ONE}
+            for name, own in (("a", 0.25), ("b", rate))
+        ]
+        model = Queue(
+            classes=classes, batch=[0, 1], discipline="priority", vacation=Pareto(shape=1.5, minimum=1)
+        )
+        return Scenario(model=model, measures=[Mean(name="m", of="level", customer_class="a")])
+
+    assert tail_index(scenario(0.26).model, scenario(0.26).measures[0]) == math.inf
+    with pytest.raises(ScenarioError, match="is infinite"):
+        scenario(0.24)

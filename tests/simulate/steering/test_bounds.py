@@ -1,14 +1,19 @@
 """The bounds on what a run of a queue has not seen, against what it would miss."""
 
 import numpy as np
+import pytest
 
+from benchmarks.hostile.shocks import effects
 from qbdlab.analytic import solve
 from qbdlab.scenarios import (
     Deterministic,
     Empirical,
+    Exponential,
     FirstPassage,
     Hyperexponential,
     Mean,
+    MeanLevel,
+    Pareto,
     Poisson,
     Queue,
     Scenario,
@@ -44,3 +49,28 @@ def test_a_passage_has_as_many_draws_as_it_is_long_though_its_climb_is_short():
     usual = solve(climb(Poisson(rate=1), {"kind": "erlang", "phases": 4, "mean": 0.5})).rows[0]["value"]
     assert usual > 100  # and it is longer still with constant service
     assert bound(climb(gaps, brief), 1e-4) > usual * 1e-9 * 1e7
+
+
+@pytest.mark.parametrize("seed", [2, 6, 12, 13])
+def test_the_audit_allows_for_the_exact_effect_of_a_rare_long_interval(seed):
+    found = dict(effects(seed))
+    assert len(found) > 5
+    assert max(found.values()) <= 1
+
+
+def test_those_who_leave_a_full_queue_make_room_for_more_victims():
+    def wait(service):
+        queue = Queue(arrival=Poisson(rate=1), service=service, capacity=3, patience=Exponential(rate=1 / 3))
+        return Scenario(model=queue, measures=[Mean(name="wait", of="waiting_time")])
+
+    stuck = wait(Hyperexponential(probs=[1 - 1e-9, 1e-9], rates=[1, 1e-3]))
+    effect = solve(stuck).rows[0]["value"] - solve(wait(Exponential(rate=1))).rows[0]["value"]
+    assert 1e-7 < effect < bound(stuck, 3e-9)
+
+
+@pytest.mark.parametrize("patience", [Exponential(rate=1e-6), Pareto(shape=1.5, minimum=1)])
+def test_a_patient_customer_waits_no_longer_than_it_is_made_to(patience):
+    queue = Queue(
+        arrival=Poisson(rate=0.5), service=Exponential(rate=1), patience=patience, discipline="lcfs"
+    )
+    assert bound(Scenario(model=queue, measures=[MeanLevel(name="level")]), 1e-7) < 1e-3
