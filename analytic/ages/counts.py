@@ -100,6 +100,7 @@ class _Descent:
         density, modes, blocked = self._density, self._density.modes, self._density.modes.blocked
         pending = modes.column(lambda head: head.pending * (self._kind in (None, head.kind))).astype(int)
         chances = np.zeros((density.drift.places, sizes, modes.process.phases, self._busy.max() + 1))
-        states = slice(density.drift.nodes), pending[blocked], self._phase[blocked], self._busy[blocked]
+        nodes = np.arange(density.drift.nodes)[:, None]
+        states = nodes, pending[blocked], self._phase[blocked], self._busy[blocked]
         np.add.at(chances, states, density.masses[:, blocked[modes.with_line]])
         return chances.reshape(-1, chances.shape[-1])

@@ -107,9 +107,11 @@ def _masses(panels: Panels, group: Array) -> Array:
 
 
 def _is_rough(panels: Panels, shares: list[Array]) -> Mask:
-    misses = (np.diff(panels.edges) * panels.last_coefficients(group).sum(axis=0) for group in shares)
-    allowed = (SMOOTH * _masses(panels, group) + FLOOR for group in shares)
-    return np.greater(list(misses), list(allowed)).any(axis=0)
+    rough = np.zeros(len(panels.nodes), bool)
+    for group in shares:
+        missed = np.diff(panels.edges) * panels.last_coefficients(group).sum(axis=0)
+        rough |= missed > SMOOTH * _masses(panels, group) + FLOOR
+    return rough
 
 
 def _is_too_wide(density: Density, ages: Array) -> Mask:

@@ -35,7 +35,7 @@ def tagged_chain(
     batches = {batch: block for batch, block in arrivals.batches.items() if kind in (None, batch[0])}
     if rules.in_order and not any(_forgotten(rules)) and _followers(rules) is None:
         # The tagged customer may stand at any place of any line.
-        length = np.mean([customers(now.line) for now in listing.configurations])
+        length = sum(customers(now.line) for now in listing.configurations) / graph.size
         budget.require(OPERATIONS_PER_MOVE * graph.moves * length)
     admissions = {}
     for batch in batches:

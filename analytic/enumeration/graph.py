@@ -144,7 +144,8 @@ class StretchedGraph(Graph):
 
     def _is_held(self, batch: Batch) -> Mask:
         cut, joining = self.listing.cut, self.spread(self.listing.admitted(batch))
-        return ~cut.allows((self.levels + np.outer(joining, np.equal(cut.kinds, batch[0]))).T)
+        of_its_class = [kind == batch[0] for kind in cut.kinds]
+        return ~cut.allows((self.levels + np.outer(joining, of_its_class)).T)
 
 
 def graph_of(

@@ -12,7 +12,7 @@ from ..queues.arrivals import Arrivals
 from ..queues.states import States
 from ..solver import Answer
 from ..truncation.budget import Budget
-from ..truncation.matrices import ROUNDING, Mask, Sparse, identity, off_diagonal
+from ..truncation.matrices import ROUNDING, Indices, Mask, Sparse, identity, off_diagonal
 from ..truncation.regeneration import Balance
 from ..truncation.space import Space
 from .clocks import weighted
@@ -186,7 +186,7 @@ class Truncated:
         return (self.beyond <= FALL * outer_half) | (self.balance.iterates & (self.edges < ROUNDING))
 
     @cached_property
-    def _levels(self) -> Array:
+    def _levels(self) -> Indices:
         return np.repeat(self.graph.levels, self.graph.arrivals.phases, axis=0)
 
     def _by_limit(self, states: Mask) -> Array:

@@ -78,9 +78,9 @@ class QueueLevels:
         linear_from, linear_to = max(filled, queue.n_policy) + 2, top - self.reach - 1
         if min(linear_from, top) > MOST_ENTRIES:
             raise DeclinedError("the blocks of this queue have too many rules")
-        levels = {*range(min(linear_from, top) + 1)}
+        levels = {*range(int(min(linear_from, top)) + 1)}
         if queue.top is not None:
-            levels |= {*range(max(linear_to, 0), queue.top + 1)}
+            levels |= {*range(int(max(linear_to, 0)), queue.top + 1)}
         entries = []
         for level in sorted(levels):
             here = self.blocks(level)

@@ -138,7 +138,7 @@ class Fluid:
         """One customer is willing to wait for `time`, and may have to."""
         queue = self.queue
         if queue.discipline == "fcfs" and not queue.retrial_rate:
-            time = np.minimum(time, self.room * self.slowest)
+            time = np.minimum(time, self.slowest * (1 + self.room / queue.servers))
         time, ones = np.minimum(time, self._offered_wait()), np.ones_like(time)
         victims = ones * self.inflow / self.rates.sum()
         share = 1 / self.room if queue.top else 1.0
