@@ -110,6 +110,8 @@ class Stop(NamedTuple):
 
     With `drain` it also goes on until everyone admitted by the last of those hits has started service, or
     with `departed` too, has left. A path whose clock is past `deadline` ends in any case.
+    The event engine awaits customers for no longer than `grace` after that hit. A time that has not ended by
+    then is reported as infinite.
     Records before number `first_record` are not even looked at, which is all that a long run needs.
     """
 
@@ -120,6 +122,7 @@ class Stop(NamedTuple):
     first_record: int = 0
     deadline: float = np.inf
     departed: bool = False
+    grace: float = np.inf
 
     def after(self, paths: int) -> "Stop":
         """The rule for the paths that remain when so many are done."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from ...scenarios import (
     Deviation,
+    Feature,
     FirstPassage,
     Question,
     Queue,
@@ -150,6 +151,8 @@ class _Planner:
         """Any statistic of a count at a time, of a customer's time, or of a passage time."""
         terms, stages = summands(self.model, measure), getattr(measure, "stages", None)
         quantity, changes = measure.question.quantity, [plausible_change(self.model, one) for one in terms]
+        # A time need not be followed beyond the last x. It may never end, as under lcfs in overload.
+        longest = max(np.inf if one.limit is None else one.limit for one in terms)
         for ats, points in _sharing_paths(measure, grid):
             random = [not is_certain(self.model, measure, start, at) for at in ats or (0,)]
             if quantity in questions.COUNTS:
@@ -157,9 +160,11 @@ class _Planner:
                 until = Until(max(ats))
             elif quantity in questions.CUSTOMER_TIMES:
                 until = Until(hits=int(max(ats)), mask=ARRIVAL, drain=True, departed=True, stages=stages)
+                if Feature.PATIENCE not in self.model.features:  # or else its end tells if it was served
+                    until = until._replace(grace=longest + self.rounding)
             else:
-                ats, deadline = (0,), max(np.inf if one.limit is None else one.limit for one in terms)
-                until = Until(hits=1, mask=BEGUN | STEP, level=measure.to, deadline=deadline, timed=True)
+                ats = (0,)
+                until = Until(hits=1, mask=BEGUN | STEP, level=measure.to, deadline=longest, timed=True)
             reader, unseen = partial(_series_reader, terms, len(ats)), np.outer(random, changes).ravel()
             binary = terms[0].limit is not None
             yield until, Reading(points.ravel(), reader, ats, unseen, binary)

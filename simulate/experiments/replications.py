@@ -36,6 +36,7 @@ class Until(NamedTuple):
     stages: int | None = None
     departed: bool = False
     deadline: float = np.inf
+    grace: float = np.inf
     timed: bool = False
     """Whether more than the mean of a passage time is asked, so that its holding times must be drawn."""
     tapered: bool = False
@@ -58,7 +59,7 @@ class Until(NamedTuple):
             horizon *= 1 + rng.beta(_SMOOTHNESS, _SMOOTHNESS, paths)
             horizon = horizon.round() if discrete else horizon
         hit = engine.hit(self.mask, self.level, state=self.state, phase=self.phase)
-        return Stop(horizon, hits, hit, self.drain, 0, float(self.deadline), self.departed)
+        return Stop(horizon, hits, hit, self.drain, 0, float(self.deadline), self.departed, float(self.grace))
 
 
 PATH_LENGTH = -1

@@ -8,7 +8,7 @@ draws, which finds the finest fault in the rules of a queue.
 
 import math
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -146,7 +146,9 @@ def _experiments(
 
     yield [*(labels[point] for point in long_run.ratio_of), "the mean level"], short_run
 
+    # SimPy follows each customer to the end, so here the compiled engine must too.
     experiments = replications(scenario, None)
+    experiments = [replace(one, until=one.until._replace(grace=np.inf)) for one in experiments]
     for experiment in experiments:
         summary, events = experiment.run(compiled, _MOST_PATHS, _MOST_PATHS * _STEPS, rng)
         if summary is None:

@@ -9,7 +9,7 @@ from ...kernels import Integers
 from ...kernels.jit import inline, kernel, rarely, subroutine
 from ..trace import ADMITTED, BEGUN, EMPTY, LOST, STEP, SURPRISE_STRIDE, Stop, Trace, has_room, is_hit, write
 from .parts.arrivals import arrive, begin_arrivals, pace_population
-from .parts.customers import leave, lose_patience, stop_timer
+from .parts.customers import leave, lose_patience, report_awaited, stop_timer
 from .parts.disciplines import ORBIT, SHARING, empty_line
 from .parts.processes import restart_processes
 from .parts.retrials import pace_retrials, retry
@@ -53,6 +53,7 @@ def advance(
                 _handle_events(system)
             elif has_room(trace, system.path, stop):
                 _begin_path(system, stop.hits[system.path], stop.drain)
+                system.deadline = stop.deadline
             else:
                 return DONE
             _settle(system, at_start)
@@ -68,9 +69,13 @@ def advance(
 
         if system.hits > 0:
             system.hits -= is_hit(stop.hit, system.watched_level, phase, event)
+            if system.hits == 0:
+                system.deadline = min(system.deadline, system.now + stop.grace)
         past_horizon = system.now > stop.horizon[np.uint64(system.path)]
         complete = past_horizon and system.hits <= 0 and not system.awaited
-        if rarely(complete or system.now > stop.deadline):
+        if rarely(complete or system.now > system.deadline):
+            if system.awaited:
+                report_awaited(system, record)
             system.path += 1
             trace.bounds[system.path] = system.record
             system.under_way = system.admitted = system.lost = 0

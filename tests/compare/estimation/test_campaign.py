@@ -67,6 +67,11 @@ CASES = {
         EVERY_QUANTITY,
         {"level": 2},
     ),
+    "customers who may never be served": (
+        {"arrival": poisson(2), "service": UNIT, "discipline": "lcfs"},
+        [of(time, "tail", x=[0.5, 2], customers=[1, 3]) for time in ("waiting_time", "sojourn_time")],
+        {"level": 2},
+    ),
     "retrials": (
         {"arrival": poisson(1), "service": UNIT, "servers": 2, "retrial_rate": 0.7},
         [of("level"), of("waiting_time"), {"kind": "throughput"}],

@@ -1,11 +1,13 @@
 """A customer's visit: its admission, its patience, and the entry that it leaves in the log."""
 
+import numpy as np
+
 from ....kernels.addresses import item_at
-from ....kernels.jit import inline, rarely
+from ....kernels.jit import inline, rarely, subroutine
 from ...trace import VISIT
 from ..state.calendar import ABANDONMENT, drop_timer, new_timer, set_timer
 from ..state.streams import draw
-from ..state.system import NONE, System, class_of, row
+from ..state.system import END_OF_LINE, NONE, System, class_of, row
 from .disciplines import join_line, leave_line
 from .vacations import switch_off
 
@@ -52,11 +54,25 @@ def leave(system: System, customer: int) -> None:
         system.watched_in_service -= served
         if system.last_awaited:
             system.awaited -= 0 < own.number <= system.last_awaited
+            own.watched = False  # or else its free row would seem to be awaited
     class_of(system, own.kind).level -= 1
     system.level -= 1
     own.next, system.free = system.free, customer
     if system.level == 0 and system.on:
         switch_off(system)
+
+
+@subroutine
+def report_awaited(system: System, record: int) -> None:
+    """The path ends at `record`, before these customers have left."""
+    for customer in range(END_OF_LINE + 1, system.unused):
+        own = row(system, customer)
+        if own.watched and 0 < own.number <= system.last_awaited:
+            visit = item_at(system.visits, VISIT, system.visit_count)
+            visit.record, visit.number, visit.served = record, own.number, True
+            visit.wait, visit.sojourn = own.wait if own.wait >= 0 else np.inf, np.inf
+            system.visit_count += 1
+    system.short |= system.visit_count > system.last_visit
 
 
 @inline

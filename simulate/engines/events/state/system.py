@@ -53,7 +53,7 @@ _STATE = record_type(
 )
 
 _RECORDING = record_type(
-    "",
+    "deadline",
     "watched_level watched_busy watched_in_service arrivals "
     "admitted lost "  # the customers of the last batch who have no record yet
     "record path visit_count under_way hits last_awaited awaited "
