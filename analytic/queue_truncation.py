@@ -1,14 +1,14 @@
 """The solver `truncation` as users meet it: it hands each measure to the method that suits the model."""
 
-from contextlib import suppress
+from functools import cached_property
 
-from ..scenarios import DeclinedError, Measure, Queue, Scenario, Serves
+from ..scenarios import DeclinedError, Measure, Scenario, Serves
 from .ages import AgeSolver
 from .cost import SHORT, Cost
 from .enumeration import EnumerationSolver
 from .queues.arrivals import Arrivals
 from .queues.loads import is_extended
-from .solver import Answer, Solver
+from .solver import Answer
 from .truncation import TruncationSolver
 
 _METHODS = (TruncationSolver, EnumerationSolver, AgeSolver)
@@ -25,37 +25,43 @@ class QueueTruncationSolver(TruncationSolver):
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
         self.trades_digits = is_extended(scenario.model)
-        self._methods: list[Solver] = []
-        """For a queue with further features, in the order in which they are tried."""
-        if isinstance(queue := scenario.model, Queue) and is_extended(queue):
-            self._methods = [AgeSolver(scenario)] * _waiting_customers_differ(queue)
-            self._methods.append(EnumerationSolver(scenario))
 
     def why_not(self, measure: Measure) -> str | None:
-        if not self._methods:
+        if not is_extended(self.scenario.model):
             return TruncationSolver.serves.why_not(self.scenario.model, measure) or super().why_not(measure)
-        reasons = [method.declines(measure) for method in self._methods]
-        return reasons[-1] if all(reasons) else None
+        return None if self._goes_by_age(measure) else self._listing.declines(measure)
 
     def cost(self, measure: Measure) -> Cost:
         """With further features it is slow, so a method that is made for the queue goes first."""
-        return Cost(SHORT) if self._methods else super().cost(measure)
+        return Cost(SHORT) if is_extended(self.scenario.model) else super().cost(measure)
 
     def evaluate(self, measure: Measure) -> Answer:
-        if not self._methods:
+        if not is_extended(self.scenario.model):
             return super().evaluate(measure)
-        *first, last = (method for method in self._methods if not method.declines(measure))
-        for method in self._methods:
-            method.allowance = self.allowance
-        for method in first:
-            with suppress(DeclinedError):
-                return method.evaluate(measure)
-        return last.evaluate(measure)
+        self._ages.allowance = self._listing.allowance = self.allowance
+        if self._goes_by_age(measure):
+            try:
+                return self._ages.evaluate(measure)
+            except DeclinedError:  # a line that is seldom long may still be listed
+                if self._listing.declines(measure):
+                    raise
+        return self._listing.evaluate(measure)
 
+    def _goes_by_age(self, measure: Measure) -> bool:
+        return not self._ages.declines(measure) and self._order_matters
 
-def _waiting_customers_differ(queue: Queue) -> bool:
-    """Whether the number who wait says too little of the line, so that each order would be a state."""
-    if queue.patience and not (queue.patience.has_matrix_form and queue.patience.phase_count() == 1):
-        return True
-    is_markov = all(law.has_matrix_form for law in queue.laws.values())
-    return is_markov and bool(queue.classes) and Arrivals(queue).class_shares() is None
+    @cached_property
+    def _order_matters(self) -> bool:
+        """Whether those who wait differ, so that a listing would have a state for each order of the line."""
+        queue = self._ages.queue
+        if queue.patience and not (queue.patience.has_matrix_form and queue.patience.phase_count() == 1):
+            return True
+        return bool(queue.classes) and Arrivals(queue).class_shares() is None
+
+    @cached_property
+    def _ages(self) -> AgeSolver:
+        return AgeSolver(self.scenario)
+
+    @cached_property
+    def _listing(self) -> EnumerationSolver:
+        return EnumerationSolver(self.scenario)

@@ -78,14 +78,16 @@ class _Descent:
     def longest_line(self) -> float:
         """About how many it will count."""
         density, rates = self._density, arrival_rates(self._density.modes.queue)
-        occurs = np.cumsum(np.abs(density.masses[::-1]).sum(axis=1))[::-1] > FLOOR
+        passed = np.cumsum(np.abs(density.masses[::-1]).sum(axis=1))[::-1]
+        occurs = passed > FLOOR * passed[0]
         rate = rates.sum() if self._kind is None else rates[self._kind]
         return float(rate * (density.stays * density.panels.weights).ravel() @ occurs)
 
     def chances(self, budget: Budget) -> Array:
         """In the shape (waiting, in service, phase)."""
         density, entering, found = self._density, self._entering, []
-        while not found or np.abs(entering).sum() > FLOOR:
+        negligible = FLOOR * np.abs(entering).sum()
+        while not found or np.abs(entering).sum() > negligible:
             budget.spend(self.cost)
             spent = self._factors.solve(entering)
             found.append((self._ending @ spent).T)

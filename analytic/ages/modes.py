@@ -19,6 +19,7 @@ from ..truncation.budget import Budget
 from ..truncation.matrices import ROUNDING, Sparse, diagonal, identity, kron, norm
 
 IDLE = Configuration(off=0)
+"""The servers of an empty queue, as the `Rules` of one without vacations have them."""
 
 
 class Head(NamedTuple):
@@ -37,6 +38,7 @@ class Head(NamedTuple):
     pending: int = 0
 
     def without_first(self) -> "Head":
+        """Once the first of the batch has been called."""
         return self._replace(pending=self.pending - 1) if self.pending > 1 else Head(self.servers)
 
 
@@ -81,9 +83,10 @@ class Modes:
         self.resting = self.searching & (not queue.vacation)
 
         same_phase = identity(self.process.phases)
-        self.services, self.seated, self.gone, self.vacation_begins = (
-            kron(self._matrix(move), same_phase) for move in _Move
-        )
+        self.services = kron(self._matrix(_Move.SERVICE), same_phase)
+        self.seated = kron(self._matrix(_Move.SEATED), same_phase)
+        self.gone = kron(self._matrix(_Move.GONE), same_phase)
+        self.vacation_begins = kron(self._matrix(_Move.VACATION_BEGINS), same_phase)
         quiet = diagonal(self.searching) @ kron(identity(len(self._heads)), self.process.quiet)
         batches = (kron(self._matrix(batch), block) for batch, block in self.process.batches.items())
         self.arrivals = Sparse(sum(batches, quiet))
@@ -92,9 +95,9 @@ class Modes:
     @property
     def slowest_time(self) -> float:
         """The longest time scale of the arrivals, services and vacations."""
-        laws = (law for key, law in self.queue.laws.items() if key != "patience" and "arrival" not in key)
+        laws = filter(None, (*self.queue.services, self.queue.vacation))
         switching = sum(self.process.batches.values(), self.process.quiet).toarray()
-        rates = [np.sort(-np.linalg.eigvals(switching).real)[1:]]
+        rates = [np.sort(-np.linalg.eigvals(switching).real)[1:]]  # the first is the 0 of a generator
         rates += [-np.linalg.eigvals(law.matrices()[0]).real for law in laws]
         return 1 / max(float(np.concatenate(rates).min()), ROUNDING * self.pace)
 
@@ -132,6 +135,7 @@ class Modes:
 
 
 def ways_to_be_busy(queue: Queue) -> int:
-    """In how many ways all the servers can be spread over the phases of service."""
+    """In how many ways all the servers can be spread over the phases of service, in each arrival phase."""
     phases = sum(law.phase_count() for law in queue.services)
-    return math.comb(int(queue.servers) + phases - 1, phases - 1)
+    arrival_phases = math.prod(law.phase_count() for law in queue.arrivals)
+    return arrival_phases * math.comb(int(queue.servers) + phases - 1, phases - 1)

@@ -59,8 +59,8 @@ class AgeSolver(QueueSolver):
             return "only patience may have a law with no matrix form"
         if queue.patience and not has_panels(queue.patience):
             return "it cannot integrate this patience"
-        if (ways := ways_to_be_busy(queue)) > MOST_WAYS:
-            return f"the servers can be busy in {ways:.1e} ways"
+        if ways_to_be_busy(queue) > MOST_WAYS:
+            return "the arrivals and the servers have too many phases"
         return None
 
     def evaluate(self, measure: Measure) -> Answer:

@@ -40,33 +40,35 @@ class TimeTransform:
 
     def _of_class(self, own: int, s: Stack, clock: float, trial: int) -> Stack:
         queue, ranked = self.queue, self.queue.discipline in ("priority", "preemptive")
-        services = [self._transform(law, np.real(s).min(), clock, trial) for law in queue.services]
+        services = [self._complement(law, np.real(s).min(), clock, trial) for law in queue.services]
 
         def work(classes: int, at: Stack) -> Stack:
-            return sum((self.rates[k] * (1 - services[k](at)) for k in range(classes)), 0 * at)
+            return sum((self.rates[k] * services[k](at) for k in range(classes)), 0 * at)
 
         eta = _fixed_point(lambda at: s + work(own * ranked, at), s, self.loads[: own * ranked].sum())
         ahead = own + 1 if ranked else len(services)
         found = np.full(s.shape, max(1 - self.loads.sum(), 0), dtype=complex)
         if queue.vacation:
-            found *= (1 - self._transform(queue.vacation, np.real(s).min(), clock, trial)(eta)) / (
-                eta * queue.vacation.moment(1)
-            )
+            vacation = self._complement(queue.vacation, np.real(s).min(), clock, trial)
+            found *= vacation(eta) / (eta * queue.vacation.moment(1))
         shares = np.diff(np.minimum(np.cumsum(self.loads), 1), prepend=0)
         for other in range(ahead, len(services)):
-            left = (1 - services[other](eta)) / (eta * queue.services[other].moment(1))
+            left = services[other](eta) / (eta * queue.services[other].moment(1))
             found += shares[other] * (1 if queue.discipline == "preemptive" else left)
         wait = found / (1 - work(ahead, eta) / eta)
-        return wait * services[own](eta if queue.discipline == "preemptive" else s) if self.sojourn else wait
+        if not self.sojourn:
+            return wait
+        return wait * (1 - services[own](eta if queue.discipline == "preemptive" else s))
 
-    def _transform(self, law: Law, least: float, clock: float, trial: int) -> Transform:
-        """E[exp(-s X)], where Re s is at least `least`."""
+    def _complement(self, law: Law, least: float, clock: float, trial: int) -> Transform:
+        """1 - E[exp(-s X)], where Re s is at least `least`. It keeps its digits however short X is."""
         if isinstance(law, Renewal):
-            (alpha, T), exits = law.representation(), law.exit()
+            alpha, T = law.representation()
 
             def by_resolvent(s: Stack) -> Stack:
                 self.budget.spend(len(s) * (OPERATIONS_PER_EXPONENTIAL + len(T)) * len(T) ** 2)
-                return np.linalg.solve(s[:, None, None] * np.eye(len(T)) - T, exits[:, None])[..., 0] @ alpha
+                times = np.linalg.solve(s[:, None, None] * np.eye(len(T)) - T, np.ones((len(T), 1)))
+                return s * (times[..., 0] @ alpha)
 
             return by_resolvent
         with np.errstate(divide="ignore"):  # a density may take the logarithm of the time 0
@@ -77,7 +79,7 @@ class TimeTransform:
 
         def by_quadrature(s: Stack) -> Stack:
             self.budget.spend(OPERATIONS_PER_EXPONENTIAL * len(s) * len(nodes))
-            return np.array([np.exp(-one * nodes) @ weights for one in s])
+            return rule.mass_beyond - np.array([np.expm1(-one * nodes) @ weights for one in s])
 
         return by_quadrature
 

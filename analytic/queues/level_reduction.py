@@ -12,6 +12,7 @@ from .line import followed_by_service, waiting_chain
 from .reblocking import Reblocked
 from .stages import COLUMNS
 from .states import (
+    MEAN_SOJOURN,
     OF_CUSTOMER_TIMES,
     STATE_QUESTIONS,
     CutSolver,
@@ -59,10 +60,13 @@ class _ByStages(CutSolver):
         return self._why_no_blocks(measure)
 
     def _needs_bulk_sizes(self, measure: Measure) -> bool:
-        """Whether the measure asks more of the level than its mean. Without bulks, all sizes are 1."""
+        """Whether Little's law does not give all that the measure asks of the customers in service."""
         assert measure.question
-        of_the_level = measure.question.quantity in _OF_THE_LEVEL and measure.question != questions.MEAN_LEVEL
-        return of_the_level or not self.queue.bulk
+        if not self.queue.bulk:
+            return True  # all sizes are 1
+        if measure.question in (questions.MEAN_LEVEL, MEAN_SOJOURN):
+            return self.queue.patience is not None
+        return measure.question.quantity in _OF_THE_LEVEL
 
     def _why_no_blocks(self, measure: Measure) -> str | None:
         queue, (least, most) = self.queue, self.queue.bulk or (1, 1)

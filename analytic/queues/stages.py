@@ -47,7 +47,7 @@ class Stages:
     In slots it has one server, which moves before the slot's batch arrives.
 
     The size of a bulk in service bears on nothing but the level. Without `bulk_sizes` it is left out of the
-    phase, and the `level` that `describe` gives is right only on average.
+    phase, and the `level` that `describe` gives is right only on average, and only if nobody abandons.
     """
 
     def __init__(self, queue: Queue, bulk_sizes: bool = True) -> None:
@@ -123,7 +123,7 @@ class Stages:
             admitted += np.outer(fitting @ self._batch_rates, meetings)
             lost += np.outer((sizes - fitting) @ self._batch_rates, meetings)
         if not self.bulk_sizes:  # by Little's law
-            served = (admitted - waiting * self.impatience) * self.queue.service.moment(1)
+            served = admitted * self.queue.service.moment(1)
         counts = served + waiting, waiting, waiting, sector.busy
         rates = admitted, lost, waiting * self.impatience
         columns = *counts, np.arange(len(self.D0))[:, None], *rates, sector.on, np.arange(count)

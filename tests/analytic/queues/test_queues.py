@@ -22,7 +22,7 @@ def test_values_that_were_computed_without_qbdlab(case):
     assert [row["value"] for row in solve(load(case)).rows] == pytest.approx(expected, rel=1e-9)
 
 
-@pytest.mark.parametrize("seed", [0, 4, 6, 8, 12, 13, 14])
+@pytest.mark.parametrize("seed", [0, 4, 6, 8, 12, 13, 14, 104, 475, 1013])
 def test_solvers_match_within_their_errors(seed):
     found = list(comparisons(scenario_for(seed)))
     assert found
