@@ -1,8 +1,6 @@
 """The numbers in service and in the line. Those who wait are found by going from the age down to 0."""
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from ...scenarios import Array
 from ..distributions.observation import Weights
@@ -12,6 +10,7 @@ from ..queues.states import States
 from ..truncation.budget import CALL, Budget
 from ..truncation.matrices import Sparse, diagonal, generator_of, identity, kron
 from .density import Density
+from .drift import OneWayChain
 from .mesh import FLOOR, Solutions, with_error
 
 
@@ -67,13 +66,13 @@ class _Descent:
         self._counting = kron(diagonal(drift.at_nodes(density.stays)), passing)
         self._ending = kron(drift.zero, kron(pending[:1], same_phase))
         until_counted = self._counting + Sparse(self._ending.T @ self._ending) - generator_of(moves)
-        self._factors = splu(sparse.csc_array(until_counted.T))
+        self._chain = OneWayChain(until_counted, drift.by_age(len(pending) * process.phases))
 
         self._busy = modes.column(lambda head: customers(head.servers.serving, kind)).astype(int)
         self._phase = np.arange(len(self._busy)) % process.phases
         self._numbers_busy = np.unique(self._busy[modes.blocked])
         self._entering = self._first_states(len(pending))[:, self._numbers_busy]
-        self.cost = 2 * self._factors.nnz * len(self._numbers_busy) + 10 * CALL
+        self.cost = self._chain.cost * len(self._numbers_busy) + 10 * CALL
 
     def longest_line(self) -> float:
         """About how many it will count."""
@@ -89,7 +88,7 @@ class _Descent:
         negligible = FLOOR * np.abs(entering).sum()
         while not found or np.abs(entering).sum() > negligible:
             budget.spend(self.cost)
-            spent = self._factors.solve(entering)
+            spent = self._chain.occupancy(entering)
             found.append((self._ending @ spent).T)
             entering = self._counting.T @ spent
         chances = np.zeros((len(found), self._busy.max() + 1, density.modes.process.phases))

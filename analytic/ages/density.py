@@ -6,11 +6,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ...scenarios import Array, Renewal
+from ...scenarios import Array, DeclinedError, Renewal
 from ..general.panels import Panels, sides
 from ..truncation.budget import Budget
 from ..truncation.matrices import ROUNDING, Sparse, diagonal, generator_of, identity, kron
-from .drift import Drift
+from .drift import Drift, OneWayChain
 from .modes import Modes
 
 NUDGE = 4 * ROUNDING
@@ -55,10 +55,12 @@ class Equations:
         """The solution. With a `nudge`, each equation is first disturbed by draws from that seed."""
         right = np.eye(1, len(self._holding))[0]
         flows = self._factors.solve(right, trans="T")
+        terms = np.abs(flows) @ abs(self._system)
         if nudge is not None:
-            terms = np.abs(flows) @ abs(self._system)
             right += NUDGE * terms * np.random.default_rng(nudge).normal(size=len(right))
         flows += self._factors.solve(right - flows @ self._system, trans="T")
+        if not np.abs(right - flows @ self._system).sum() <= NUDGE * terms.sum():
+            raise DeclinedError("rounding leaves too few digits in the density of the age")
         found = np.zeros(len(self._used))
         found[self._used] = self._holding * flows
         at_zero, above = np.split(found, [len(self.modes.with_line)])
@@ -120,6 +122,6 @@ class Density:
             alpha, T = law.representation()
             ageing = kron(drift.rising, identity(len(T))) + kron(diagonal(drift.at_nodes(1)), T)
             seated = drift.at_nodes(called * self.stays * self.panels.weights) + at_once * drift.zero[0]
-            in_service = splu(sparse.csc_array(-ageing.T)).solve(np.kron(seated, alpha))
+            in_service = OneWayChain(-ageing, drift.by_age(len(T))[::-1]).occupancy(np.kron(seated, alpha))
             found.append(self.as_function(in_service.reshape(-1, len(T))[: drift.nodes] @ law.exit()))
         return found

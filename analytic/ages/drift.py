@@ -10,10 +10,11 @@ from functools import cache
 import numpy as np
 from numpy.polynomial import legendre
 from scipy import sparse
+from scipy.sparse.linalg import splu
 
 from ...scenarios import Array
 from ..general.panels import Panels
-from ..truncation.matrices import Sparse, diagonal, generator_of, identity, kron
+from ..truncation.matrices import Indices, Sparse, diagonal, generator_of, identity, kron
 
 
 class Drift:
@@ -39,6 +40,11 @@ class Drift:
         """A function of the places that is 0 at the edges."""
         return np.append(np.broadcast_to(np.ravel(values), self.nodes), np.zeros(self.places - self.nodes))
 
+    def by_age(self, states_a_place: int) -> Indices:
+        """The states of the places ⊗ so many others, in order of rising age."""
+        ages = np.append(self.panels.nodes, self.panels.edges[:-1])
+        return np.argsort(np.repeat(ages, states_a_place), kind="stable")
+
     def _one_way(self, sign: int, way_in: Sparse, way_out: Sparse) -> Sparse:
         """Each panel is entered from the edge `way_in`, and left for the edge `way_out`."""
         slopes, ends, weights = _lagrange_basis(self.panels.nodes.shape[1])
@@ -49,6 +55,26 @@ class Drift:
             [kron(Sparse(way_in.T), self.pace * entering[None]), None],
         ]
         return generator_of(Sparse(sparse.block_array(blocks)))
+
+
+class OneWayChain:
+    """The time in each state of a chain that never returns to a panel, given minus its generator.
+
+    `order` lists the states from the panel that it reaches last. Pivots then stay within a panel. In an order
+    of SuperLU's own they can grow from each panel to the next (Wright, 1993).
+
+    Attributes:
+        cost: The operations for one distribution.
+    """
+
+    def __init__(self, leaving: Sparse, order: Indices) -> None:
+        self._order, self._back = order, np.argsort(order)
+        self._factors = splu(sparse.csc_array(leaving[order][:, order].T), "NATURAL")
+        self.cost = 2 * self._factors.nnz
+
+    def occupancy(self, entering: Array) -> Array:
+        """From each column of `entering`."""
+        return self._factors.solve(entering[self._order])[self._back]
 
 
 @cache

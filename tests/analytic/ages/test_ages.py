@@ -20,6 +20,7 @@ from qbdlab.scenarios import (
     Poisson,
     Queue,
     Scenario,
+    Uniform,
 )
 
 from support.feature_queues import ONE, exactly, values_of
@@ -108,6 +109,19 @@ def test_a_short_line_gives_its_listed_orders():
     values, errors = answers(EnumerationSolver(scenario))
     assert errors.max() < 1e-8
     assert_matches(scenario, values, errors)
+
+
+def test_the_line_is_counted_through_many_panels_in_which_nobody_is_left():
+    """Little's law gives the mean level from the sojourns, with no count."""
+    arrival = MMAP(
+        D0=[[-0.78, 0.14], [0.15, -0.97]], D=[[[0.27, 0.06], [0.21, 0.24]], [[0.2, 0.11], [0.31, 0.06]]]
+    )
+    vacation = PH(alpha=[0.5, 0.5], T=[[-1.75, 1.08], [0, -1.13]])
+    classes = [{"name": name, "service": ONE} for name in "ab"]
+    queue = Queue(arrival=arrival, classes=classes, vacation=vacation, patience=Uniform(low=1 / 6, high=0.5))
+    measures = [{"kind": "mean_level"}, {"kind": "moment", "of": "level", "orders": [1]}]
+    (by_little, counted), errors = answers(AgeSolver(scenario_of(queue, measures)))
+    assert abs(by_little - counted) <= errors.sum() < 1e-10
 
 
 def test_truncation_takes_a_long_line_whose_order_matters():
