@@ -15,8 +15,16 @@ from .modes import Modes
 
 NUDGE = 4 * ROUNDING
 """Of each term of an equation. It is some thirty times what rounding does to it."""
+REFINEMENTS = 3
 OPERATIONS_PER_PAIR = 10
 """What the factors cost for two unknowns of one panel, and for each phase of service beyond the first."""
+
+
+def factorisation_cost(modes: Modes, panels: Panels) -> float:
+    """About the operations for the `Equations` on these panels."""
+    count, points = panels.nodes.shape
+    phases = sum(law.phase_count() for law in modes.queue.services)
+    return OPERATIONS_PER_PAIR * max(phases - 1, 1) * count * float(points * modes.with_line.sum()) ** 2
 
 
 class Equations:
@@ -31,10 +39,8 @@ class Equations:
     """
 
     def __init__(self, modes: Modes, panels: Panels, budget: Budget) -> None:
-        unknowns = panels.nodes.shape[1] * int(modes.with_line.sum())
-        phases = sum(law.phase_count() for law in modes.queue.services)
-        budget.allocate(len(panels.nodes) * unknowns * panels.nodes.shape[1])
-        budget.spend(OPERATIONS_PER_PAIR * max(phases - 1, 1) * len(panels.nodes) * unknowns**2)
+        budget.allocate(panels.nodes.size * panels.nodes.shape[1] * int(modes.with_line.sum()))
+        budget.spend(factorisation_cost(modes, panels))
 
         self.modes, self.panels, self.drift = modes, panels, Drift(panels, modes.pace)
         patience, ages = modes.queue.patience, panels.nodes
@@ -49,7 +55,10 @@ class Equations:
         self._holding = 1 / abs(generator).max(axis=1).toarray().ravel()
         system = sparse.hstack([Sparse(real_time[:, None]), generator[:, 1:]])
         self._system = sparse.csc_array(diagonal(self._holding) @ system)
-        self._factors = splu(self._system, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
+        # Pivots off the diagonal would multiply the fill. The residual shows if they were needed.
+        self._factors = splu(
+            self._system, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
+        )
 
     def solved(self, nudge: int | None = None) -> "Density":
         """The solution. With a `nudge`, each equation is first disturbed by draws from that seed."""
@@ -58,7 +67,8 @@ class Equations:
         terms = np.abs(flows) @ abs(self._system)
         if nudge is not None:
             right += NUDGE * terms * np.random.default_rng(nudge).normal(size=len(right))
-        flows += self._factors.solve(right - flows @ self._system, trans="T")
+        for _ in range(REFINEMENTS):
+            flows += self._factors.solve(right - flows @ self._system, trans="T")
         if not np.abs(right - flows @ self._system).sum() <= NUDGE * terms.sum():
             raise DeclinedError("rounding leaves too few digits in the density of the age")
         found = np.zeros(len(self._used))

@@ -13,7 +13,7 @@ from ..solver import Answer
 from ..truncation.budget import Budget
 from ..truncation.matrices import Mask
 from ..truncation.refinement import UNDERFLOW
-from .density import Density, Equations
+from .density import Density, Equations, factorisation_cost
 from .modes import Modes
 
 FINE, COARSE = 18, 14
@@ -21,14 +21,18 @@ FINE, COARSE = 18, 14
 SMOOTH = 1e-10
 """A panel resolves a function once its last coefficients are this share of the function's mass there."""
 FLOOR = 1e-16
-"""A share of all mass that need not be resolved, and that may lie in the outer half of the ages."""
+"""The share of all mass that may lie in the outer half of the ages."""
+UNRESOLVED = 1e-14
+"""The share that a panel may miss in any case."""
 LIFETIMES = 80
 """Of the slowest phase. The first cut lies so far out, so that no rare slow mode hides beyond it."""
 DEVIATIONS = 4
 """A panel spans at most so many standard deviations of the number who wait."""
 PATIENCE_MISS = 1e-12
 """The share of the customers whose patience the nodes may misjudge."""
-MOST_ROUNDS = 60
+MOST_ROUNDS, MOST_SPLITS = 60, 4
+USUAL_WORK = 8
+"""All the rounds together cost about so many times the first."""
 MARGIN = 4
 """How many times its distance from the other solutions a value may be off."""
 SUMS = 1e-13
@@ -52,12 +56,13 @@ def with_error(values: Sequence[Array]) -> Answer:
 
 
 def solve_on_fitted_panels(modes: Modes, budget: Budget) -> Solutions:
-    """Halve the panels that are rough, and move the cut out while it is reached.
+    """Split the panels that are rough, and move the cut out while it is reached.
 
     Raises:
         DeclinedError: That is too much work.
     """
     edges = _first_edges(modes)
+    budget.require(USUAL_WORK * factorisation_cost(modes, Panels(edges, COARSE)))
     for _ in range(MOST_ROUNDS):
         coarse = Equations(modes, Panels(edges, COARSE), budget)
         density = coarse.solved()
@@ -69,8 +74,16 @@ def solve_on_fitted_panels(modes: Modes, budget: Budget) -> Solutions:
             fine = Equations(modes, Panels(edges, FINE), budget)
             return Solutions([fine.solved(), fine.solved(nudge=1), coarse.solved(nudge=2)], neglected)
         further = edges[-1] * np.array([2, 4] if neglected > FLOOR else [])
-        edges = np.unique(np.concatenate([edges, (edges[:-1] + edges[1:])[rough] / 2, further]))
+        edges = np.unique(
+            np.concatenate([edges, further, *map(_splits, edges[:-1][rough], edges[1:][rough])])
+        )
     raise DeclinedError("no panels resolve the density of the age")
+
+
+def _splits(lower: float, upper: float) -> Array:
+    """The new edges in a rough panel. Near 0 a density may go as a power, which takes panels that shrink."""
+    shrinking = upper / 2.0 ** np.arange(1, MOST_SPLITS + 1)
+    return shrinking[shrinking > 2 * lower] if upper > 4 * lower else np.array([(lower + upper) / 2])
 
 
 def _first_edges(modes: Modes) -> Array:
@@ -110,7 +123,7 @@ def _is_rough(panels: Panels, shares: list[Array]) -> Mask:
     rough = np.zeros(len(panels.nodes), bool)
     for group in shares:
         missed = np.diff(panels.edges) * panels.last_coefficients(group).sum(axis=0)
-        rough |= missed > SMOOTH * _masses(panels, group) + FLOOR
+        rough |= missed > SMOOTH * _masses(panels, group) + UNRESOLVED
     return rough
 
 

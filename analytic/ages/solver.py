@@ -24,6 +24,8 @@ from .mesh import Solutions, solve_on_fitted_panels, with_error
 from .modes import Modes, ways_to_be_busy
 from .times import CustomerTime, Flows
 
+LONGEST = 60.0
+"""The seconds that it may take even where nothing else answers, since simulation then can."""
 MOST_WAYS = 2000
 """For all the servers to be busy. With more, no allowance would pay for the equations."""
 
@@ -64,7 +66,7 @@ class AgeSolver(QueueSolver):
         return None
 
     def evaluate(self, measure: Measure) -> Answer:
-        self.budget.renew(self.allowance)
+        self.budget.renew(min(self.allowance, LONGEST))
         kind = self.queue.class_index(measure.customer_class)
         kinds = list(range(len(self.queue.services))) if kind is None else [kind]
         if not (rate := arrival_rates(self.queue)[kinds].sum()):

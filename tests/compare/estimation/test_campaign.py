@@ -72,6 +72,11 @@ CASES = {
         [of(time, "tail", x=[0.5, 2], customers=[1, 3]) for time in ("waiting_time", "sojourn_time")],
         {"level": 2},
     ),
+    "phases at several servers, and a general patience": (
+        {"arrival": MAP, "batch": [0.5, 0, 0.5], "service": ERLANG, "servers": 2, "patience": FIXED},
+        [of("queue_length"), of("sojourn_time", "tail", x=[1]), {"kind": "abandonment_probability"}],
+        {},
+    ),
     "retrials": (
         {"arrival": poisson(1), "service": UNIT, "servers": 2, "retrial_rate": 0.7},
         [of("level"), of("waiting_time"), {"kind": "throughput"}],
