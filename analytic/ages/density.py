@@ -15,7 +15,10 @@ from .modes import Modes
 
 NUDGE = 4 * ROUNDING
 """Of each term of an equation. It is some thirty times what rounding does to it."""
-REFINEMENTS = 3
+PIVOTING = (0.0, 0.01, 1.0)
+"""SuperLU's thresholds, in the order in which they are tried. Pivots off the diagonal multiply the fill."""
+WORST_RESIDUAL, REFINEMENTS = 1e-12, 2
+"""Of a first solution, relative to the terms of its equations. Refinement then takes it to their rounding."""
 OPERATIONS_PER_PAIR = 10
 """What the factors cost for two unknowns of one panel, and for each phase of service beyond the first."""
 
@@ -40,7 +43,6 @@ class Equations:
 
     def __init__(self, modes: Modes, panels: Panels, budget: Budget) -> None:
         budget.allocate(panels.nodes.size * panels.nodes.shape[1] * int(modes.with_line.sum()))
-        budget.spend(factorisation_cost(modes, panels))
 
         self.modes, self.panels, self.drift = modes, panels, Drift(panels, modes.pace)
         patience, ages = modes.queue.patience, panels.nodes
@@ -55,22 +57,24 @@ class Equations:
         self._holding = 1 / abs(generator).max(axis=1).toarray().ravel()
         system = sparse.hstack([Sparse(real_time[:, None]), generator[:, 1:]])
         self._system = sparse.csc_array(diagonal(self._holding) @ system)
-        # Pivots off the diagonal would multiply the fill. The residual shows if they were needed.
-        self._factors = splu(
-            self._system, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
-        )
+        self._total = np.eye(1, len(self._holding))[0]
+        for threshold in PIVOTING:
+            budget.spend(factorisation_cost(modes, panels))
+            self._factors = splu(self._system, "MMD_AT_PLUS_A", threshold, options={"SymmetricMode": True})
+            first = self._factors.solve(self._total, trans="T")
+            self._terms = np.abs(first) @ abs(self._system)
+            if np.abs(self._total - first @ self._system).sum() <= WORST_RESIDUAL * self._terms.sum():
+                self._first = first
+                return
+        raise DeclinedError("rounding leaves too few digits in the density of the age")
 
     def solved(self, nudge: int | None = None) -> "Density":
         """The solution. With a `nudge`, each equation is first disturbed by draws from that seed."""
-        right = np.eye(1, len(self._holding))[0]
-        flows = self._factors.solve(right, trans="T")
-        terms = np.abs(flows) @ abs(self._system)
+        right, flows = self._total, self._first
         if nudge is not None:
-            right += NUDGE * terms * np.random.default_rng(nudge).normal(size=len(right))
+            right = right + NUDGE * self._terms * np.random.default_rng(nudge).normal(size=len(right))
         for _ in range(REFINEMENTS):
-            flows += self._factors.solve(right - flows @ self._system, trans="T")
-        if not np.abs(right - flows @ self._system).sum() <= NUDGE * terms.sum():
-            raise DeclinedError("rounding leaves too few digits in the density of the age")
+            flows = flows + self._factors.solve(right - flows @ self._system, trans="T")
         found = np.zeros(len(self._used))
         found[self._used] = self._holding * flows
         at_zero, above = np.split(found, [len(self.modes.with_line)])

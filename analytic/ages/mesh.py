@@ -92,7 +92,8 @@ def _first_edges(modes: Modes) -> Array:
     haste = np.abs(patience.matrices()[0]).max() if patience and patience.has_matrix_form else 0
     first, cut = 2 / max(modes.pace, haste), LIFETIMES * modes.slowest_time
     edges = np.append(0, first * 2.0 ** np.arange(np.log2(cut / first) + 1))
-    return np.union1d(edges, _landmarks(patience))
+    landmarks = _landmarks(patience)
+    return np.union1d(edges, landmarks[landmarks > UNRESOLVED * first])
 
 
 def _landmarks(patience: Law | None) -> Array:
