@@ -16,7 +16,7 @@ from ..enumeration.listing import OPERATIONS_PER_MOVE
 from ..enumeration.rules import Rules
 from ..queues.arrivals import Arrivals, Batch
 from ..truncation.budget import Budget
-from ..truncation.matrices import ROUNDING, Sparse, diagonal, identity, kron, norm
+from ..truncation.matrices import ROUNDING, Sparse, diagonal, from_entries, identity, kron, norm
 
 IDLE = Configuration(off=0)
 """The servers of an empty queue, as the `Rules` of one without vacations have them."""
@@ -130,8 +130,7 @@ class Modes:
             yield _Move.VACATION_BEGINS, chance, Head(IDLE, phase)
 
     def _matrix(self, move: _Move | Batch) -> Sparse:
-        rows, columns, weights = np.array(self._entries[move]).reshape(-1, 3).T
-        return Sparse((weights, (rows.astype(int), columns.astype(int))), shape=(len(self._heads),) * 2)
+        return from_entries(self._entries[move], len(self._heads))
 
 
 def ways_to_be_busy(queue: Queue) -> int:

@@ -32,7 +32,7 @@ class Flows:
         return self.at_once + self.panels.integral(self.offered * self.stays)
 
     def abandonment_probability(self) -> float:
-        abandoning = self.panels.integral(self.offered * self.leaves)
+        abandoning = self.power_of_abandoned(0)
         return abandoning / (abandoning + self.throughput())
 
     def served(self, sojourn: bool) -> tuple[float, Array]:

@@ -9,7 +9,7 @@ import numpy as np
 from ...scenarios import Array, DeclinedError
 from ..queues.arrivals import Arrivals, Batch
 from ..truncation.budget import Budget
-from ..truncation.matrices import Sparse
+from ..truncation.matrices import Sparse, from_entries
 from .configurations import ABANDONED, SERVED, Configuration
 from .cuts import Cut
 from .rules import Outcomes, Rules
@@ -69,10 +69,7 @@ class Listing:
 
     def matrix(self, batch: Batch | None) -> Sparse:
         """The chances of each configuration after `batch`, or with None the rates of all other moves."""
-        rows, columns, weights = np.array(self._entries[batch]).reshape(-1, 3).T
-        return Sparse(
-            (weights, (rows.astype(int), columns.astype(int))), shape=(len(self.configurations),) * 2
-        )
+        return from_entries(self._entries[batch], len(self.configurations))
 
     def admitted(self, batch: Batch) -> Array:
         """How many of `batch` each configuration admits. It is nan where the cut holds the batch back."""

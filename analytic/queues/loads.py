@@ -6,19 +6,17 @@ from itertools import accumulate
 import numpy as np
 
 from ...scenarios import (
-    BMAP,
-    MMAP,
     Array,
     BaseMeasure,
     Feature,
     InputError,
-    Law,
     Queue,
     Scenario,
     UnstableModelError,
     features,
     questions,
 )
+from ...scenarios.spec.models.queue_rates import arrival_rates
 from ..load import Drift
 
 EXTENSIONS = frozenset(
@@ -42,20 +40,6 @@ def is_extended(model: object) -> bool:
 def batch_chances(queue: Queue) -> Array:
     """The chances of the sizes 1, 2, ... by the key `batch`. Those of a `bmap` are in its matrices."""
     return np.ones(1) if queue.batch is None else queue.batch
-
-
-def arrival_rates(queue: Queue) -> Array:
-    """The long-run rate of each class's customers, the lost included. In a population, from one source."""
-    chances = batch_chances(queue)
-    rates = [rate for law in queue.arrivals for rate in _customer_rates(law, queue.discrete)]
-    return np.array(rates) * (chances @ np.arange(1, len(chances) + 1))
-
-
-def _customer_rates(law: Law, discrete: bool) -> list[float]:
-    if not isinstance(law, BMAP | MMAP):
-        return [1 / law.moment(1, discrete)]
-    rates = [float((law.initial(discrete) @ block).sum()) for block in law.D]
-    return rates if isinstance(law, MMAP) else [sum(size * rate for size, rate in enumerate(rates, 1))]
 
 
 def class_drifts(queue: Queue) -> list[Drift]:

@@ -74,7 +74,9 @@ class QueueLevels:
         queue, top = self.queue, math.inf if self.queue.top is None else self.queue.top
         if not queue.features & _GROWING:
             raise DeclinedError("the blocks of this queue repeat")
-        filled = queue.servers if queue.servers < math.inf else 0 if self.phases(1) == self.phases(2) else top
+        filled = queue.servers
+        if filled == math.inf:  # with several phases of service, each busy server adds to the blocks' size
+            filled = 0 if self.phases(1) == self.phases(2) else top
         linear_from, linear_to = max(filled, queue.n_policy) + 2, top - self.reach - 1
         if min(linear_from, top) > MOST_ENTRIES:
             raise DeclinedError("the blocks of this queue have too many rules")

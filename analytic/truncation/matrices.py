@@ -4,7 +4,7 @@ A chain is held as its *transitions*: the rates between states, or in slots the 
 a generator is always rebuilt from the other entries of its row, since the given one has lost the small ones.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -40,6 +40,12 @@ def banded(sizes: Indices, cuts: set[int], blocks: Callable[[int], Mapping[int, 
             entries.append(np.tile(values, end - first))
     places = np.concatenate(rows), np.concatenate(columns)
     return Sparse((np.concatenate(entries), places), shape=(offsets[-1], offsets[-1]))
+
+
+def from_entries(entries: Sequence[tuple[int, int, float]], size: int) -> Sparse:
+    """The square matrix with these rows, columns and values. Those in one place add up."""
+    rows, columns, values = np.array(entries).reshape(-1, 3).T
+    return Sparse((values, (rows.astype(int), columns.astype(int))), shape=(size, size))
 
 
 def nonzeros(block: Block) -> tuple[Indices, Indices, Array]:

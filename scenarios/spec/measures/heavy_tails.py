@@ -6,15 +6,11 @@ the tail index a, at a random instant, has the index a - 1.
 """
 
 import math
-from collections.abc import Iterable
 
-import numpy as np
-
-from ...fields.arrays import Array
 from .. import questions
 from ..features import BOTH_TIMES, MATRIX_QUEUES, Feature
-from ..laws.marked import MMAP, MarkedProcess
 from ..models.queue import Queue
+from ..models.queue_rates import arrival_rates
 from ..starts import Start
 from .measure import BaseMeasure
 
@@ -33,23 +29,7 @@ def _may_empty(queue: Queue) -> bool:
     """Whether the queue goes on emptying in the long run. With an overloaded class it never does again."""
     if queue.features & {*_BOUND_THE_LEVEL, Feature.PATIENCE} or not queue.classes:
         return True
-    return sum(_customer_rates(queue) * [law.moment(1) for law in queue.services]) < queue.servers
-
-
-def _customer_rates(queue: Queue) -> Array:
-    """Of each class."""
-    rates = []
-    for law in queue.arrivals:
-        if not isinstance(law, MarkedProcess):
-            rates.append(1 / law.moment(1))
-            continue
-        by_mark = [(law.initial() @ block).sum() for block in law.D]
-        rates += by_mark if isinstance(law, MMAP) else [_mean_size(by_mark)]
-    return np.array(rates) * (1 if queue.batch is None else _mean_size(queue.batch))
-
-
-def _mean_size(weights: Iterable[float]) -> float:
-    return sum(size * weight for size, weight in enumerate(weights, 1))
+    return sum(arrival_rates(queue) * [law.moment(1) for law in queue.services]) < queue.servers
 
 
 def sure_indices(queue: Queue, measure: BaseMeasure, start: Start | None) -> dict[str, float]:

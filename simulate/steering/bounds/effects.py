@@ -45,9 +45,9 @@ class QueueAudit:
     def __init__(self, scenario: Any, watched: int | None, engine: Engine, rng: np.random.Generator) -> None:
         self._queue: Queue = scenario.model
         self._fluid = Fluid(self._queue, watched)
-        self._shocks = list(shocks(self._fluid))
-        if has_overloaded_class(self._queue) and not any(one.from_starts for one in scenario.measures):
-            self._shocks = list(shocks(self._fluid, takes_vacations=False))  # it never empties again
+        from_starts = any(measure.from_starts for measure in scenario.measures)
+        may_be_empty = from_starts or not has_overloaded_class(self._queue)
+        self._shocks = list(shocks(self._fluid, takes_vacations=may_be_empty))
         self._gauges = Gauges(engine, long_run_starts(scenario)[0], self._fluid.inflow, rng)
 
     @property
